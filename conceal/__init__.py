@@ -1,0 +1,1 @@
+"""Error concealment on NumPy arrays. Knows no codec, socket or decoder."""

@@ -1,0 +1,120 @@
+"""How kernels are compiled and cached.
+
+`kernel` marks a function that Python calls; `inner` and `inline` mark those that only kernels call.
+None of them counts references, so passing arrays is free and allocating one is impossible: the caller
+passes scratch space in.
+
+numba's own cache misses a changed callee in another file. This one is keyed on the text of the kernel's
+module and of every project module that it imports, directly or not.
+"""
+
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).resolve().parent.parent
+_IMPORT = re.compile(r"^from ((?:conceal|proxy)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The first writable place for compiled kernels; without one, every start compiles them."""
+    named = os.environ.get("MENDCAST_CACHE_DIR")
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for folder in [Path(named)] if named else [Path(user_cache, "mendcast")]:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            if not os.access(folder, os.R_OK | os.X_OK) or not folder.is_dir():
+                continue
+        return folder
+    return None
+
+
+@cache
+def _source_and_imports(path: Path) -> tuple[bytes, list[Path]]:
+    source = path.read_bytes()
+    imported = []
+    for module, names in _IMPORT.findall(source.decode()):
+        base = _ROOT.joinpath(*module.split("."))
+        imported += [base.with_suffix(".py"), *(base / f"{name}.py" for name in re.findall(r"\w+", names))]
+    return source, [file for file in imported if file.is_file()]
+
+
+@cache
+def source_key(path: Path) -> str:
+    """A digest of a module, the project modules that it imports, and the compiler's settings."""
+    seen, waiting = {path}, [path]
+    while waiting:
+        found = set(_source_and_imports(waiting.pop())[1]) - seen
+        seen |= found
+        waiting += found
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    for source in sorted(_source_and_imports(file)[0] for file in seen):
+        digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any], file: str) -> None:
+        self._py_file = file
+        self._line = function.__code__.co_firstlineno
+        self._key = source_key(Path(file).resolve())
+        self._module = function.__module__
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":
+        return cls(function, file)
+
+    def get_cache_path(self) -> str:
+        return f"{cache_folder()}/{self._module}-{self._key}"
+
+    def get_source_stamp(self) -> str:
+        return self._key
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
+
+
+class _CacheImpl(caching.CompileResultCacheImpl):
+    _locator_classes = [_Locator]
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _CacheImpl
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        try:
+            super().save_overload(signature, data)
+        except OSError:
+            pass  # A read-only or full cache costs the next start its time, nothing else.
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, cache on disk, and run without the GIL."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    if cache_folder() is not None and not numba.config.DISABLE_JIT:
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
+
+
+def inner(function: Function) -> Function:
+    """A part of a kernel. It has no Python wrapper, which halves its compile time: never call it from Python."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Like `inner`, and always inlined by LLVM: for the few lines in a hot loop."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

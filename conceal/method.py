@@ -1,0 +1,45 @@
+"""What the repair loop asks of a concealment method.
+
+`neighbours` are always finished pictures of the same size, format and field parity, nearest in time
+first, from the past and, where they are decoded already, the future. There may be none.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from enum import IntEnum
+
+from conceal.picture import Picture
+
+
+class Effort(IntEnum):
+    """How much time a repair may take."""
+
+    MINIMAL = 0
+    REDUCED = 1
+    FULL = 2
+
+
+class Method(ABC):
+    """Keeps no state of its own between calls, so the same pictures give the same result."""
+
+    revises = False  # whether `revise` does anything
+
+    def estimate(self, picture: Picture, neighbours: Sequence[Picture]) -> None:  # noqa: B027
+        """Write motion for the lost macroblocks into `picture.syntax`, from vectors alone.
+
+        This runs before the picture is decoded, so its planes are empty. The decoder is told the result,
+        and later pictures derive vectors from it. Unused slots mean no motion.
+        """
+
+    @abstractmethod
+    def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:
+        """Paint every lost macroblock, and leave the motion used in `picture.syntax`.
+
+        `estimate` may or may not have run. Returns how many macroblocks each technique painted, by its name.
+        """
+
+    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> None:  # noqa: B027
+        """Paint a concealed picture again, knowing the syntax of `later`, the next that predicts from it.
+
+        `later` is not decoded yet: its planes are empty, and it may have lost macroblocks itself.
+        """

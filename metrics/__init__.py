@@ -1,0 +1,1 @@
+"""What is measured, and its Prometheus and HTTP forms."""

@@ -1,0 +1,48 @@
+"""What the repair loop did to a stream, and how long it took."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from metrics.fields import Histogram, counter, gauge, histogram
+
+
+@dataclass
+class RepairStats:
+    frames: Counter[str] = counter(
+        "frames_total", "Frames produced, by state.", "state", ("clean", "inherited", "concealed", "lost", "held")
+    )
+    macroblocks_concealed: Counter[str] = counter(
+        "macroblocks_concealed_total", "Macroblocks painted, by the technique that painted them.", "method"
+    )
+    pictures_damaged: int = counter("pictures_damaged_total", "Frames that were themselves partly or wholly lost.")
+    pictures_dropped: Counter[str] = counter(
+        "pictures_dropped_total",
+        "Pictures received and not decoded or not shown, by reason.",
+        "reason",
+        ("no_key_frame", "overload", "out_of_order", "decoder"),
+    )
+    units_rejected: Counter[str] = counter(
+        "units_rejected_total", "Coded units that could not be used, by reason.", "reason", ("syntax", "limit", "late")
+    )
+    repairs_degraded: Counter[str] = counter(
+        "repairs_degraded_total",
+        "Repairs that used a cheaper method than the chosen one, by reason.",
+        "reason",
+        ("time", "error"),
+    )
+    impaired_seconds: float = counter(
+        "impaired_seconds_total", "Play time of frames hit by loss (RFC 7867, impaired duration)."
+    )
+    concealed_seconds: float = counter(
+        "concealed_seconds_total", "Play time of frames with painted macroblocks (RFC 7867, concealed duration)."
+    )
+    frozen_seconds: float = counter(
+        "frozen_seconds_total", "Play time of frames that repeat the one before (RFC 7867, frame freeze)."
+    )
+    queue_units: int = gauge("worker_queue_units", "Coded units waiting for the worker.")
+    stage_seconds: dict[str, Histogram] = histogram(
+        "stage_seconds",
+        "Time that a picture spends in each stage.",
+        label="stage",
+        values=("queue", "read", "complete", "decode", "conceal", "revise"),
+    )

@@ -1,0 +1,17 @@
+"""Everything that is measured about one stream."""
+
+from dataclasses import dataclass, field
+
+from metrics.network import NetworkStats
+from metrics.output import OutputStats
+from metrics.repair import RepairStats
+
+
+@dataclass
+class StreamStats:
+    name: str = "default"
+    network: NetworkStats = field(default_factory=NetworkStats)
+    repair: RepairStats = field(default_factory=RepairStats)
+    output: OutputStats = field(default_factory=OutputStats)
+    # In a few words, why no frames are coming and what to check; None while they are.
+    trouble: str | None = None

@@ -1,0 +1,1 @@
+"""A folder for each codec, behind the interface in `base`."""

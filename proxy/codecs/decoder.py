@@ -1,0 +1,28 @@
+"""libavcodec, set up so that its reference pictures can be repaired from outside."""
+
+from typing import Any, cast
+
+import av
+import numpy as np
+
+
+def open_decoder(name: str, native_concealment: bool, flags: str = "") -> av.VideoCodecContext:
+    """One thread, damaged pictures shown, nothing cropped, and no concealment unless asked for."""
+    decoder: Any = av.CodecContext.create(name, "r")
+    decoder.thread_count = 1
+    options = {"flags": "+output_corrupt" + flags, "flags2": "+showall+ignorecrop", "apply_cropping": "0"}
+    decoder.options = options if native_concealment else {**options, "ec": "0"}
+    return decoder
+
+
+def plane_views(frame: av.VideoFrame, size: tuple[int, int] | None = None) -> tuple[np.ndarray, ...]:
+    """Arrays over the frame's own memory, which they keep alive. `size` narrows them to a luma width and height."""
+    sample = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)
+    views = []
+    for plane in frame.planes:
+        rows = np.frombuffer(cast(Any, plane), sample).reshape(plane.height, plane.line_size // sample.itemsize)
+        width, height = plane.width, plane.height
+        if size is not None:
+            width, height = -(-size[0] * width // frame.width), -(-size[1] * height // frame.height)
+        views.append(rows[:height, :width])
+    return tuple(views)

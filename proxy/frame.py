@@ -1,0 +1,48 @@
+"""What the repair loop hands to outputs and to programs."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from fractions import Fraction
+
+import numpy as np
+
+
+class FieldOrder(StrEnum):
+    PROGRESSIVE = "progressive"
+    TOP_FIRST = "top_first"
+    BOTTOM_FIRST = "bottom_first"
+
+
+class FrameState(StrEnum):
+    CLEAN = "clean"  # exactly what was sent
+    INHERITED = "inherited"  # arrived whole, but may predict from a repaired picture
+    CONCEALED = "concealed"  # partly lost
+    LOST = "lost"  # wholly lost
+    HELD = "held"  # the last clean frame, shown again in place of one that is not
+
+
+@dataclass(frozen=True)
+class VideoFormat:
+    """The same for every frame of a run."""
+
+    width: int
+    height: int
+    pixel_format: str = "yuv420p"  # FFmpeg's name: planar YUV or gray, never a "yuvj" form
+    rate: Fraction = Fraction(30)
+    sample_aspect: Fraction | None = None
+    field_order: FieldOrder = FieldOrder.PROGRESSIVE
+    full_range: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One picture. Its planes may share memory with the decoder: they never change, and are read-only."""
+
+    planes: tuple[np.ndarray, ...]  # Y, or Y, U and V; uint8, or uint16 above 8 bits; rows need not be adjacent
+    format: VideoFormat
+    timestamp: float  # seconds since the first frame; always rises, also when the sender's clock jumps
+    state: FrameState
+    concealed: np.ndarray  # bool [row, column] of 16x16 macroblocks: painted in this picture
+    source_timestamp: int | None = None  # the sender's, at 90 kHz, unwrapped
+    arrival: float = 0.0  # when the last datagram that it needed came, on the input's clock
+    reordered: bool = False  # the stream codes pictures out of display order, so frames come unevenly

@@ -1,0 +1,1 @@
+"""Where datagrams come from: sockets, captures, files, SDP and RTSP."""

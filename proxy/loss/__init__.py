@@ -1,0 +1,1 @@
+"""Simulated networks: loss models, the relay and the sender."""

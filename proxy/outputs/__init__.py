@@ -1,0 +1,1 @@
+"""Where frames go: pipes, files, players and the network."""

@@ -1,0 +1,1 @@
+"""Trying mendcast on a clip: the demo and the evaluation."""
