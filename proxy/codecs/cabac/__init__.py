@@ -1,0 +1,1 @@
+"""The binary arithmetic coder that H.264 and H.265 share."""
