@@ -3,10 +3,25 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from metrics.fields import Histogram, counter, histogram
+from metrics.fields import Histogram, counter, gauge, histogram
 
 
 @dataclass
 class OutputStats:
-    frames_written: Counter[str] = counter("output_frames_total", "Frames written, by output.", "output")
+    frames_written: Counter[str] = counter(
+        "output_frames_total", "Frames written, by output; a TCP output counts each player's.", "output"
+    )
+    bytes_written: Counter[str] = counter("output_bytes_total", "Bytes written, by output.", "output")
+    frames_dropped: Counter[str] = counter(
+        "output_frames_dropped_total",
+        "Frames that an output did not take, by reason.",
+        "reason",
+        ("slow", "closed", "unreachable"),
+    )
+    queue_frames: Counter[str] = gauge("output_queue_frames", "Frames waiting to be written, by output.", "output")
+    players: Counter[str] = gauge("output_players", "Files or players being written to, by output.", "output")
+    audio_frames_dropped: int = counter(
+        "output_audio_frames_dropped_total", "Audio frames that were damaged or had no place beside the video."
+    )
+    pacing_seconds: float = gauge("pacing_delay_seconds", "How long the latest frame was held to leave evenly.")
     latency_seconds: Histogram = histogram("latency_seconds", "From a frame's last packet to its last byte written.")

@@ -1,0 +1,1 @@
+"""The byte streams that frames are written as."""

@@ -1,0 +1,18 @@
+"""What the formats have in common."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from proxy.outputs.formats.planes import Chunk, PlanesMuxer
+from proxy.outputs.formats.y4m import Y4mMuxer
+from proxy.outputs.parcel import Parcel
+
+
+class Muxer(Protocol):
+    """Makes one reader's byte stream. Any parcel may be the first, and any may be left out."""
+
+    def mux(self, parcel: Parcel) -> list[Chunk]:
+        """The parcel's bytes, after the stream's header if it is the first."""
+
+
+MUXERS: dict[str, Callable[[], Muxer]] = {"y4m": Y4mMuxer, "yuv": PlanesMuxer}

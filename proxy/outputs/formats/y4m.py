@@ -1,0 +1,42 @@
+"""YUV4MPEG2, with FFmpeg's extensions for bit depth and colour range."""
+
+from proxy.frame import FieldOrder, VideoFormat
+from proxy.outputs.formats.planes import Chunk, Sampling, plane_chunks, sampling_of
+from proxy.outputs.parcel import Parcel
+
+_INTERLACING = {FieldOrder.PROGRESSIVE: "p", FieldOrder.TOP_FIRST: "t", FieldOrder.BOTTOM_FIRST: "b"}
+_GRAY_14 = Sampling("400", 14)  # has no name in Y4M, so it is written as the top bits of 16
+
+
+def _colour_space(sampling: Sampling) -> str:
+    if sampling == _GRAY_14:
+        return "mono16"
+    if sampling.chroma == "400":
+        return "mono" if sampling.bit_depth == 8 else f"mono{sampling.bit_depth}"
+    if sampling.bit_depth > 8:
+        return f"{sampling.chroma}p{sampling.bit_depth}"
+    # MPEG-2's chroma siting is the default of H.264 and H.265 too.
+    return "420mpeg2" if sampling.chroma == "420" else sampling.chroma
+
+
+def y4m_header(video: VideoFormat) -> bytes:
+    aspect = f"{video.sample_aspect.numerator}:{video.sample_aspect.denominator}" if video.sample_aspect else "0:0"
+    return (
+        f"YUV4MPEG2 W{video.width} H{video.height} F{video.rate.numerator}:{video.rate.denominator} "
+        f"I{_INTERLACING[video.field_order]} A{aspect} C{_colour_space(sampling_of(video.pixel_format))} "
+        f"XCOLORRANGE={'FULL' if video.full_range else 'LIMITED'}\n"
+    ).encode()
+
+
+class Y4mMuxer:
+    def __init__(self) -> None:
+        self._sampling: Sampling | None = None
+
+    def mux(self, parcel: Parcel) -> list[Chunk]:
+        frame, lead = parcel.frame, b"FRAME\n"
+        if self._sampling is None:
+            self._sampling = sampling_of(frame.format.pixel_format)
+            lead = y4m_header(frame.format) + lead
+        if self._sampling == _GRAY_14:
+            return [lead, (frame.planes[0] << 2).tobytes()]
+        return [lead, *plane_chunks(frame)]

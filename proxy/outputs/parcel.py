@@ -1,0 +1,26 @@
+"""What travels from the group to each output."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from proxy.frame import Frame
+
+
+class AudioFormat(NamedTuple):
+    codec: str  # FFmpeg's name
+    sample_rate_hz: int
+    channels: int
+
+
+class AudioFrame(NamedTuple):
+    data: bytes  # as the sender coded it
+    timestamp: float  # seconds, on the clock of Frame.timestamp
+
+
+@dataclass(frozen=True, slots=True)
+class Parcel:
+    """A frame and the sound that goes with it. It is written whole or dropped whole."""
+
+    frame: Frame
+    audio_format: AudioFormat | None = None  # the same for every parcel of a run
+    audio: tuple[AudioFrame, ...] = ()

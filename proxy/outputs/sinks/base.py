@@ -1,0 +1,80 @@
+"""The interface of a sink, and the part that byte streams share."""
+
+import os
+import select
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+
+from proxy.outputs.formats.muxer import Muxer
+from proxy.outputs.formats.planes import Chunk
+from proxy.outputs.parcel import Parcel
+
+_CHUNKS_PER_WRITE = 512  # below IOV_MAX
+
+
+class Unreachable(Exception):
+    """The parcel could not be sent, but the next one may be."""
+
+
+class Sink(ABC):
+    """Takes one parcel at a time, from one thread at a time. A ConnectionError means that the reader has left."""
+
+    recording = False  # nobody watches it live: it needs no pacing, and a late frame is better than none
+    nonblocking = False  # `pump` keeps to its time limit, so the worker itself may call it
+
+    @abstractmethod
+    def load(self, parcel: Parcel) -> int:
+        """Take the next parcel, and return its size in bytes."""
+
+    @abstractmethod
+    def pump(self, limit_seconds: float) -> bool:
+        """Write, waiting for the reader at most this long in all. True once the parcel is written."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class StreamSink(Sink):
+    """A muxer's bytes to a file descriptor, straight from the decoder's memory."""
+
+    def __init__(self, muxer: Muxer) -> None:
+        self._muxer = muxer
+        self._chunks: deque[Chunk] = deque()
+
+    @abstractmethod
+    def descriptor(self) -> int | None:
+        """Where to write, opened at the first call; None while there is no reader."""
+
+    def load(self, parcel: Parcel) -> int:
+        self._chunks = deque(self._muxer.mux(parcel))
+        return sum(map(len, self._chunks))
+
+    def pump(self, limit_seconds: float) -> bool:
+        descriptor = self.descriptor()
+        if descriptor is None:
+            time.sleep(limit_seconds)
+            return False
+        deadline = time.monotonic() + limit_seconds
+        while self._chunks:
+            try:
+                self._advance(os.writev(descriptor, list(self._chunks)[:_CHUNKS_PER_WRITE]))
+            except BlockingIOError:
+                pass
+            if self._chunks and not _writable(descriptor, deadline - time.monotonic()):
+                return False
+        return True
+
+    def _advance(self, size: int) -> None:
+        while self._chunks and size >= len(self._chunks[0]):
+            size -= len(self._chunks.popleft())
+        if size:
+            self._chunks[0] = memoryview(self._chunks[0])[size:]
+
+
+def _writable(descriptor: int, limit_seconds: float) -> bool:
+    if limit_seconds <= 0:
+        return False
+    poller = select.poll()
+    poller.register(descriptor, select.POLLOUT)
+    return bool(poller.poll(limit_seconds * 1000))

@@ -1,0 +1,67 @@
+"""Standard output and FIFOs."""
+
+import contextlib
+import errno
+import fcntl
+import os
+import stat
+from pathlib import Path
+
+from proxy.errors import UsageError
+from proxy.outputs.formats.muxer import Muxer
+from proxy.outputs.sinks.base import StreamSink
+
+STDOUT = 1
+PIPE_BYTES = 1 << 20  # the most that Linux grants without privileges; its default of 64 KiB costs many wake-ups
+
+
+def prepare_pipe(descriptor: int) -> None:
+    os.set_blocking(descriptor, False)
+    if hasattr(fcntl, "F_SETPIPE_SZ"):
+        with contextlib.suppress(OSError):  # not a pipe, or the user's quota is used up
+            fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
+
+
+class StdoutSink(StreamSink):
+    def __init__(self, muxer: Muxer) -> None:
+        super().__init__(muxer)
+        if os.isatty(STDOUT):
+            raise UsageError("standard output is a terminal; pipe it into a player, name a file, or use --play")
+        mode = os.fstat(STDOUT).st_mode
+        self.nonblocking = stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode)
+        self.recording = not self.nonblocking
+        self._was_blocking = os.get_blocking(STDOUT)
+        if self.nonblocking:
+            prepare_pipe(STDOUT)
+
+    def descriptor(self) -> int:
+        return STDOUT
+
+    def close(self) -> None:
+        os.set_blocking(STDOUT, self._was_blocking)  # the flag is shared with whoever writes there next
+
+
+class FifoSink(StreamSink):
+    nonblocking = True
+
+    def __init__(self, muxer: Muxer, path: Path) -> None:
+        super().__init__(muxer)
+        self._path = path
+        self._descriptor: int | None = None
+
+    def descriptor(self) -> int | None:
+        if self._descriptor is None:
+            try:
+                self._descriptor = os.open(self._path, os.O_WRONLY | os.O_NONBLOCK)
+            except OSError as error:
+                if error.errno != errno.ENXIO:  # nobody has it open for reading
+                    raise
+                return None
+            prepare_pipe(self._descriptor)
+        return self._descriptor
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError):
+            # Opening it, even now, releases a reader that is still waiting for a writer.
+            if (descriptor := self.descriptor()) is not None:
+                os.close(descriptor)
