@@ -1,0 +1,88 @@
+"""What a player built on libavcodec shows, set up to do as well as it can.
+
+It decodes on one thread, since slice threads turn its concealment off. Damaged pictures are shown, the start
+of a cut slice is kept, and packets are put back in order however late they came.
+"""
+
+import io
+from collections.abc import Iterable, Iterator
+from itertools import chain, groupby
+from typing import NamedTuple
+
+import av
+
+from proxy.inputs.datagram import Datagram
+from proxy.loss.coded import START_CODE, Carrier
+from proxy.loss.rtp import FIRST_FRAGMENT, H264_FRAGMENT, H265_FRAGMENT, HEADER
+from proxy.trial.clip import Planes, planes_of
+
+
+class _RtpPacket(NamedTuple):
+    number: int  # the sequence number, unwrapped
+    timestamp: int
+    payload: bytes
+
+
+def libavcodec_frames(
+    datagrams: Iterable[Datagram], codec: str, carrier: Carrier
+) -> Iterator[tuple[int | None, Planes]]:
+    """Each frame that comes out, after its timestamp. The datagrams are those of proxy.loss.packetise."""
+    decoder = av.CodecContext.create(codec, "r")
+    assert isinstance(decoder, av.VideoCodecContext)
+    decoder.thread_count = 1
+    decoder.options = {"flags": "+output_corrupt", "flags2": "+showall"}
+    for packet in chain(_packets(datagrams, codec, carrier), [None]):
+        try:
+            frames = decoder.decode(packet)
+        except av.FFmpegError:
+            continue  # A player goes on with the next picture.
+        yield from ((frame.pts, planes_of(frame)) for frame in frames)
+
+
+def _packets(datagrams: Iterable[Datagram], codec: str, carrier: Carrier) -> Iterator[av.Packet]:
+    if carrier is Carrier.TS:
+        return _demultiplex(b"".join(datagram.data for datagram in datagrams))
+    if carrier is Carrier.TS_IN_RTP:
+        return _demultiplex(b"".join(packet.payload for packet in _in_order(datagrams)))
+    return _depacketise(_in_order(datagrams), codec)
+
+
+def _demultiplex(stream: bytes) -> Iterator[av.Packet]:
+    with av.open(io.BytesIO(stream), "r", "mpegts", options={"probesize": "32"}) as container:
+        yield from (packet for packet in container.demux(video=0) if packet.size)
+
+
+def _in_order(datagrams: Iterable[Datagram]) -> list[_RtpPacket]:
+    packets: dict[int, _RtpPacket] = {}
+    number = None
+    for datagram in datagrams:
+        _, _, sequence, timestamp, _ = HEADER.unpack_from(datagram.data)
+        number = sequence if number is None else number + (sequence - number + 2**15) % 2**16 - 2**15
+        packets[number] = _RtpPacket(number, timestamp, datagram.data[HEADER.size :])
+    return sorted(packets.values())
+
+
+def _depacketise(packets: list[_RtpPacket], codec: str) -> Iterator[av.Packet]:
+    for timestamp, picture in groupby(packets, key=lambda packet: packet.timestamp):
+        parts, continues_at = [], None
+        for packet in picture:
+            begins, data = _unwrap(packet.payload, codec)
+            if begins or packet.number == continues_at:
+                parts.append(START_CODE + data if begins else data)
+                continues_at = packet.number + 1
+        if parts:
+            coded = av.Packet(b"".join(parts))
+            coded.pts = timestamp
+            yield coded
+
+
+def _unwrap(payload: bytes, codec: str) -> tuple[bool, bytes]:
+    """Whether the payload begins a NAL unit, and the unit's bytes in it."""
+    if codec == "h264" and payload[0] & 0x1F == H264_FRAGMENT:
+        header = bytes([payload[0] & 0xE0 | payload[1] & 0x1F])
+    elif codec == "hevc" and payload[0] >> 1 & 0x3F == H265_FRAGMENT:
+        header = bytes([payload[0] & 0x81 | (payload[2] & 0x3F) << 1, payload[1]])
+    else:
+        return True, payload
+    begins, body = bool(payload[len(header)] & FIRST_FRAGMENT), payload[len(header) + 1 :]
+    return begins, header + body if begins else body

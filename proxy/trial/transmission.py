@@ -1,0 +1,59 @@
+"""One clip, encoded and packetised once, that can be sent over many links and viewed through any receiver."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from proxy.inputs.datagram import Datagram
+from proxy.loss.coded import CodedVideo, index_of
+from proxy.loss.link import Link
+from proxy.loss.packetise import packetise
+from proxy.trial.clip import Clip, Planes
+from proxy.trial.encode import encode_clip
+from proxy.trial.peer import libavcodec_frames
+from proxy.trial.scenarios import Scenario
+
+_GREY = 128
+
+
+@dataclass(frozen=True)
+class Transmission:
+    clip: Clip
+    scenario: Scenario
+    video: CodedVideo
+    datagrams: list[Datagram]
+
+    @classmethod
+    def of(cls, clip: Clip, scenario: Scenario) -> "Transmission":
+        video = encode_clip(clip, scenario)
+        return cls(clip, scenario, video, list(packetise(video, scenario.carrier)))
+
+    @property
+    def bits_per_second(self) -> float:
+        return 8 * sum(len(d.data) for d in self.datagrams) * float(self.video.rate) / len(self.clip.frames)
+
+    def through(self, link: Link) -> list[Datagram]:
+        """What arrives. The first and last pictures always do, so that every receiver has the same span to show."""
+        start, end = self.datagrams[0].time, self.datagrams[-1].time
+        middle = list(link.carry(d for d in self.datagrams if start < d.time < end))
+        last = max(end, middle[-1].time) if middle else end
+        head = [d for d in self.datagrams if d.time == start]
+        return head + middle + [d._replace(time=last) for d in self.datagrams if d.time == end]
+
+    def on_screen(self, frames: Iterable[tuple[int | None, Planes]]) -> Iterator[Planes]:
+        """What a viewer sees at the time of each of the clip's frames, given a receiver's timestamps and frames.
+
+        Where the receiver gives no frame, the one before stays. A frame that comes after its time is not seen.
+        """
+        showing = tuple(np.full_like(plane, _GREY) for plane in self.clip.frames[0])
+        position, count = 0, len(self.clip.frames)
+        for timestamp, planes in frames:
+            index = position if timestamp is None else index_of(timestamp, self.video.rate)
+            if position <= index < count and planes[0].shape == showing[0].shape:
+                yield from [showing] * (index - position) + [planes]
+                showing, position = planes, index + 1
+        yield from [showing] * (count - position)
+
+    def by_libavcodec(self, received: Iterable[Datagram]) -> Iterator[Planes]:
+        return self.on_screen(libavcodec_frames(received, self.video.codec, self.scenario.carrier))
