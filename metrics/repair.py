@@ -22,7 +22,10 @@ class RepairStats:
         ("no_key_frame", "overload", "out_of_order", "decoder"),
     )
     units_rejected: Counter[str] = counter(
-        "units_rejected_total", "Coded units that could not be used, by reason.", "reason", ("syntax", "limit", "late")
+        "units_rejected_total",
+        "Coded units that could not be used, by reason.",
+        "reason",
+        ("syntax", "limit", "late", "overload"),
     )
     repairs_degraded: Counter[str] = counter(
         "repairs_degraded_total",

@@ -11,13 +11,14 @@ class Start:
 
     codec: str  # "h264", "h265" or "mpeg2"
     signals_loss: bool = True  # false for bare elementary streams, where only reading the slices shows a gap
+    has_audio: bool = False  # Audio events will follow
 
 
 @dataclass(slots=True)
 class Unit:
     """A NAL unit, or what follows an MPEG-2 start code prefix; without the 00 00 01, with any escapes."""
 
-    data: bytes
+    data: bytes  # empty, to pass on a marker whose own data was of no use
     # In CLOCK_HZ, unwrapped. RTP stamps every unit. A PES header stamps every unit that begins in its packet,
     # up to a gap; it is true of the first picture among them only. None where unknown.
     timestamp: int | None = None
