@@ -25,6 +25,7 @@ QUEUE_BYTES = 256 << 20  # of frames; half a second of 1080p60 at 10-bit 4:2:2
 # A frame larger than the pipe needs the reader to make room. Waiting for that is quicker than waking a thread.
 DIRECT_WAIT_SECONDS = 0.002
 _WAKE_SECONDS = 0.05  # how often a stalled write looks whether to give up
+_IDLE_SECONDS = 0.5  # how often, while no frames come, to look whether the reader has left
 
 EndHandler = Callable[[MendcastError | None], None]
 
@@ -44,6 +45,7 @@ class Channel:
         self._current: Parcel | None = None  # in the sink, partly written
         self._current_bytes = 0
         self._busy = False  # some thread is using the sink
+        self._hurried = False
         self._give_up_at: float | None = None  # set by `finish`
         self._failure: MendcastError | None = None
         self._broken = False
@@ -77,6 +79,10 @@ class Channel:
             if self._current or self._broken or self._give_up_at is not None:
                 self._changed.notify()
 
+    def hurry(self) -> None:
+        """From now on, `put` gives up on a reader that has stalled."""
+        self._hurried = True
+
     def finish(self) -> None:
         """Take no more, and give the reader a last while for what is queued."""
         with self._changed:
@@ -94,11 +100,19 @@ class Channel:
     def _put_and_wait(self, parcel: Parcel) -> None:
         if self.ended:
             return
-        self._write(parcel, _WAKE_SECONDS)
-        while self._current and not self._broken and self._give_up_at is None:
-            self._write(None, _WAKE_SECONDS)
+        self._wait_for_current()  # there is one only if an interrupt cut the last call short
+        if not self._broken:
+            self._write(parcel, _WAKE_SECONDS)
+            self._wait_for_current()
         if self._broken:
             self._end()
+
+    def _wait_for_current(self) -> None:
+        began = time.monotonic()
+        while self._current and not self._broken:
+            self._write(None, _WAKE_SECONDS)
+            if self._hurried and time.monotonic() - began > 4 * self._patience:
+                self._broken = True
 
     def _drop_stale(self, now: float) -> None:
         frame_bytes = sum(plane.nbytes for plane in self._queue[-1].parcel.frame.planes)
@@ -121,12 +135,16 @@ class Channel:
         with self._changed:
             now, parcel = time.monotonic(), None
             if self._busy:
-                return self._changed.wait()
+                self._changed.wait(_WAKE_SECONDS)
+                return True
             if self._broken or (self._give_up_at is not None and now > self._give_up_at):
                 return False
             if self._current is None:
                 if not self._queue:
-                    return self._give_up_at is None and self._changed.wait()
+                    if self._give_up_at is not None or self._sink.reader_left():
+                        return False
+                    self._changed.wait(_IDLE_SECONDS)
+                    return True
                 if self._queue[0].due > now and self._give_up_at is None:
                     self._changed.wait(self._queue[0].due - now)
                     return True

@@ -32,6 +32,7 @@ class OutputSpec:
     path: Path | None = None  # the file or FIFO; for RTP, where the SDP goes
     host: str = ""
     port: int = 0
+    fields: bool = False  # for RTP: send interlaced video field by field
 
 
 def parse_output(text: str) -> OutputSpec:
@@ -65,9 +66,11 @@ def _parse_address(text: str, target: str, named: str | None) -> OutputSpec:
     if not port or parts.path.strip("/"):
         raise UsageError(f"output {text} must end in a port from 1 to 65535; {examples}")
     kind, options = Kind(parts.scheme), dict(parse_qsl(parts.query, keep_blank_values=True))
-    sdp = options.pop("sdp", None) if kind is Kind.RTP else None
+    sdp, fields = (options.pop("sdp", ""), options.pop("fields", "0")) if kind is Kind.RTP else ("", "0")
+    if fields not in ("0", "1") or "\0" in sdp:
+        raise UsageError(f"output {text} has a bad option value; write ?sdp=out.sdp or ?sdp=out.sdp&fields=1")
     if options:
         raise UsageError(f"output {text} has no option {next(iter(options))!r}; {examples}")
     if kind is Kind.RTP and named:
         raise UsageError(f"output {text}: RTP carries RFC 4175 video only; leave out '{named}:'")
-    return OutputSpec(text, kind, named or "y4m", Path(sdp) if sdp else None, host, port)
+    return OutputSpec(text, kind, named or "y4m", Path(sdp) if sdp else None, host, port, fields == "1")

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
+from proxy.outputs.formats.nut import NutMuxer
 from proxy.outputs.formats.planes import Chunk, PlanesMuxer
 from proxy.outputs.formats.y4m import Y4mMuxer
 from proxy.outputs.parcel import Parcel
@@ -15,4 +16,4 @@ class Muxer(Protocol):
         """The parcel's bytes, after the stream's header if it is the first."""
 
 
-MUXERS: dict[str, Callable[[], Muxer]] = {"y4m": Y4mMuxer, "yuv": PlanesMuxer}
+MUXERS: dict[str, Callable[[], Muxer]] = {"y4m": Y4mMuxer, "yuv": PlanesMuxer, "nut": NutMuxer}

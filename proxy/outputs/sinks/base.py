@@ -31,6 +31,10 @@ class Sink(ABC):
     def pump(self, limit_seconds: float) -> bool:
         """Write, waiting for the reader at most this long in all. True once the parcel is written."""
 
+    def reader_left(self) -> bool:
+        """Whether it is known, without writing, that nobody will read any more."""
+        return False
+
     @abstractmethod
     def close(self) -> None: ...
 
@@ -41,17 +45,21 @@ class StreamSink(Sink):
     def __init__(self, muxer: Muxer) -> None:
         self._muxer = muxer
         self._chunks: deque[Chunk] = deque()
+        self._descriptor: int | None = None
 
-    @abstractmethod
-    def descriptor(self) -> int | None:
-        """Where to write, opened at the first call; None while there is no reader."""
+    def _open(self) -> int | None:
+        """Where to write; None while there is no reader. A sink that opens late does so here."""
+        return self._descriptor
+
+    def reader_left(self) -> bool:
+        return self._descriptor is not None and _polled(self._descriptor, select.POLLERR, 0)
 
     def load(self, parcel: Parcel) -> int:
         self._chunks = deque(self._muxer.mux(parcel))
         return sum(map(len, self._chunks))
 
     def pump(self, limit_seconds: float) -> bool:
-        descriptor = self.descriptor()
+        descriptor = self._open()
         if descriptor is None:
             time.sleep(limit_seconds)
             return False
@@ -61,7 +69,8 @@ class StreamSink(Sink):
                 self._advance(os.writev(descriptor, list(self._chunks)[:_CHUNKS_PER_WRITE]))
             except BlockingIOError:
                 pass
-            if self._chunks and not _writable(descriptor, deadline - time.monotonic()):
+            left = deadline - time.monotonic()
+            if self._chunks and not (left > 0 and _polled(descriptor, select.POLLOUT, left)):
                 return False
         return True
 
@@ -72,9 +81,7 @@ class StreamSink(Sink):
             self._chunks[0] = memoryview(self._chunks[0])[size:]
 
 
-def _writable(descriptor: int, limit_seconds: float) -> bool:
-    if limit_seconds <= 0:
-        return False
+def _polled(descriptor: int, events: int, limit_seconds: float) -> bool:
     poller = select.poll()
-    poller.register(descriptor, select.POLLOUT)
+    poller.register(descriptor, events)
     return bool(poller.poll(limit_seconds * 1000))

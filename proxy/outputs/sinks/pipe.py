@@ -27,15 +27,13 @@ class StdoutSink(StreamSink):
         super().__init__(muxer)
         if os.isatty(STDOUT):
             raise UsageError("standard output is a terminal; pipe it into a player, name a file, or use --play")
+        self._descriptor = STDOUT
         mode = os.fstat(STDOUT).st_mode
         self.nonblocking = stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode)
         self.recording = not self.nonblocking
         self._was_blocking = os.get_blocking(STDOUT)
         if self.nonblocking:
             prepare_pipe(STDOUT)
-
-    def descriptor(self) -> int:
-        return STDOUT
 
     def close(self) -> None:
         os.set_blocking(STDOUT, self._was_blocking)  # the flag is shared with whoever writes there next
@@ -47,9 +45,8 @@ class FifoSink(StreamSink):
     def __init__(self, muxer: Muxer, path: Path) -> None:
         super().__init__(muxer)
         self._path = path
-        self._descriptor: int | None = None
 
-    def descriptor(self) -> int | None:
+    def _open(self) -> int | None:
         if self._descriptor is None:
             try:
                 self._descriptor = os.open(self._path, os.O_WRONLY | os.O_NONBLOCK)
@@ -63,5 +60,5 @@ class FifoSink(StreamSink):
     def close(self) -> None:
         with contextlib.suppress(OSError):
             # Opening it, even now, releases a reader that is still waiting for a writer.
-            if (descriptor := self.descriptor()) is not None:
+            if (descriptor := self._open()) is not None:
                 os.close(descriptor)

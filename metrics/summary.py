@@ -1,0 +1,45 @@
+"""The few counts that people watch, for the status line and the built-in page."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from metrics.stream import StreamStats
+
+
+class Totals(NamedTuple):
+    packets_received: int = 0
+    packets_lost: int = 0
+    bytes_received: int = 0
+    frames: int = 0
+    frames_repaired: int = 0
+    frames_dropped: int = 0  # by the proxy when overloaded, or by outputs
+    latency_seconds: float = 0.0
+    latency_count: int = 0
+
+    @classmethod
+    def of(cls, *streams: StreamStats) -> "Totals":
+        return cls(*map(sum, zip(*map(_totals, streams), strict=True)))
+
+    def minus(self, earlier: "Totals") -> "Totals":
+        return Totals._make(now - before for now, before in zip(self, earlier, strict=True))
+
+    @property
+    def loss_ratio(self) -> float:
+        return self.packets_lost / max(1, self.packets_lost + self.packets_received)
+
+
+def _sum(counts: Counter[str]) -> int:
+    return sum(list(counts.values()))  # a copy, as another thread may add a key
+
+
+def _totals(stream: StreamStats) -> Totals:
+    return Totals(
+        packets_received=stream.network.packets_received,
+        packets_lost=_sum(stream.network.packets_lost),
+        bytes_received=stream.network.bytes_received,
+        frames=_sum(stream.repair.frames),
+        frames_repaired=stream.repair.pictures_damaged,
+        frames_dropped=stream.repair.pictures_dropped["overload"] + _sum(stream.output.frames_dropped),
+        latency_seconds=stream.output.latency_seconds.sum,
+        latency_count=sum(stream.output.latency_seconds.counts),
+    )

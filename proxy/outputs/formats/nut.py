@@ -1,0 +1,143 @@
+"""NUT, version 3: raw video beside the sender's own audio.
+
+libavformat's muxer would copy each picture and hold it until a later packet comes. This one does neither. Every
+frame is a key frame after a syncpoint of its own, with its whole timestamp and size, so any may be left out.
+
+    file:    file_id_string main_header stream_header... info_packet (syncpoint frame)...
+    packet:  startcode u(64)  forward_ptr v  body  checksum u(32)
+    frame:   frame_code u(8)  stream_id v  coded_pts v  data_size_msb v  checksum u(32)  data
+"""
+
+from proxy.frame import VideoFormat
+from proxy.outputs.formats.planes import Chunk, plane_chunks, sampling_of
+from proxy.outputs.parcel import AudioFormat, Parcel
+from proxy.units import CLOCK_HZ
+
+_FILE_ID = b"nut/multimedia container\0"
+_MAIN_STARTCODE = bytes.fromhex("4e4d7a561f5f04ad")
+_STREAM_STARTCODE = bytes.fromhex("4e5311405bf2f9db")
+_SYNCPOINT_STARTCODE = bytes.fromhex("4e4be4adeeca4569")
+_INFO_STARTCODE = bytes.fromhex("4e49ab68b596ba78")
+_FLAG_KEY, _FLAG_CODED_PTS, _FLAG_STREAM_ID, _FLAG_SIZE_MSB, _FLAG_CHECKSUM = 1, 8, 16, 32, 64
+_FLAG_INVALID = 8192
+_VERSION, _MAX_DISTANCE, _MSB_PTS_SHIFT = 3, 32767, 7
+_FRAME_CODE = b"\x01"  # the only valid one
+_VIDEO, _AUDIO = 0, 1  # as stream_id and as stream_class
+
+_FOURCC_8_BIT = {"400": b"Y800", "411": b"Y41B", "420": b"I420", "422": b"Y42B", "440": b"440P", "444": b"444P"}
+_FOURCC_DEEP = {"400": b"Y1\x00", "420": b"Y3\x0b", "422": b"Y3\x0a", "444": b"Y3\x00"}  # then the bit depth
+_WAVE_FORMAT_TAGS = {
+    "mp2": 0x50,
+    "mp3": 0x55,
+    "aac": 0xFF,
+    "aac_latm": 0x1602,
+    "ac3": 0x2000,
+    "eac3": 0x2000,
+    "dts": 0x2001,
+}
+
+
+def _crc_of_byte(byte: int) -> int:
+    remainder = byte << 24
+    for _ in range(8):
+        remainder = remainder << 1 ^ (0x104C11DB7 if remainder >> 31 else 0)
+    return remainder
+
+
+_CRC_TABLE = [_crc_of_byte(byte) for byte in range(256)]
+
+
+def _with_checksum(data: bytes) -> bytes:
+    remainder = 0
+    for byte in data:
+        remainder = (remainder & 0xFFFFFF) << 8 ^ _CRC_TABLE[remainder >> 24 ^ byte]
+    return data + remainder.to_bytes(4)
+
+
+def _v(*values: int) -> bytes:
+    """Unsigned numbers, seven bits a byte; the top bit says that more follow."""
+    coded = bytearray()
+    for value in values:
+        for shift in range((value.bit_length() - 1) // 7 * 7, 0, -7):
+            coded.append(0x80 | value >> shift & 0x7F)
+        coded.append(value & 0x7F)
+    return bytes(coded)
+
+
+def _vb(data: bytes) -> bytes:
+    return _v(len(data)) + data
+
+
+def _packet(startcode: bytes, body: bytes) -> bytes:
+    return startcode + _vb(_with_checksum(body))
+
+
+def _frame_codes(flags: int, count: int) -> bytes:
+    fields = (0, 1, 0, 0, 0, count)  # pts_delta, data_size_mul, stream_id, data_size_lsb, reserved_count, count
+    return _v(flags, len(fields), *fields)
+
+
+def _main_header(stream_count: int) -> bytes:
+    flags = _FLAG_KEY | _FLAG_CODED_PTS | _FLAG_STREAM_ID | _FLAG_SIZE_MSB | _FLAG_CHECKSUM
+    table = _frame_codes(_FLAG_INVALID, 1) + _frame_codes(flags, 1) + _frame_codes(_FLAG_INVALID, 253)  # "N" is skipped
+    time_bases, elision_headers = _v(1, 1, CLOCK_HZ), _v(0)
+    return _packet(_MAIN_STARTCODE, _v(_VERSION, stream_count, _MAX_DISTANCE) + time_bases + table + elision_headers)
+
+
+def _stream_header(stream: int, fourcc: bytes, details: bytes) -> bytes:
+    time_base_id, max_pts_distance, decode_delay, stream_flags = 0, CLOCK_HZ, 0, 0
+    timing = _v(time_base_id, _MSB_PTS_SHIFT, max_pts_distance, decode_delay, stream_flags)
+    return _packet(_STREAM_STARTCODE, _v(stream, stream) + _vb(fourcc) + timing + _vb(b"") + details)
+
+
+def _video_header(video: VideoFormat) -> bytes:
+    chroma, bit_depth = sampling_of(video.pixel_format)
+    fourcc = _FOURCC_8_BIT[chroma] if bit_depth == 8 else _FOURCC_DEEP[chroma] + bytes([bit_depth])
+    aspect = video.sample_aspect.as_integer_ratio() if video.sample_aspect else (0, 0)
+    colorspace_type = 0  # unknown: the other values also name a matrix, and no reader uses them
+    return _stream_header(_VIDEO, fourcc, _v(video.width, video.height, *aspect, colorspace_type))
+
+
+def _audio_header(audio: AudioFormat) -> bytes:
+    fourcc = _WAVE_FORMAT_TAGS[audio.codec].to_bytes(4, "little")
+    return _stream_header(_AUDIO, fourcc, _v(audio.sample_rate_hz, 1, audio.channels))
+
+
+def _rate_info(video: VideoFormat) -> bytes:
+    chapter_id, chapter_start, chapter_len, count, type_utf8 = 0, 0, 0, 1, 2
+    rate = f"{video.rate.numerator}/{video.rate.denominator}".encode()
+    entry = _vb(b"r_frame_rate") + _v(type_utf8) + _vb(rate)
+    return _packet(_INFO_STARTCODE, _v(_VIDEO + 1, chapter_id, chapter_start, chapter_len, count) + entry)
+
+
+def _header(video: VideoFormat, audio: AudioFormat | None) -> bytes:
+    streams = [_video_header(video), _audio_header(audio)] if audio else [_video_header(video)]
+    return b"".join([_FILE_ID, _main_header(len(streams)), *streams, _rate_info(video)])
+
+
+class NutMuxer:
+    def __init__(self) -> None:
+        self._position = 0
+        self._origin = 0.0  # a player that joins late still starts at zero
+        self._syncpoints: dict[int, int] = {}  # by stream, where its latest frame's syncpoint is
+
+    def mux(self, parcel: Parcel) -> list[Chunk]:
+        frame, chunks = parcel.frame, list[Chunk]()
+        if not self._position:
+            chunks.append(_header(frame.format, parcel.audio_format))
+            self._position = len(chunks[0])
+            self._origin = min([frame.timestamp, *(audio.timestamp for audio in parcel.audio)])
+        frames = [(frame.timestamp, _VIDEO, plane_chunks(frame))]
+        frames += [(audio.timestamp, _AUDIO, [audio.data]) for audio in parcel.audio]
+        for timestamp, stream, data in sorted(frames, key=lambda entry: entry[0]):
+            chunks += [self._frame_header(stream, timestamp, sum(map(len, data))), *data]
+        return chunks
+
+    def _frame_header(self, stream: int, timestamp: float, size: int) -> bytes:
+        pts = max(0, round((timestamp - self._origin) * CLOCK_HZ))
+        back_ptr = self._position - min(self._syncpoints.values(), default=self._position)
+        header = _packet(_SYNCPOINT_STARTCODE, _v(pts, back_ptr // 16))
+        header += _with_checksum(_FRAME_CODE + _v(stream, pts + (1 << _MSB_PTS_SHIFT), size))
+        self._syncpoints[stream] = self._position
+        self._position += len(header) + size
+        return header

@@ -1,0 +1,93 @@
+"""Raw RTP to one address."""
+
+import logging
+import socket
+import struct
+import sys
+import time
+
+import numpy as np
+
+from proxy.errors import MendcastError
+from proxy.outputs.formats.rfc4175 import Packetiser
+from proxy.outputs.parcel import Parcel
+from proxy.outputs.sinks.base import Sink, Unreachable
+from proxy.outputs.spec import OutputSpec
+
+log = logging.getLogger(__name__)
+
+_UDP_SEGMENT = 103  # Linux: the kernel cuts one buffer into datagrams of a given size
+_BATCH_PACKETS = 44  # of the largest size, these stay below the 64 KiB that one buffer may have
+# A frame is megabytes; sent at once, it would overflow switches and the receiver's socket.
+_SPREAD = 0.6  # of a frame period
+_LONGEST_SPREAD_SECONDS = 0.025
+_LONGEST_PAUSE_SECONDS = 1.0  # between two frames of a file
+
+
+class RtpSink(Sink):
+    def __init__(self, spec: OutputSpec, live: bool) -> None:
+        self._spec, self._live = spec, live
+        try:
+            family, _, _, _, self._address = socket.getaddrinfo(spec.host, spec.port, type=socket.SOCK_DGRAM)[0]
+            with socket.socket(family, socket.SOCK_DGRAM) as probe:
+                probe.connect(self._address)  # sends nothing, but finds the route
+                self._origin = probe.getsockname()[0]
+        except OSError as error:
+            raise MendcastError(f"cannot send to {spec.text}: {error.strerror}; check the address") from None
+        self._socket = socket.socket(family, socket.SOCK_DGRAM)  # not connected: the receiver may come and go
+        self._socket.settimeout(0.5)
+        self._segmenting = sys.platform == "linux"
+        self._packetiser: Packetiser | None = None
+        self._packets = np.empty((0, 0), np.uint8)
+        self._due = self._seconds_per_packet = 0.0
+        self._previous: tuple[float, float] | None = None  # the last frame's timestamp, and when it began
+
+    def load(self, parcel: Parcel) -> int:
+        frame = parcel.frame
+        if self._packetiser is None:
+            self._packetiser = Packetiser(frame.format, self._spec.fields)
+            self._publish(self._packetiser.description(self._origin, str(self._address[0]), self._spec.port))
+        self._packets = self._packetiser.packets(frame)
+        self._seconds_per_packet = min(_SPREAD / frame.format.rate, _LONGEST_SPREAD_SECONDS) / len(self._packets)
+        self._due = time.monotonic()
+        if not self._live and self._previous:  # nothing else slows a file down to its own speed
+            timestamp, began = self._previous
+            self._due = max(self._due, began + min(frame.timestamp - timestamp, _LONGEST_PAUSE_SECONDS))
+        self._previous = frame.timestamp, self._due
+        return self._packets.size
+
+    def pump(self, limit_seconds: float) -> bool:
+        deadline = time.monotonic() + limit_seconds
+        while len(self._packets):
+            if (wait := min(self._due, deadline) - time.monotonic()) > 0:
+                time.sleep(wait)
+            if self._due > deadline:
+                return False
+            try:
+                self._send(self._packets[:_BATCH_PACKETS])
+            except OSError as error:
+                raise Unreachable(error.strerror or error) from None
+            self._packets = self._packets[_BATCH_PACKETS:]
+            self._due += _BATCH_PACKETS * self._seconds_per_packet
+        return True
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _send(self, packets: np.ndarray) -> None:
+        if self._segmenting:
+            option = (socket.IPPROTO_UDP, _UDP_SEGMENT, struct.pack("H", packets.shape[1]))
+            try:
+                self._socket.sendmsg([packets.data], [option], 0, self._address)
+                return
+            except OSError:
+                pass
+        for packet in packets:
+            self._socket.sendto(packet.data, self._address)
+        self._segmenting = False  # the route works, so it was segmenting that this interface refused
+
+    def _publish(self, description: str) -> None:
+        if self._spec.path:
+            self._spec.path.write_bytes(description.encode())
+        else:
+            log.info("receivers of %s need this SDP:\n%s", self._spec.text, description.replace("\r", "").strip())

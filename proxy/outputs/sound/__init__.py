@@ -1,0 +1,1 @@
+"""The sender's audio, copied and placed beside the repaired video."""

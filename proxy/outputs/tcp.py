@@ -1,0 +1,94 @@
+"""A TCP server that players join and leave. Each gets a header of its own, then whole frames."""
+
+import logging
+import os
+import select
+import socket
+import threading
+import time
+
+from proxy.errors import MendcastError
+from proxy.outputs.channel import Channel, EndHandler
+from proxy.outputs.formats.muxer import MUXERS
+from proxy.outputs.meter import Meter
+from proxy.outputs.parcel import Parcel
+from proxy.outputs.sinks.connection import ConnectionSink
+from proxy.outputs.spec import OutputSpec
+
+log = logging.getLogger(__name__)
+
+MAX_PLAYERS = 16  # each costs a thread, and a copy of every frame in the kernel
+_WAKE_SECONDS = 0.2
+
+
+class TcpServer:
+    """Live, it never ends. From a file, it waits for the first player, and ends when the last has left."""
+
+    def __init__(self, spec: OutputSpec, meter: Meter, live: bool, on_end: EndHandler) -> None:
+        self._spec, self._meter, self._live, self._on_end = spec, meter, live, on_end
+        try:
+            family, _, _, _, address = socket.getaddrinfo(spec.host, spec.port, type=socket.SOCK_STREAM)[0]
+            self._listener = socket.create_server(address, family=family)
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            raise MendcastError(f"cannot listen on {spec.text}: {cause}; choose another address") from None
+        self._listener.setblocking(False)
+        self._players: dict[Channel, ConnectionSink] = {}  # replaced, never changed, so that `put` needs no lock
+        self._visited = threading.Event()
+        self._finished = self.ended = False
+        self._thread = threading.Thread(target=self._serve, name=f"output {spec.text}", daemon=True)
+        self._thread.start()
+
+    def put(self, parcel: Parcel, due: float = 0.0, direct: bool = False) -> None:
+        if not (self._live or self._finished or self._visited.is_set()):
+            log.info("waiting for a player on %s", self._spec.text)
+            while not (self._visited.wait(_WAKE_SECONDS) or self._finished):
+                pass
+        players = [player for player in self._players if not player.ended]
+        for player in players:
+            player.put(parcel, due, direct and len(players) == 1)
+        if not (self._live or players or self.ended):
+            self.ended = True
+            self._on_end(None)
+
+    def hurry(self) -> None:
+        self._finished = True
+        self._thread.join()
+        self._listener.close()
+        for player in self._players:
+            player.hurry()
+
+    def finish(self) -> None:
+        for player in self._players:
+            player.finish()
+
+    def join(self) -> None:
+        for player in self._players:
+            player.join()
+        self.ended = True
+
+    def _serve(self) -> None:
+        poller = select.poll()
+        poller.register(self._listener, select.POLLIN)
+        while not self._finished:
+            if not poller.poll(_WAKE_SECONDS * 1000):
+                continue
+            try:
+                self._admit(self._listener.accept()[0])
+            except OSError:  # it left again at once, or there are no descriptors to spare
+                time.sleep(_WAKE_SECONDS)
+
+    def _admit(self, connection: socket.socket) -> None:
+        players = {player: sink for player, sink in self._players.items() if not player.ended}
+        if len(players) >= MAX_PLAYERS and self._live:
+            # While no video flows, nothing else notices those who have left.
+            for player in [player for player, sink in players.items() if sink.hung_up()]:
+                player.finish()
+                del players[player]
+        if len(players) >= MAX_PLAYERS:
+            log.warning("%s turned a player away: it has %d already", self._spec.text, MAX_PLAYERS)
+            connection.close()
+            return
+        sink = ConnectionSink(MUXERS[self._spec.format](), connection, self._live)
+        self._players = {**players, Channel(sink, self._meter, self._live, lambda failure: None): sink}
+        self._visited.set()
