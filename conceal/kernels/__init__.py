@@ -1,0 +1,1 @@
+"""Vector instructions and motion-compensated prediction, shared by the methods."""
