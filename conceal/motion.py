@@ -1,0 +1,102 @@
+"""What a temporal method works on: one field of vectors that all point at one reference.
+
+The papers know one reference. Real streams have several, so each received vector is scaled to the distance
+of the one in use; of a block's two, the one that points the same way in time is taken.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from conceal.canvas import padded
+from conceal.jit import kernel
+from conceal.picture import BLOCKS_PER_MACROBLOCK, MACROBLOCK, Picture, Syntax
+
+QUARTERS = 4  # vector units in a luma sample
+_LIMIT = 32767  # of a vector or a distance in `Syntax`
+
+
+class Motion:
+    """A method fills in `vectors_qpel` for the lost macroblocks. They start at zero."""
+
+    def __init__(self, picture: Picture, reference: Picture) -> None:
+        self._picture, self._reference = picture, reference
+        self._distance = max(-_LIMIT, min(_LIMIT, int(picture.time - reference.time))) or 1
+        syntax = picture.syntax
+        blocks = syntax.intra_modes.shape
+        self.bit_depth = picture.bit_depth
+        self.lost = np.ascontiguousarray(syntax.lost)  # bool [macroblock row, column]
+        self.vectors_qpel = np.zeros((*blocks, 2), np.int32)  # [block row, column, (x, y)]
+        self.known = np.zeros(blocks, np.bool_)  # [block row, column]: false for intra blocks, and lost ones so far
+        self.ready = ~self.lost  # [macroblock row, column]: received, or given a vector by `assign`
+        _gather(syntax.vectors_qpel, syntax.distances, self.lost, self._distance, self.vectors_qpel, self.known)
+
+    @cached_property
+    def samples(self) -> np.ndarray:
+        """A uint16 copy of the picture's luma in whole macroblocks, for methods that set READS_SAMPLES."""
+        return self._luma(self._picture)
+
+    @cached_property
+    def reference(self) -> np.ndarray:
+        """The same of the reference."""
+        return self._luma(self._reference)
+
+    def _luma(self, picture: Picture) -> np.ndarray:
+        return padded(picture.planes[0], self.lost.shape[0] * MACROBLOCK, self.lost.shape[1] * MACROBLOCK)
+
+    def lost_macroblocks(self) -> Iterator[tuple[int, int]]:
+        """(row, column) of each, in coding order."""
+        return ((row, column) for row, column in np.argwhere(self.lost).tolist())
+
+    def is_ready(self, row: int, column: int) -> bool:
+        return 0 <= row < self.ready.shape[0] and 0 <= column < self.ready.shape[1] and bool(self.ready[row, column])
+
+    def is_received(self, row: int, column: int) -> bool:
+        return self.is_ready(row, column) and not self.lost[row, column]
+
+    def assign(self, row: int, column: int, vector_qpel: np.ndarray | tuple[float, float]) -> None:
+        """Give a macroblock one vector (x, y), or a 4x4 array of them, rounded to the nearest quarter sample."""
+        size = BLOCKS_PER_MACROBLOCK
+        blocks = np.s_[row * size : (row + 1) * size, column * size : (column + 1) * size]
+        self.vectors_qpel[blocks] = np.rint(vector_qpel)
+        self.known[blocks] = self.ready[row, column] = True
+
+    def store(self, slot: int) -> None:
+        """Write the lost macroblocks' vectors into one slot of the picture's syntax."""
+        syntax = self._picture.syntax
+        _scatter(self.vectors_qpel, self.lost, self._distance, syntax.vectors_qpel[slot], syntax.distances[slot])
+
+
+def clear_lost(syntax: Syntax) -> None:
+    """Leave the lost macroblocks with no slot in use."""
+    rows, columns = np.nonzero(syntax.lost)
+    size = BLOCKS_PER_MACROBLOCK
+    for array in (syntax.distances, syntax.vectors_qpel):
+        array.reshape(2, len(syntax.lost), size, syntax.lost.shape[1], -1)[:, rows, :, columns] = 0
+
+
+@kernel
+def _gather(
+    coded: np.ndarray, distances: np.ndarray, lost: np.ndarray, distance: int, vectors: np.ndarray, known: np.ndarray
+) -> None:
+    for y in range(known.shape[0]):
+        for x in range(known.shape[1]):
+            first, second = distances[0, y, x] * distance, distances[1, y, x] * distance
+            if lost[y // BLOCKS_PER_MACROBLOCK, x // BLOCKS_PER_MACROBLOCK] or first == second == 0:
+                continue
+            slot = 1 if first == 0 or first < 0 < second else 0
+            scale = distance / distances[slot, y, x]
+            vectors[y, x, 0] = np.rint(coded[slot, y, x, 0] * scale)
+            vectors[y, x, 1] = np.rint(coded[slot, y, x, 1] * scale)
+            known[y, x] = True
+
+
+@kernel
+def _scatter(vectors: np.ndarray, lost: np.ndarray, distance: int, coded: np.ndarray, distances: np.ndarray) -> None:
+    for y in range(vectors.shape[0]):
+        for x in range(vectors.shape[1]):
+            if lost[y // BLOCKS_PER_MACROBLOCK, x // BLOCKS_PER_MACROBLOCK]:
+                distances[y, x] = distance
+                for axis in range(2):
+                    coded[y, x, axis] = max(-_LIMIT, min(_LIMIT, vectors[y, x, axis]))
