@@ -21,7 +21,7 @@ class Motion:
     """A method fills in `vectors_qpel` for the lost macroblocks. They start at zero."""
 
     def __init__(self, picture: Picture, reference: Picture) -> None:
-        self._picture, self._reference = picture, reference
+        self.picture, self.reference_picture = picture, reference
         self._distance = max(-_LIMIT, min(_LIMIT, int(picture.time - reference.time))) or 1
         syntax = picture.syntax
         blocks = syntax.intra_modes.shape
@@ -35,12 +35,12 @@ class Motion:
     @cached_property
     def samples(self) -> np.ndarray:
         """A uint16 copy of the picture's luma in whole macroblocks, for methods that set READS_SAMPLES."""
-        return self._luma(self._picture)
+        return self._luma(self.picture)
 
     @cached_property
     def reference(self) -> np.ndarray:
         """The same of the reference."""
-        return self._luma(self._reference)
+        return self._luma(self.reference_picture)
 
     def _luma(self, picture: Picture) -> np.ndarray:
         return padded(picture.planes[0], self.lost.shape[0] * MACROBLOCK, self.lost.shape[1] * MACROBLOCK)
@@ -64,7 +64,7 @@ class Motion:
 
     def store(self, slot: int) -> None:
         """Write the lost macroblocks' vectors into one slot of the picture's syntax."""
-        syntax = self._picture.syntax
+        syntax = self.picture.syntax
         _scatter(self.vectors_qpel, self.lost, self._distance, syntax.vectors_qpel[slot], syntax.distances[slot])
 
 
@@ -73,7 +73,7 @@ def clear_lost(syntax: Syntax) -> None:
     rows, columns = np.nonzero(syntax.lost)
     size = BLOCKS_PER_MACROBLOCK
     for array in (syntax.distances, syntax.vectors_qpel):
-        array.reshape(2, len(syntax.lost), size, syntax.lost.shape[1], -1)[:, rows, :, columns] = 0
+        array.reshape(2, len(syntax.lost), size, -1, size, *array.shape[3:])[:, rows, :, columns] = 0
 
 
 @kernel
