@@ -19,6 +19,21 @@ class NetworkStats:
     packets_late: int = counter("packets_late_total", "Packets that came after they were given up.")
     packets_duplicate: int = counter("packets_duplicate_total", "Packets that came more than once.")
     packets_malformed: int = counter("packets_malformed_total", "Packets that could not be parsed.")
+    packets_reordered: int = counter("packets_reordered_total", "Packets that came out of order, but in time.")
+    packets_recovered: int = counter("packets_recovered_total", "Lost packets that FEC rebuilt.")
+    packets_ignored: Counter[str] = counter(
+        "packets_ignored_total", "Datagrams that were not of the video stream.", "reason", ("rtcp", "other_source")
+    )
+    ts_errors: Counter[str] = counter(
+        "ts_errors_total",
+        "Faults in the transport stream.",
+        "kind",
+        ("sync", "continuity", "transport_error", "table", "pes", "scrambled"),
+    )
+    units_oversized: int = counter("units_oversized_total", "Coded units that were cut off at the size limit.")
+    source_changes: int = counter("source_changes_total", "Times that the sender restarted or another took over.")
+    key_frame_requests: int = counter("key_frame_requests_total", "RTCP picture loss indications sent.")
+    reorder_wait_seconds: float = gauge("reorder_wait_seconds", "How long a missing packet is waited for.")
     jitter_seconds: float = gauge("jitter_seconds", "Interarrival jitter (RFC 3550, 6.4.1).")
     burst_packets: Histogram = histogram(
         "loss_burst_packets", "Lengths of runs of lost packets.", (1, 2, 3, 5, 8, 16, 32, 64, 256)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-Address = tuple[str, int]
+from proxy.transport.settings import Address, Lane
 
 
 class Datagram(NamedTuple):
@@ -12,3 +12,4 @@ class Datagram(NamedTuple):
     data: bytes
     source: Address | None = None
     destination: Address | None = None
+    lane: Lane = Lane.MEDIA

@@ -1,0 +1,98 @@
+"""Stored input as datagrams: a capture, a transport stream or an elementary stream, told apart by content."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Self
+
+from proxy.errors import MendcastError
+from proxy.inputs.capture.reader import read_datagrams
+from proxy.inputs.capture.records import is_capture
+from proxy.inputs.capture.selection import Selection
+from proxy.inputs.datagram import Datagram
+from proxy.inputs.stored import StoredBytes
+from proxy.transport.settings import Description
+from proxy.transport.splitter import START_CODE
+from proxy.transport.ts.framer import PACKET_BYTES, find_sync
+
+# A stream is cut as a sender would cut it, so that simulated loss means what it does on a network.
+_TS_PACKETS_PER_DATAGRAM = 7
+_DATAGRAM_BYTES = _TS_PACKETS_PER_DATAGRAM * PACKET_BYTES
+_CONTAINERS = (  # where its signature is, the signature, and its name
+    (4, (b"ftyp", b"moov", b"mdat", b"styp", b"moof", b"wide", b"free"), "an MP4 or QuickTime file"),
+    (0, (b"\x1a\x45\xdf\xa3",), "a Matroska or WebM file"),
+    (8, (b"AVI ",), "an AVI file"),
+    (0, (b"FLV\x01",), "an FLV file"),
+    (0, (b"\x06\x0e\x2b\x34",), "an MXF file"),
+    (0, (b"\x30\x26\xb2\x75",), "an ASF file"),
+    (0, (b"nut/multimedia",), "a NUT file"),
+    (0, (b"\0\0\1\xba",), "an MPEG program stream"),
+)
+_ACCEPTED = "give a pcap or pcapng capture, an MPEG transport stream, or an H.264, H.265 or MPEG-2 elementary stream"
+
+
+class InputFile:
+    """Iterate over it once. A stream has no clock, so its datagrams all have the time 0."""
+
+    def __init__(self, file: StoredBytes, flow: str | None, source: str | None, description: Description | None):
+        self.size = file.size  # None for a pipe
+        self.is_capture = is_capture(file.head)
+        self.fec = False
+        self._file = file
+        if self.is_capture:
+            selection = Selection(read_datagrams(file, file.name), flow, source, description)
+            self.fec, self._datagrams = selection.fec, iter(selection)
+        else:
+            self._datagrams = self._pieces(*_layout(file))
+
+    @property
+    def position(self) -> int:
+        return self._file.position
+
+    def __iter__(self) -> Iterator[Datagram]:
+        return self._datagrams
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _pieces(self, start: int, size: int) -> Iterator[Datagram]:
+        self._file.read(start)
+        while data := self._file.read(size):
+            yield Datagram(0.0, data)
+
+
+def open_file(
+    path: Path | str, *, flow: str | None = None, source: str | None = None, description: Description | None = None
+) -> InputFile:
+    """`flow` names a capture's destination as HOST:PORT, HOST or PORT; `source` and `description` guide the choice."""
+    file = StoredBytes(path)
+    try:
+        return InputFile(file, flow, source, description)
+    except BaseException:
+        file.close()
+        raise
+
+
+def _layout(file: StoredBytes) -> tuple[int, int]:
+    """Where the stream starts, and the size of its pieces."""
+    head, name = file.head, file.name
+    if not head:
+        raise MendcastError(f"{name} is empty; {_ACCEPTED}")
+    for at, signatures, kind in _CONTAINERS:
+        if head.startswith(signatures, at):
+            raise MendcastError(f"{name} is {kind}; convert it first: ffmpeg -i FILE -c copy -f mpegts out.ts")
+    if found := find_sync(head):
+        start, stride = found
+        return start, _TS_PACKETS_PER_DATAGRAM * stride
+    if head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"v=0"):
+        raise MendcastError(f"{name} is a session description; give it to `mendcast proxy`, or with --sdp")
+    if head.startswith(b"YUV4MPEG2"):
+        raise MendcastError(f"{name} is raw video, which has no packets to lose; {_ACCEPTED}")
+    if START_CODE not in head and len(head) == file.size:
+        raise MendcastError(f"{name} holds no video; {_ACCEPTED}")
+    return max(0, head.find(START_CODE)), _DATAGRAM_BYTES

@@ -1,0 +1,57 @@
+"""Opens a live input by its name: an address to listen on, an SDP file, or an RTSP URL."""
+
+from dataclasses import replace
+from urllib.parse import urlsplit
+
+from proxy.errors import MendcastError, UsageError
+from proxy.inputs.base import Batch, InputSettings, LiveInput
+from proxy.inputs.sdp import read_sdp
+from proxy.inputs.sockets import is_local, is_multicast
+from proxy.inputs.udp import UdpInput
+from proxy.transport.settings import Description
+
+__all__ = ["Batch", "InputSettings", "LiveInput", "open_input"]
+
+_FORMS = "give rtp://HOST:PORT, udp://HOST:PORT, an rtsp:// URL or an SDP file"
+
+
+def open_input(text: str, settings: InputSettings | None = None) -> LiveInput:
+    """Check the name and the settings. Sockets are opened on entering the result with `async with`."""
+    settings = settings or InputSettings()
+    scheme, separator, _ = text.partition("://")
+    scheme = scheme.lower()
+    if not separator:
+        return UdpInput("rtp", _listening_side(read_sdp(text), text), settings, announce=True)
+    if scheme in ("rtp", "udp"):
+        return UdpInput(scheme, _parse_address(text), settings)
+    if scheme == "srt":
+        raise UsageError("SRT needs a bridge: run srt-live-transmit srt://... udp://127.0.0.1:5004, and listen there")
+    raise UsageError(f"{scheme}:// is not an input; {_FORMS}")
+
+
+def _parse_address(text: str) -> Description:
+    """SCHEME://[SENDER@][HOST]:PORT, which takes in VLC's udp://@:5004 and rtp://SENDER@GROUP:PORT."""
+    scheme, _, rest = text.partition("://")
+    sender, _, address = rest.rpartition("@")
+    try:
+        url = urlsplit(f"//{address}")
+        host, port = url.hostname, url.port
+    except ValueError:
+        host = port = None
+    if port is None:
+        raise UsageError(f"{scheme}://{address} has no valid port; write it as {scheme}://0.0.0.0:5004 or {scheme}://[::]:5004")
+    if url.query or url.path.strip("/"):
+        raise UsageError(f"{scheme}:// takes only an address and a port; see --interface, --source and --fec")
+    if sender and not is_multicast(host or ""):
+        raise UsageError("a sender before @ needs a multicast group after it; otherwise use --source")
+    return Description(None, host=host, port=port, senders=(sender.strip("[]"),) if sender else ())
+
+
+def _listening_side(description: Description, name: str) -> Description:
+    if not description.port:
+        raise MendcastError(f"{name} names no port, as it came from an RTSP server; give the rtsp:// URL as the input")
+    host = description.host or ""
+    if is_multicast(host) or is_local(host):
+        return description
+    # Senders often write their own address there, and a NAT hides the receiver's.
+    return replace(description, host="::" if ":" in host else "0.0.0.0")

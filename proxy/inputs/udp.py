@@ -1,0 +1,127 @@
+"""Listening on UDP ports."""
+
+import asyncio
+import socket
+from contextlib import suppress
+from time import monotonic
+
+import asyncio_dgram
+
+from proxy.errors import MendcastError, UsageError
+from proxy.inputs.base import InputSettings, LiveInput
+from proxy.inputs.datagram import Datagram
+from proxy.inputs.sockets import bind_socket, is_multicast, kernel_drops
+from proxy.transport.rtp.fec import PORT_OFFSETS
+from proxy.transport.settings import Address, Description, Lane
+from proxy.transport.source import AddressFilter, format_address
+
+_SEND_SECONDS = 0.05
+
+
+class Port:
+    """Moves one socket's datagrams into an input's queue, as asyncio-dgram's own queue has no bound."""
+
+    def __init__(self, sock: socket.socket, stream: asyncio_dgram.aio.DatagramServer, lane: Lane, sink: LiveInput):
+        self.address: Address = sock.getsockname()[:2]
+        self.family = sock.family
+        self.heard_at = 0.0
+        self.only_from: str | None = None
+        self._socket = sock
+        self._stream = stream
+        self._lane = lane
+        self._sink = sink
+        self._drops = 0
+        self._task = asyncio.create_task(self._pump())
+
+    @classmethod
+    async def open(cls, sock: socket.socket, lane: Lane, sink: LiveInput) -> "Port":
+        return cls(sock, await asyncio_dgram.from_socket(sock), lane, sink)
+
+    def report_drops(self) -> None:
+        drops = kernel_drops(self._socket)
+        if drops > self._drops:
+            self._sink.drop("kernel", drops - self._drops)
+        self._drops = drops
+
+    async def send(self, data: bytes, peer: Address) -> None:
+        host, port = peer
+        if self.family == socket.AF_INET6 and ":" not in host:
+            host = f"::ffff:{host}"
+        with suppress(OSError, ValueError, asyncio_dgram.TransportClosed):
+            async with asyncio.timeout(_SEND_SECONDS):
+                await self._stream.send(data, (host, port))
+
+    async def close(self) -> None:
+        self._task.cancel()
+        self._stream.close()
+        await asyncio.wait([self._task])
+
+    async def _pump(self) -> None:
+        receive, put, address, lane = self._stream.recv, self._sink.put, self.address, self._lane
+        while True:
+            try:
+                data, source = await receive()
+            except OSError:  # an ICMP error, in answer to RTCP
+                continue
+            except asyncio_dgram.TransportClosed:
+                self._sink.fail(MendcastError(f"the socket on {format_address(address)} was closed by the system"))
+                return
+            if self.only_from in (None, source[0]):
+                self.heard_at = monotonic()
+                put(Datagram(self.heard_at, data, source[:2], address, lane))
+
+
+class UdpInput(LiveInput):
+    def __init__(self, scheme: str, listen: Description, settings: InputSettings, announce: bool = False) -> None:
+        """Listens on the description's host and port; with `announce`, the receiver is given the rest of it."""
+        super().__init__()
+        self.address: Address = listen.host or "0.0.0.0", listen.port
+        self.name = f"{scheme}://{format_address(self.address)}"
+        self._scheme = scheme
+        self._settings = settings
+        only = AddressFilter(settings.source, "--source").host if settings.source else None
+        self._senders = (only,) if only else listen.senders
+        self._rtcp_to = _full_address(settings.rtcp_to) if settings.rtcp_to else None
+        self._ports: list[Port] = []
+        self._rtcp: Port | None = None
+        if settings.interface and not is_multicast(self.address[0]):
+            raise UsageError("--interface is for multicast; to listen on one interface, give its address in the input")
+        if announce:
+            self.announce(listen)
+
+    async def start(self) -> None:
+        media = await self._open(0, Lane.MEDIA)
+        self.address = self.address[0], media.address[1]
+        self.name = f"{self._scheme}://{format_address(self.address)}"
+        if self._settings.rtcp or self._rtcp_to:
+            self._rtcp = await self._open(1, Lane.RTCP)
+        for offset in PORT_OFFSETS if self._settings.fec else ():
+            await self._open(offset, Lane.FEC)
+
+    async def close(self) -> None:
+        while self._ports:
+            await self._ports.pop().close()
+
+    async def send_rtcp(self, data: bytes, peer: Address | None) -> None:
+        peer = self._rtcp_to or peer
+        if self._rtcp and peer:
+            await self._rtcp.send(data, peer)
+
+    def collect_drops(self) -> None:
+        if self._ports:
+            self._ports[0].report_drops()
+
+    async def _open(self, offset: int, lane: Lane) -> Port:
+        host, port = self.address
+        if port + offset > 0xFFFF:
+            raise UsageError(f"{lane.name} needs the port {offset} above {port}; choose a lower one")
+        sock = bind_socket(host, port + offset, self._settings.interface, self._senders)
+        self._ports.append(await Port.open(sock, lane, self))
+        return self._ports[-1]
+
+
+def _full_address(text: str) -> Address:
+    address = AddressFilter(text, "--rtcp-to")
+    if address.host is None or not address.port:
+        raise UsageError(f"--rtcp-to takes an IP address and a port, such as 192.0.2.7:5005, not {text!r}")
+    return address.host, address.port

@@ -1,0 +1,51 @@
+"""The interface of one sender's stream, whatever carries it."""
+
+from abc import ABC, abstractmethod
+
+from metrics.network import NetworkStats
+from proxy.transport.losses import Losses
+from proxy.transport.patience import ReorderWait
+from proxy.transport.settings import ReceiverSettings
+from proxy.transport.sink import Sink
+
+
+class Context:
+    """What the stages of a receiver share, and what outlives a sender."""
+
+    def __init__(self, settings: ReceiverSettings, stats: NetworkStats) -> None:
+        self.settings = settings
+        self.stats = stats
+        self.sink = Sink(stats)
+        self.losses = Losses(stats)
+        self.wait = ReorderWait(settings.reorder_ms, stats)
+
+
+class Stage(ABC):
+    """Something that holds data back."""
+
+    @property
+    def deadline(self) -> float | None:
+        """When `poll` has work to do even if nothing arrives."""
+        return None
+
+    @property
+    def trouble(self) -> str | None:
+        """Why no video comes out."""
+        return None
+
+    def poll(self, now: float) -> None:  # noqa: B027
+        """Act on whatever is due."""
+
+    @abstractmethod
+    def flush(self) -> None:
+        """The stream has ended: emit all that is held."""
+
+
+class Flow(Stage):
+    @abstractmethod
+    def push(self, data: bytes, now: float) -> bool:
+        """Take a datagram from this flow's sender. False if it is not of this stream."""
+
+
+def earliest(*deadlines: float | None) -> float | None:
+    return min((deadline for deadline in deadlines if deadline is not None), default=None)

@@ -1,0 +1,157 @@
+"""Where datagrams wait that are not of the current stream, until they show what they are.
+
+All senders share one bounded queue. A sender that turns out to carry video is a candidate; if it is chosen, its
+datagrams are taken out again, so that the start of a stream is never lost.
+"""
+
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from proxy.transport.clock import signed_difference
+from proxy.transport.detect import SUPPORTED, describe_payload, payload_format, stream_codec, unsupported_stream
+from proxy.transport.flow import Context
+from proxy.transport.rtp.flow import NEAR_PACKETS
+from proxy.transport.rtp.packet import Packet, parse
+from proxy.transport.settings import Address
+from proxy.transport.splitter import START_CODE
+from proxy.transport.ts.framer import SYNC, find_sync
+
+HOLD_SECONDS = 3.0  # longer than a candidate ever waits for the current stream to fall silent
+MAX_HELD_DATAGRAMS = 16384
+MAX_HELD_BYTES = 16 << 20
+MAX_SENDERS = 64
+_SAMPLE_PAYLOADS = 16
+_SAMPLE_BYTES = 2048
+_TS_RULED_OUT_BYTES = 1100  # enough for the run of sync bytes that a transport stream would have shown
+
+
+class Key(NamedTuple):
+    source: Address | None
+    ssrc: int | None = None  # None for anything but RTP
+    payload_type: int | None = None
+
+
+@dataclass(eq=False)
+class Sender:
+    key: Key
+    first_seen: float
+    last_seen: float = 0.0
+    encoding: str | None = None  # "ts" or a codec, once known
+    packet: Packet | None = None  # RTP: the latest
+    sequential: bool = False  # RTP: two of its packets were numbered alike, so it is not noise
+    payloads: deque[bytes] = field(default_factory=lambda: deque(maxlen=_SAMPLE_PAYLOADS))
+    tail: bytes = b""  # not RTP: the latest bytes
+    unsupported: str | None = None
+
+
+class Held(NamedTuple):
+    time: float
+    data: bytes
+    sender: Sender
+    counted: bool
+
+
+class Lobby:
+    def __init__(self, context: Context) -> None:
+        self.candidates: list[Sender] = []
+        self._stats = context.stats
+        self._description = context.settings.description
+        self._senders: dict[Key, Sender] = {}  # the least recently heard first
+        self._held: deque[Held] = deque()
+        self._held_bytes = 0
+
+    @property
+    def deadline(self) -> float | None:
+        return self._held[0].time + HOLD_SECONDS if self._held else None
+
+    @property
+    def trouble(self) -> str | None:
+        for sender in sorted(self._senders.values(), key=lambda sender: -(sender.key.payload_type or 0)):
+            if sender.sequential and sender.key.payload_type is not None:
+                return describe_payload(sender.key.payload_type, sender.payloads)
+            if sender.unsupported:
+                return f"the input is {sender.unsupported}, which is not supported; {SUPPORTED} in RTP or MPEG-TS"
+        if self._senders:
+            return "the input is not RTP, MPEG-TS, or an elementary stream with its parameter sets; check the sender"
+        return None
+
+    def admit(self, data: bytes, now: float, source: Address | None) -> None:
+        packet = parse(data, now)
+        sender = self._sender(Key(source, packet.ssrc, packet.payload_type) if packet else Key(source), now)
+        if packet:
+            self._probe_rtp(sender, packet)
+        elif sender.encoding is None:
+            self._probe_bytes(sender, data)
+        if sender.encoding and sender not in self.candidates:
+            self.candidates.append(sender)
+        is_noise = not (packet or sender.encoding or data[0] == SYNC or START_CODE in data)
+        self._stats.packets_malformed += is_noise
+        self._held.append(Held(now, data, sender, is_noise))
+        self._held_bytes += len(data)
+        while len(self._held) > MAX_HELD_DATAGRAMS or self._held_bytes > MAX_HELD_BYTES:
+            self._discard_oldest()
+
+    def take(self, sender: Sender, since: float) -> list[Held]:
+        """Remove a candidate, and return its datagrams from `since` on."""
+
+        def is_wanted(held: Held) -> bool:
+            # One in four pieces of a byte stream looks like an RTP packet from a source never seen again.
+            stray_piece = sender.packet is None and held.sender.key.source == sender.key.source
+            return held.time >= since and (held.sender is sender or stray_piece and not held.sender.sequential)
+
+        taken = [held for held in self._held if is_wanted(held)]
+        self._held = deque(held for held in self._held if not is_wanted(held))
+        self._held_bytes -= sum(len(held.data) for held in taken)
+        self._forget(sender)
+        return taken
+
+    def expire(self, now: float) -> None:
+        while self._held and now >= self._held[0].time + HOLD_SECONDS:
+            self._discard_oldest()
+        self.candidates = [sender for sender in self.candidates if now < sender.last_seen + HOLD_SECONDS]
+
+    def _discard_oldest(self) -> None:
+        held = self._held.popleft()
+        self._held_bytes -= len(held.data)
+        if held.sender.encoding or held.sender.sequential:
+            self._stats.packets_ignored["other_source"] += not held.counted
+        else:
+            self._stats.packets_malformed += not held.counted
+
+    def _sender(self, key: Key, now: float) -> Sender:
+        sender = self._senders.pop(key, None)
+        if sender is None or now - sender.last_seen > HOLD_SECONDS and sender.encoding:
+            sender = Sender(key, now)
+        if len(self._senders) >= MAX_SENDERS:  # noise makes room first
+            known = self._senders.values()
+            self._forget(next((s for s in known if not (s.encoding or s.sequential)), next(iter(known))))
+        self._senders[key], sender.last_seen = sender, now
+        return sender
+
+    def _forget(self, sender: Sender) -> None:
+        self._senders.pop(sender.key, None)
+        if sender in self.candidates:
+            self.candidates.remove(sender)
+
+    def _probe_rtp(self, sender: Sender, packet: Packet) -> None:
+        if sender.packet and 0 < abs(signed_difference(packet.sequence, sender.packet.sequence, 16)) <= NEAR_PACKETS:
+            sender.sequential = True
+        sender.packet = packet
+        if sender.encoding is None and packet.payload:
+            sender.payloads.append(packet.payload[:_SAMPLE_BYTES])
+            if sender.sequential:
+                described = self._description
+                declared = described.encoding if described and described.payload_type == packet.payload_type else None
+                sender.encoding = payload_format(packet.payload_type, sender.payloads, declared)
+
+    def _probe_bytes(self, sender: Sender, data: bytes) -> None:
+        sample = sender.tail + data
+        sender.tail = sample[-_SAMPLE_BYTES:]
+        if find_sync(sample):
+            sender.encoding = "ts"
+        elif START_CODE in sample:
+            sender.unsupported = sender.unsupported or unsupported_stream(sample)
+            opens_with_start_code = sample.startswith((START_CODE, b"\0" + START_CODE))
+            if not sender.unsupported and (opens_with_start_code or len(sample) >= _TS_RULED_OUT_BYTES):
+                sender.encoding = stream_codec(sample)

@@ -1,0 +1,1 @@
+"""RTP: its header, ordering, error correction, feedback and payload formats."""

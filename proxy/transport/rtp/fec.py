@@ -1,0 +1,109 @@
+"""Row and column parity (SMPTE 2022-1, the Pro-MPEG Code of Practice 3).
+
+A parity packet is the XOR of `count` media packets, `offset` sequence numbers apart. After its RTP header:
+
+    sn_base:16 length_recovery:16 | E:1 pt_recovery:7 mask:24 | ts_recovery:32 |
+    X:1 D:1 type:3 index:3 offset:8 count:8 sn_base_extension:8
+
+The padding, extension, CSRC count and marker bits are recovered from those of its own RTP header (RFC 2733, 7).
+"""
+
+from dataclasses import dataclass
+from struct import Struct
+
+from proxy.transport.rtp.packet import HEADER, VERSION_2, Packet, parse
+from proxy.transport.rtp.reorder import ReorderBuffer
+
+PORT_OFFSETS = (2, 4)  # of the columns and the rows, from the media port
+_FEC_HEADER = Struct("!HHIIBBBB")
+_PAYLOAD_AT = HEADER.size + _FEC_HEADER.size
+_E_AND_MASK, _E_ALONE = 0x80FFFFFF, 0x80000000
+_IS_ROW = 0x40
+MAX_MATRIX_PACKETS = 400  # 20 by 20, the most that senders offer; the standard stops at 100
+_USUAL_MATRIX_PACKETS = 100
+_MAX_PARITIES = 512
+
+
+@dataclass(slots=True)
+class Parity:
+    base: int
+    offset: int
+    count: int
+    is_row: bool
+    flags: int  # here and below, the XOR over the protected packets
+    kind: int
+    timestamp: int
+    length: int
+    body: bytes
+
+
+def parse_parity(data: bytes) -> Parity | None:
+    if len(data) < _PAYLOAD_AT or data[0] & 0xC0 != VERSION_2:
+        return None
+    base, length, word, timestamp, shape, offset, count, _ = _FEC_HEADER.unpack_from(data, HEADER.size)
+    if word & _E_AND_MASK != _E_ALONE or shape & ~_IS_ROW or not 0 < offset * count <= MAX_MATRIX_PACKETS:
+        return None
+    kind = data[1] & 0x80 | word >> 24 & 0x7F
+    return Parity(base, offset, count, bool(shape), data[0] & 0x3F, kind, timestamp, length, data[_PAYLOAD_AT:])
+
+
+class Corrector:
+    def __init__(self, buffer: ReorderBuffer, ssrc: int) -> None:
+        self._buffer = buffer
+        self._ssrc = ssrc
+        self._parities: dict[range, Parity] = {}  # by the indices that each protects, oldest first
+        self._row = self._matrix = 0  # in packets
+        self._packets_before_first: int | None = None
+
+    @property
+    def reach(self) -> int:
+        """How many packets after a lost one its last parity packet may come. Columns trail by up to a matrix."""
+        if self._matrix:
+            return 2 * self._matrix + self._row
+        if self._packets_before_first is None:
+            self._packets_before_first = self._buffer.highest
+        if self._buffer.highest - self._packets_before_first < 2 * _USUAL_MATRIX_PACKETS:
+            return 2 * _USUAL_MATRIX_PACKETS  # too early to tell that no columns are sent
+        return 2 * self._row
+
+    def add(self, parity: Parity) -> None:
+        first = self._buffer.index_of(parity.base)
+        if parity.is_row:
+            self._row = parity.count
+        else:
+            self._row, self._matrix = parity.offset, parity.offset * parity.count
+        self._parities[range(first, first + parity.offset * parity.count, parity.offset)] = parity
+        if len(self._parities) > _MAX_PARITIES:
+            del self._parities[next(iter(self._parities))]
+
+    def rebuild_one(self, now: float, up_to: int) -> Packet | None:
+        """A missing packet before index `up_to`, if some parity packet lacks only that one."""
+        buffer = self._buffer
+        for indices, parity in list(self._parities.items()):
+            if indices[-1] < buffer.expected:
+                del self._parities[indices]
+                continue
+            present = [packet for index in indices if (packet := buffer.find(index))]
+            if len(present) < len(indices) - 1:
+                continue
+            index = next((index for index in indices if not buffer.find(index)), -1)
+            if index >= up_to:
+                continue
+            del self._parities[indices]
+            if index >= max(0, buffer.expected) and (packet := self._rebuild(parity, present, index, now)):
+                return packet
+        return None
+
+    def _rebuild(self, parity: Parity, present: list[Packet], index: int, now: float) -> Packet | None:
+        flags, kind, timestamp, length = parity.flags, parity.kind, parity.timestamp, parity.length
+        body = int.from_bytes(parity.body, "little")  # so that shorter packets are padded at their end
+        for packet in present:
+            flags ^= packet.data[0] & 0x3F
+            kind ^= packet.data[1]
+            timestamp ^= packet.timestamp
+            length ^= len(packet.data) - HEADER.size
+            body ^= int.from_bytes(packet.data[HEADER.size :], "little")
+        if length > len(parity.body) or body.bit_length() > 8 * length:  # the parity is of other packets
+            return None
+        header = HEADER.pack(VERSION_2 | flags, kind, index & 0xFFFF, timestamp, self._ssrc)
+        return parse(header + body.to_bytes(length, "little"), now)

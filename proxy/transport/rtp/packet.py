@@ -1,0 +1,55 @@
+"""The RTP header (RFC 3550, 5.1).
+
+    byte 0   version:2 padding:1 extension:1 csrc_count:4
+    byte 1   marker:1 payload_type:7
+    2..11    sequence:16 timestamp:32 ssrc:32
+    then     csrc:32 each; if extension, profile:16 words:16 and that many words; payload; padding, its length last
+"""
+
+from dataclasses import dataclass
+from struct import Struct
+
+HEADER = Struct("!BBHII")
+VERSION_2 = 0x80
+_VERSION, _PADDING, _EXTENSION, _CSRC_COUNT = 0xC0, 0x20, 0x10, 0x0F
+_MARKER, _PAYLOAD_TYPE = 0x80, 0x7F
+
+
+@dataclass(slots=True)
+class Packet:
+    sequence: int
+    timestamp: int
+    ssrc: int
+    payload_type: int
+    marker: bool
+    payload: bytes  # empty if the packet only uses up a sequence number
+    arrival: float
+    data: bytes  # the whole datagram
+
+
+def is_rtcp(data: bytes) -> bool:
+    """RFC 5761, 4: RTCP's packet types fall where RTP has no payload types."""
+    return len(data) >= 8 and data[0] & _VERSION == VERSION_2 and 192 <= data[1] <= 223
+
+
+def parse(data: bytes, arrival: float) -> Packet | None:
+    """None unless the datagram is well-formed RTP."""
+    if len(data) < 12:
+        return None
+    flags, kind, sequence, timestamp, ssrc = HEADER.unpack_from(data)
+    if 192 <= kind <= 223:
+        return None
+    payload = data[12:] if flags == VERSION_2 else _payload(data, flags)
+    if payload is None:
+        return None
+    return Packet(sequence, timestamp, ssrc, kind & _PAYLOAD_TYPE, kind >= _MARKER, payload, arrival, data)
+
+
+def _payload(data: bytes, flags: int) -> bytes | None:
+    if flags & _VERSION != VERSION_2:
+        return None
+    start = 12 + 4 * (flags & _CSRC_COUNT)
+    if flags & _EXTENSION:
+        start += 4 + 4 * int.from_bytes(data[start + 2 : start + 4])
+    end = len(data) - (data[-1] if flags & _PADDING else 0)
+    return data[start:end] if start <= end else None

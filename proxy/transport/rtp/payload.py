@@ -1,0 +1,20 @@
+"""The interface of an RTP payload format."""
+
+from abc import abstractmethod
+
+from proxy.transport.flow import Stage
+from proxy.transport.rtp.packet import Packet
+
+
+class Depacketiser(Stage):
+    """Gets one source's packets in order, and is told of the gaps between them."""
+
+    @abstractmethod
+    def push(self, packet: Packet) -> None:
+        """Take a packet whose payload is not empty."""
+
+    @abstractmethod
+    def gap(self, packets: int) -> None: ...
+
+    def skip(self, packet: Packet) -> None:  # noqa: B027
+        """Take a packet that has no payload."""

@@ -1,0 +1,66 @@
+"""Feedback to the sender: receiver reports (RFC 3550, 6.4.2) and picture loss indications (RFC 4585, 6.3.1)."""
+
+from math import inf
+from secrets import randbits, token_hex
+from struct import pack
+
+from proxy.transport.rtp.reorder import ReorderBuffer
+from proxy.units import CLOCK_HZ
+
+REPORT_SECONDS = 1.0
+# A key picture is many times larger than the others: asking more often would add to the loss.
+KEY_FRAME_REQUEST_SECONDS = 0.5
+_SENDER_REPORT, _RECEIVER_REPORT, _SOURCE_DESCRIPTION, _PAYLOAD_FEEDBACK = 200, 201, 202, 206
+_CNAME = 1
+_PICTURE_LOSS = 1
+_MAX_LOST = 0x7FFFFF
+
+
+def _packet(count: int, kind: int, body: bytes) -> bytes:
+    return pack("!BBH", 0x80 | count, kind, len(body) // 4) + body
+
+
+class Reporter:
+    def __init__(self) -> None:
+        self.wants_key_frame = False
+        self._ssrc = randbits(32)
+        self._name = token_hex(8).encode()  # RFC 7022: tells nothing about this host
+        self._reported_at = self._requested_at = -inf
+        self._buffer: ReorderBuffer | None = None
+        self._highest = self._lost = 0  # at the last report
+        self._sender_report: tuple[int, int, float] | None = None  # its SSRC, the middle of its NTP time, arrival
+
+    def hear(self, data: bytes, now: float) -> None:
+        if len(data) >= 28 and data[1] == _SENDER_REPORT:
+            self._sender_report = int.from_bytes(data[4:8]), int.from_bytes(data[10:14]), now
+
+    def request_is_due(self, now: float) -> bool:
+        return self.wants_key_frame and now >= self._requested_at + KEY_FRAME_REQUEST_SECONDS
+
+    def compound(self, ssrc: int, buffer: ReorderBuffer, jitter_seconds: float, now: float) -> bytes | None:
+        """A compound packet, if one is due."""
+        request = self.request_is_due(now)
+        if buffer.highest < 0 or not request and now < self._reported_at + REPORT_SECONDS:
+            return None
+        self._reported_at = now
+        own = pack("!I", self._ssrc)
+        item = bytes([_CNAME, len(self._name)]) + self._name
+        data = _packet(1, _RECEIVER_REPORT, own + self._report_block(ssrc, buffer, jitter_seconds, now))
+        data += _packet(1, _SOURCE_DESCRIPTION, own + item + bytes(4 - len(item) % 4))
+        if request:
+            self.wants_key_frame, self._requested_at = False, now
+            data += _packet(_PICTURE_LOSS, _PAYLOAD_FEEDBACK, own + pack("!I", ssrc))
+        return data
+
+    def _report_block(self, ssrc: int, buffer: ReorderBuffer, jitter_seconds: float, now: float) -> bytes:
+        if buffer is not self._buffer:
+            self._buffer, self._highest, self._lost = buffer, buffer.first - 1, 0
+        fraction = min(255, 256 * (buffer.lost - self._lost) // max(1, buffer.highest - self._highest))
+        self._highest, self._lost = buffer.highest, buffer.lost
+        last_report = delay = 0
+        if self._sender_report and self._sender_report[0] == ssrc:
+            _, last_report, arrival = self._sender_report
+            delay = min(max(0, round((now - arrival) * 65536)), 0xFFFFFFFF)
+        extended = (buffer.highest - (buffer.first & ~0xFFFF)) & 0xFFFFFFFF
+        losses = fraction << 24 | min(buffer.lost, _MAX_LOST)
+        return pack("!6I", ssrc, losses, extended, round(jitter_seconds * CLOCK_HZ), last_report, delay)

@@ -1,0 +1,39 @@
+"""What a receiver is told before the first packet."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+Address = tuple[str, int]
+
+
+class Lane(Enum):
+    """Which of a stream's ports a datagram came to."""
+
+    MEDIA = "media"
+    FEC = "fec"
+    RTCP = "rtcp"
+
+
+@dataclass(frozen=True)
+class Description:
+    """The video stream of a session description."""
+
+    encoding: str | None  # "h264", "h265", "mpeg2" or "ts"; None if it names none
+    payload_type: int | None = None
+    parameter_sets: tuple[bytes, ...] = ()
+    host: str | None = None  # where the stream is sent
+    port: int = 0
+    senders: tuple[str, ...] = ()  # of a source-specific multicast
+    control: str | None = None  # RTSP: the stream's URL, perhaps relative
+    session_control: str | None = None
+
+
+@dataclass(frozen=True)
+class ReceiverSettings:
+    reorder_ms: float | None = None  # the wait at a gap; None adapts it to the network
+    program: int | None = None
+    source: str | None = None  # HOST or HOST:PORT of the only sender to accept
+    description: Description | None = None
+    live: bool = False  # offer provisional units, and give up on a packet only when polled
+    audio: bool = False
+    fec: bool = False  # expect SMPTE 2022-1 packets, and wait for them even before the first has come

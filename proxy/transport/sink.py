@@ -1,0 +1,41 @@
+"""Collects events, and attaches each gap to the unit that follows it."""
+
+from metrics.network import NetworkStats
+from proxy.units import Event, Start, Unit
+
+# Above the largest picture that any level of the three codecs allows at 8K and usual bit rates.
+MAX_UNIT_BYTES = 32 << 20
+
+
+class Sink:
+    def __init__(self, stats: NetworkStats) -> None:
+        self.events: list[Event] = []
+        self.starts = 0
+        self._stats = stats
+        self._lost = 0
+
+    def start(self, codec: str, signals_loss: bool = True, has_audio: bool = False) -> None:
+        if self.starts:
+            self._stats.source_changes += 1
+        self.starts += 1
+        self._lost = 0
+        self.events.append(Start(codec, signals_loss, has_audio))
+
+    def gap(self, packets: int) -> None:
+        self._lost += packets
+
+    def unit(self, data: bytes, timestamp: int | None, arrival: float, cut: bool = False, marked: bool = False) -> None:
+        self.events.append(Unit(data, timestamp, arrival, self._lost, cut, marked))
+        self._lost = 0
+
+    def remnant(self, timestamp: int, arrival: float, marked: bool) -> None:
+        """An empty unit, for fragments whose start was lost. It leaves the gap open for the next unit too."""
+        self.events.append(Unit(b"", timestamp, arrival, max(1, self._lost), marked=marked))
+        self._lost = 1
+
+    def offer(self, data: bytes, timestamp: int | None, arrival: float) -> None:
+        self.events.append(Unit(data, timestamp, arrival, self._lost, provisional=True))
+
+    def take(self) -> list[Event]:
+        events, self.events = self.events, []
+        return events

@@ -1,0 +1,1 @@
+"""MPEG transport streams (ITU-T H.222.0): framing, tables, continuity and PES packets."""

@@ -1,0 +1,97 @@
+"""Chooses the programme to show, and says why there is none.
+
+Without a wish, that is the first listed whose video is present and not scrambled: a recording of one channel often
+keeps the tables of the whole multiplex. A stream without usable tables is searched for video by its content.
+"""
+
+from proxy.transport.detect import SUPPORTED, stream_codec
+from proxy.transport.splitter import START_CODE
+from proxy.transport.ts.packet import SCRAMBLED, UNIT_START, payload_of
+from proxy.transport.ts.tables import Program, Stream, Tables
+
+SCRAMBLED_TROUBLE = "the video is scrambled; descramble it first, or choose a clear programme with --program"
+_SNIFFED_BYTES = 1024
+_MAX_LISTED = 24
+
+
+class Chooser:
+    def __init__(self, tables: Tables, wanted: int | None) -> None:
+        self.number = wanted  # the programme in use, or asked for
+        self._tables = tables
+        self._wanted = wanted
+        self._clear: set[int] = set()
+        self._scrambled: set[int] = set()
+        self._openings: dict[int, bytes] = {}  # the first bytes of each PID's current PES packet
+        self._sniffed: Stream | None = None
+
+    def observe(self, pid: int, header: int, body: bytes) -> bool:
+        """Take a packet that has a payload, while no programme is chosen. True if it is news."""
+        seen = self._scrambled if header & SCRAMBLED else self._clear
+        news = pid not in seen
+        seen.add(pid)
+        if self._sniffed is None and not header & SCRAMBLED:
+            self._sniff(pid, header, payload_of(header, body))
+        return news
+
+    def choose(self, patient: bool) -> Program | None:
+        """While `patient`, wait for an earlier programme's tables and video before taking a later one."""
+        programs = self._tables.programs
+        if self._wanted is not None:
+            program = programs.get(self._wanted)
+            return program if program and program.video else None
+        for number in self._tables.map_pids:
+            program = programs.get(number)
+            video = program.video if program else None
+            if video and video.pid in self._clear and video.pid not in self._scrambled:
+                self.number = number
+                return program
+            if patient and (program is None or video and video.pid not in self._scrambled):
+                return None
+        if patient or self._sniffed is None or self._sniffed.pid in self._scrambled:
+            return None
+        self.number = None
+        return Program(self._sniffed)
+
+    def forget(self) -> None:
+        """The stream has changed, so what was seen of it no longer holds."""
+        self._clear.clear()
+        self._scrambled.clear()
+        self._sniffed = None
+
+    @property
+    def trouble(self) -> str:
+        tables, wanted = self._tables, self._wanted
+        if wanted is not None and tables.map_pids and wanted not in tables.map_pids:
+            return f"the stream has no programme {wanted}; give --program one of: {self._listing()}"
+        programs = [program for number, program in tables.programs.items() if wanted in (None, number)]
+        if any(p.video and p.video.pid in self._scrambled for p in programs) or self._scrambled and not programs:
+            return SCRAMBLED_TROUBLE
+        if unsupported := next((p.unsupported for p in programs if p.unsupported), None):
+            return f"the stream's video is {unsupported}, which is not supported; {SUPPORTED}"
+        if wanted is not None and tables.map_pids:
+            return f"programme {wanted} has no video; give --program one of: {self._listing()}"
+        if not programs:
+            return "the transport stream shows no programme table and no video; it may be too short"
+        return f"the transport stream carries no video; {SUPPORTED}"
+
+    def _listing(self) -> str:
+        def entry(number: int) -> str:
+            program = self._tables.programs.get(number)
+            if program is None:
+                return str(number)
+            return f"{number} ({program.video.codec if program.video else program.unsupported or 'no video'})"
+
+        numbers = list(self._tables.map_pids)
+        return ", ".join(map(entry, numbers[:_MAX_LISTED])) + ", ..." * (len(numbers) > _MAX_LISTED)
+
+    def _sniff(self, pid: int, header: int, payload: bytes) -> None:
+        opening = self._openings.pop(pid, None)
+        if header & UNIT_START:
+            opening = b"" if payload.startswith(START_CODE) else None
+        if opening is None:
+            return
+        opening += payload
+        if codec := stream_codec(opening):
+            self._sniffed = Stream(pid, codec)
+        elif len(opening) < _SNIFFED_BYTES:
+            self._openings[pid] = opening

@@ -1,0 +1,129 @@
+"""A transport stream, from datagrams to the units of one programme.
+
+Until a programme is chosen its packets are kept, and read afterwards: a key picture often comes before the tables.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+
+from proxy.transport.flow import Context, Flow
+from proxy.transport.ts.chooser import SCRAMBLED_TROUBLE, Chooser
+from proxy.transport.ts.framer import Framer, TsPacket
+from proxy.transport.ts.packet import HAS_PAYLOAD, NULL_PID, TRANSPORT_ERROR, UNIT_START, payload_of, pid_of
+from proxy.transport.ts.program import ProgramReader
+from proxy.transport.ts.tables import Program, Tables
+
+# Tables repeat at least twice a second (ETSI TR 101 290, 5.2.1). The count serves files, which have no clock.
+_TABLE_WAIT_SECONDS = 0.6
+MAX_BACKLOG_PACKETS = 32768
+
+
+class Demuxer(Flow):
+    def __init__(self, context: Context, counts_loss: bool) -> None:
+        """`counts_loss` is false where a lower layer counts the lost datagrams."""
+        self.framer = Framer(context.stats)
+        self.reader: ProgramReader | None = None
+        self._context = context
+        self._counts_loss = counts_loss
+        self._tables = Tables(context.stats)
+        self._chooser = Chooser(self._tables, context.settings.program)
+        self._backlog: deque[tuple[TsPacket, float]] = deque(maxlen=MAX_BACKLOG_PACKETS)
+        self._searching_since: float | None = None
+        self._longest = self._latest = 0  # datagram sizes
+
+    @property
+    def deadline(self) -> float | None:
+        return self.reader.video.splitter.deadline if self.reader else None
+
+    @property
+    def trouble(self) -> str | None:
+        if self.reader is None:
+            return self._chooser.trouble
+        return SCRAMBLED_TROUBLE if self.reader.scrambled else None
+
+    def push(self, data: bytes, now: float) -> bool:
+        packets = self.framer.push(data)
+        if packets is None:
+            return False
+        self._read(packets, now)
+        self._latest = len(data)
+        if self._latest > self._longest:
+            self._longest = self._latest
+        return True
+
+    def gap(self, datagrams: int) -> None:
+        self.framer.gap()
+        if self.reader:
+            self.reader.skip(datagrams * max(1, self._longest // self.framer.stride))
+
+    def poll(self, now: float) -> None:
+        if self.reader:
+            splitter = self.reader.video.splitter
+            if self._latest < self._longest:
+                splitter.hint_end()
+            splitter.poll(now)
+
+    def flush(self) -> None:
+        self._read(self.framer.flush(), self.reader.last_video if self.reader else 0.0)
+        if self.reader is None:
+            self._choose(patient=False)
+        if self.reader:
+            self.reader.flush()
+
+    def _read(self, packets: Iterator[TsPacket], now: float) -> None:
+        while True:
+            if self.reader is None:
+                if not self._search(packets, now):
+                    return
+            elif self.reader.read(packets, now):
+                self._follow_tables(self.reader)
+            else:
+                return
+
+    def _search(self, packets: Iterator[TsPacket], now: float) -> bool:
+        """Keep packets until a programme is chosen. True if one is."""
+        if self._searching_since is None:
+            self._searching_since = now
+        patient = now - self._searching_since < _TABLE_WAIT_SECONDS and len(self._backlog) < MAX_BACKLOG_PACKETS // 2
+        for header, body in packets:
+            pid = pid_of(header)
+            if pid == NULL_PID:
+                continue
+            if pid not in self._tables.pids:
+                self._backlog.append(((header, body), now))
+            if header & TRANSPORT_ERROR or not header & HAS_PAYLOAD:
+                continue
+            if pid in self._tables.pids:
+                news = self._tables.push(pid, bool(header & UNIT_START), payload_of(header, body))
+            else:
+                news = self._chooser.observe(pid, header, body)
+            if news and self._choose(patient):
+                return True
+        return not patient and self._choose(patient)
+
+    def _choose(self, patient: bool) -> bool:
+        program = self._chooser.choose(patient)
+        if program is None or program.video is None:
+            return False
+        self._context.sink.start(program.video.codec, has_audio=self._context.settings.audio and bool(program.audio))
+        self.reader = ProgramReader(self._context, self._tables, program.video, self._counts_loss)
+        self.reader.use_audio(program.audio)
+        for packet, arrival in self._backlog:
+            if pid_of(packet[0]) not in self._tables.pids:
+                self.reader.read((packet,), arrival)
+        self._backlog.clear()
+        self._searching_since = None
+        return True
+
+    def _follow_tables(self, reader: ProgramReader) -> None:
+        """Stay with the video as long as some table lists it, or none says otherwise."""
+        number, programs = self._chooser.number, self._tables.programs
+        current: Program | None = programs.get(number) if number is not None else None
+        if current is None:
+            current = next((program for program in programs.values() if program.video == reader.stream), None)
+        if current and current.video == reader.stream:
+            reader.use_audio(current.audio)
+        elif current or any(program.video for program in programs.values()):
+            reader.flush()
+            self.reader = None
+            self._chooser.forget()

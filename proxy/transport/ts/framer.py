@@ -1,0 +1,104 @@
+"""Finds the packets of a transport stream in datagrams that need not be aligned to them.
+
+A packet's 188 bytes may be followed by 4 (the next one's time code, in M2TS) or 16 (Reed-Solomon parity). Here every
+packet runs from its sync byte to the next.
+"""
+
+import re
+from collections.abc import Iterator
+from struct import Struct
+
+from metrics.network import NetworkStats
+
+PACKET_BYTES = 188
+STRIDES = (188, 192, 204)
+SYNC = 0x47
+_RUN = 5  # noise holds a run this long about once in 400 GB
+_SYNC_RUNS = {stride: re.compile(rb"\x47(?:.{%d}\x47){%d}" % (stride - 1, _RUN - 1), re.DOTALL) for stride in STRIDES}
+_LAYOUTS = {stride: Struct(f"!I184s{stride - PACKET_BYTES}x") for stride in STRIDES}
+_ADAPTATION_CONTROL = 0x30
+
+TsPacket = tuple[int, bytes]  # the four bytes of the header, and the rest
+
+
+def find_sync(data: bytes) -> tuple[int, int] | None:
+    """The offset and stride of the first run of packets."""
+    runs = []
+    for stride, pattern in _SYNC_RUNS.items():
+        at = 0
+        while match := pattern.search(data, at):
+            # A PID or a time code can repeat 0x47 as well, but what follows it is seldom a legal header five times.
+            start = match.start()
+            if all(byte & _ADAPTATION_CONTROL for byte in data[start + 3 : match.end() + 3 : stride]):
+                runs.append((start, stride))
+                break
+            at = start + 1
+    return min(runs, default=None)
+
+
+class Framer:
+    def __init__(self, stats: NetworkStats) -> None:
+        self.stride = PACKET_BYTES
+        self._stats = stats
+        self._locked = False
+        self._rest = b""  # locked: the start of a packet; otherwise, bytes yet to be searched
+
+    @property
+    def aligned(self) -> bool:
+        """Whether the last datagram ended with a packet."""
+        return self._locked and not self._rest
+
+    def push(self, data: bytes) -> Iterator[TsPacket] | None:
+        """The packets that `data` completes. None if it shows no sign of being a transport stream."""
+        joined = self._rest + data
+        if self._locked and not joined[:: self.stride].strip(b"\x47"):
+            whole = len(joined) - len(joined) % self.stride
+            self._rest = joined[whole:]
+            return _LAYOUTS[self.stride].iter_unpack(joined[:whole])
+        return self._resynchronise(data)
+
+    def gap(self) -> None:
+        """The next datagram does not continue the last."""
+        if self._rest:
+            self._rest, self._locked = b"", False
+
+    def flush(self) -> Iterator[TsPacket]:
+        rest, self._rest = self._rest, b""
+        whole = self._locked and len(rest) >= PACKET_BYTES
+        return _LAYOUTS[PACKET_BYTES].iter_unpack(rest[:PACKET_BYTES] if whole else b"")
+
+    def _resynchronise(self, data: bytes) -> Iterator[TsPacket] | None:
+        was_locked, rest = self._locked, self._rest
+        if len(data) % self.stride == 0 and not data[:: self.stride].strip(b"\x47"):
+            self._stats.ts_errors["sync"] += was_locked
+            self._rest, self._locked = b"", True
+            return _LAYOUTS[self.stride].iter_unpack(data)
+        if was_locked and not rest and data[0] != SYNC and not find_sync(data):
+            return None
+        self._stats.ts_errors["sync"] += was_locked
+        self._rest = rest + data
+        packets: list[TsPacket] = []
+        while self._locked or self._lock():
+            packets += self._take_run()
+            if self._locked:
+                break
+        return iter(packets)
+
+    def _lock(self) -> bool:
+        found = find_sync(self._rest)
+        if found is None:
+            self._rest = self._rest[-_RUN * max(STRIDES) :]
+            return False
+        offset, self.stride = found
+        self._rest, self._locked = self._rest[offset:], True
+        return True
+
+    def _take_run(self) -> Iterator[TsPacket]:
+        """Take packets while the sync bytes hold. The one before a missing sync byte may be a splice of two."""
+        rest, stride = self._rest, self.stride
+        syncs = rest[::stride]
+        good = len(syncs) - len(syncs.lstrip(b"\x47"))
+        self._locked = good == len(syncs)
+        end = len(rest) - len(rest) % stride if self._locked else max(0, good - 1) * stride
+        self._rest = rest[end:] if self._locked else rest[end + 1 :]
+        return _LAYOUTS[stride].iter_unpack(rest[:end])

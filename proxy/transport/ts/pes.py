@@ -1,0 +1,117 @@
+"""PES packets (H.222.0, 2.4.3.6): video goes on to the splitter as it comes, audio when its packet is whole.
+
+00 00 01 stream_id:8 packet_length:16 flags:8 has_pts:1 flags:7 header_length:8 [pts:40] ...
+"""
+
+from typing import NamedTuple
+
+from proxy.transport.clock import Unwrapper
+from proxy.transport.flow import Context
+from proxy.transport.splitter import START_CODE, Splitter
+from proxy.units import Audio
+
+_FIXED_BYTES = 9
+_LENGTH_ENDS_AT = 6
+_HAS_PTS = 0x80
+_MAX_AUDIO_BYTES = 1 << 17  # twice what the length field can say
+
+
+class PesHeader(NamedTuple):
+    size: int
+    payload_bytes: int | None  # None if unbounded, or nonsense
+    pts: int | None
+
+
+def parse_header(data: bytes) -> PesHeader | None:
+    """None until the whole header is there."""
+    if len(data) < _FIXED_BYTES or len(data) < (size := _FIXED_BYTES + data[8]):
+        return None
+    payload_bytes = _LENGTH_ENDS_AT + int.from_bytes(data[4:6]) - size
+    pts = None
+    if data[7] & _HAS_PTS and size >= _FIXED_BYTES + 5:
+        bits = int.from_bytes(data[9:14])  # 3, 15 and 15 bits, each followed by a marker bit
+        pts = (bits >> 33 & 7) << 30 | (bits >> 17 & 0x7FFF) << 15 | bits >> 1 & 0x7FFF
+    return PesHeader(size, payload_bytes if payload_bytes > 0 else None, pts)
+
+
+class VideoPes:
+    """The packet length is only ever a hint, as most senders leave it zero and some get it wrong."""
+
+    def __init__(self, context: Context, codec: str, unwrap: Unwrapper) -> None:
+        self.splitter = Splitter(context, codec)
+        self.pts: int | None = None  # the latest, as sent
+        self._stats = context.stats
+        self._unwrap = unwrap
+        self._header: bytes | None = None  # one that continues in the next packet
+        self._remaining: int | None = None
+        self._lengths_hold = False
+
+    def begin(self) -> None:
+        if self._remaining is not None:
+            if self._remaining > 0 and self._lengths_hold:  # a multiple of 16 packets is missing
+                self._stats.ts_errors["pes"] += 1
+                self.splitter.doubt()
+            self._lengths_hold = self._remaining == 0
+        self._header, self._remaining = b"", None
+
+    def feed(self, data: bytes, now: float) -> None:
+        if self._header is not None:
+            data = self._after_header(self._header + data)
+        if data:
+            self.splitter.feed(data, now)
+            if self._remaining is not None:
+                self._remaining -= len(data)
+                if self._remaining == 0:
+                    self.splitter.hint_end()
+
+    def gap(self, packets: int) -> None:
+        self._header = self._remaining = None
+        self.splitter.gap(packets)
+
+    def _after_header(self, data: bytes) -> bytes:
+        if not START_CODE.startswith(data[:3]):
+            self._stats.ts_errors["pes"] += 1
+            self.gap(1)
+            return b""
+        header = parse_header(data)
+        if header is None:
+            self._header = data
+            return b""
+        self._header, self._remaining = None, header.payload_bytes
+        self.splitter.timestamp = None
+        if header.pts is not None:
+            self.pts, self.splitter.timestamp = header.pts, self._unwrap(header.pts)
+        return data[header.size :]
+
+
+class AudioPes:
+    def __init__(self, context: Context, codec: str, unwrap: Unwrapper) -> None:
+        self._sink = context.sink
+        self._codec = codec
+        self._unwrap = unwrap
+        self._data = b""
+
+    def push(self, unit_start: bool, payload: bytes) -> None:
+        if unit_start:
+            self.flush()
+        elif not self._data:
+            return
+        self._data += payload
+        length = int.from_bytes(self._data[4:6])
+        if 0 < length <= len(self._data) - _LENGTH_ENDS_AT:
+            self.flush()
+        elif len(self._data) > _MAX_AUDIO_BYTES:
+            self.gap()
+
+    def gap(self) -> None:
+        self._data = b""
+
+    def flush(self) -> None:
+        data, self._data = self._data, b""
+        header = parse_header(data) if data.startswith(START_CODE) else None
+        if header is None:
+            return
+        payload = data[header.size :][: header.payload_bytes]
+        if payload and len(payload) == (header.payload_bytes or len(payload)):
+            timestamp = None if header.pts is None else self._unwrap(header.pts)
+            self._sink.events.append(Audio(self._codec, payload, timestamp))
