@@ -39,7 +39,9 @@ def _parse_address(text: str) -> Description:
     except ValueError:
         host = port = None
     if port is None:
-        raise UsageError(f"{scheme}://{address} has no valid port; write it as {scheme}://0.0.0.0:5004 or {scheme}://[::]:5004")
+        raise UsageError(
+            f"{scheme}://{address} has no valid port; write it as {scheme}://0.0.0.0:5004 or {scheme}://[::]:5004"
+        )
     if url.query or url.path.strip("/"):
         raise UsageError(f"{scheme}:// takes only an address and a port; see --interface, --source and --fec")
     if sender and not is_multicast(host or ""):

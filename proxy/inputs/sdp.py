@@ -65,7 +65,9 @@ def parse_sdp(data: bytes, name: str = "the session description") -> Description
     if not media or len(data) > MAX_BYTES:
         raise MendcastError(f"{name} is not an SDP file with an m=video line; `mendcast repair` takes recordings")
     videos = [section for section in media if section.media[0].lower() == "video"]
-    formats = [(section, number, section.encoding_name(number)) for section in videos for number in section.payload_types()]
+    formats = [
+        (section, number, section.encoding_name(number)) for section in videos for number in section.payload_types()
+    ]
     usable = [entry for entry in formats if entry[2] in _ENCODINGS] or [entry for entry in formats if not entry[2]]
     if not usable:
         offered = ", ".join(dict.fromkeys(str(encoding) for *_, encoding in formats))

@@ -95,7 +95,12 @@ def _enlarge_buffer(sock: socket.socket) -> None:
 @cache
 def _warn_small_buffer(size: int) -> None:
     setting = "net.core.rmem_max" if _LINUX else "kern.ipc.maxsockbuf"
-    log.warning("the socket buffer is only %d KiB, so bursts may be lost; raise it: sysctl -w %s=%d", size >> 10, setting, 2 * BUFFER_BYTES)
+    log.warning(
+        "the socket buffer is only %d KiB, so bursts may be lost; raise it: sysctl -w %s=%d",
+        size >> 10,
+        setting,
+        2 * BUFFER_BYTES,
+    )
 
 
 def _join(sock: socket.socket, group: str, port: int, interface: str, senders: Sequence[str]) -> None:

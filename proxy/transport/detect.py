@@ -15,12 +15,12 @@ _HEADERS = {"h264": _H264_SPS, "h265": _H265_VPS_OR_SPS, "mpeg2": _MPEG2_SEQUENC
 _AT_START = {codec: re.compile(pattern, re.DOTALL) for codec, pattern in _HEADERS.items()}
 # An MPEG-2 slice's start code can equal a NAL header, so a parameter set counts only if the unit after it fits too.
 _IN_STREAM = {
-    "mpeg2": re.compile(rb"\0\0\1%s.{4,200}?\0\0\1[\xb2\xb5\xb8\0]" % _MPEG2_SEQUENCE, re.DOTALL),
-    "h264": re.compile(rb"\0\0\1%s.{1,600}?\0\0\1[\x06\x27\x47\x67\x28\x48\x68]" % _H264_SPS, re.DOTALL),
-    "h265": re.compile(rb"\0\0\1(?:%s).{1,600}?\0\0\1[\x42\x44]\x01" % _H265_VPS_OR_SPS, re.DOTALL),
+    "mpeg2": re.compile(rb"\0\0\x01%s.{4,200}?\0\0\x01[\xb2\xb5\xb8\0]" % _MPEG2_SEQUENCE, re.DOTALL),
+    "h264": re.compile(rb"\0\0\x01%s.{1,600}?\0\0\x01[\x06\x27\x47\x67\x28\x48\x68]" % _H264_SPS, re.DOTALL),
+    "h265": re.compile(rb"\0\0\x01(?:%s).{1,600}?\0\0\x01[\x42\x44]\x01" % _H265_VPS_OR_SPS, re.DOTALL),
 }
 _PACK_HEADER = b"\0\0\1\xba"
-_MPEG4_VISUAL = re.compile(rb"\0\0\1\xb0.\0\0\1\xb5", re.DOTALL)
+_MPEG4_VISUAL = re.compile(rb"\0\0\x01\xb0.\0\0\x01\xb5", re.DOTALL)
 
 _H264_STAP_A, _H264_FU_A = 24, 28
 _H265_AP, _H265_FU = 48, 49

@@ -108,7 +108,9 @@ class Selection:
         described = [flow for flow in videos if self._description and flow[1] == self._description.port]
         chosen = (described or videos or allowed)[0]
         if len(videos) > 1 and not described:
-            log.warning("using the video sent to %s; --flow chooses from: %s", format_address(chosen), self._listing(videos))
+            log.warning(
+                "using the video sent to %s; --flow chooses from: %s", format_address(chosen), self._listing(videos)
+            )
         return chosen
 
     def _listing(self, flows: list[Address]) -> str:

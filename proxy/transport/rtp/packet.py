@@ -1,9 +1,9 @@
 """The RTP header (RFC 3550, 5.1).
 
-    byte 0   version:2 padding:1 extension:1 csrc_count:4
-    byte 1   marker:1 payload_type:7
-    2..11    sequence:16 timestamp:32 ssrc:32
-    then     csrc:32 each; if extension, profile:16 words:16 and that many words; payload; padding, its length last
+byte 0   version:2 padding:1 extension:1 csrc_count:4
+byte 1   marker:1 payload_type:7
+2..11    sequence:16 timestamp:32 ssrc:32
+then     csrc:32 each; if extension, profile:16 words:16 and that many words; payload; padding, its length last
 """
 
 from dataclasses import dataclass

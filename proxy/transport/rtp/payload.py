@@ -16,5 +16,5 @@ class Depacketiser(Stage):
     @abstractmethod
     def gap(self, packets: int) -> None: ...
 
-    def skip(self, packet: Packet) -> None:  # noqa: B027
+    def skip(self, packet: Packet) -> None:
         """Take a packet that has no payload."""
