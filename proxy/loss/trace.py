@@ -4,7 +4,8 @@
     12
     40-44   # both ends included
 
-The first line is optional, so that a trace is quick to type. Spaces, commas and line ends all separate entries.
+The first line is optional, so that a trace is quick to type. Spaces, commas, semicolons and line ends all
+separate entries.
 """
 
 import codecs
@@ -21,12 +22,16 @@ _MAX_BYTES = 64 << 20  # about seven million runs: days of heavy loss
 _EXAMPLE = "list the packets to drop, counted from 0, as in '12 40-44'"
 # No leading zeros: "000100" is a row of flags from another tool, not packet 100.
 _ENTRY = re.compile(r"(0|[1-9][0-9]{0,14})(?:-(0|[1-9][0-9]{0,14}))?")
+_THOUSANDS = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
 
 
 def read_trace(path: Path) -> tuple[range, ...]:
     """The runs of lost packets, rising and apart."""
+    text = _read_text(path)
+    if not text.strip():
+        raise UsageError(f"trace {path} is empty; {_EXAMPLE}")
     runs: list[tuple[range, int]] = []
-    for number, line in enumerate(_read_text(path).splitlines(), 1):
+    for number, line in enumerate(text.splitlines(), 1):
         try:
             runs += [(run, number) for run in _parse_line(line)]
         except ValueError as error:
@@ -51,7 +56,10 @@ def _read_text(path: Path) -> str:
 
 
 def _parse_line(line: str) -> list[range]:
-    words = re.sub(r"\s?-\s?", "-", " ".join(line.partition("#")[0].replace(",", " ").split())).split()
+    content = " ".join(line.partition("#")[0].split())
+    if _THOUSANDS.fullmatch(content):
+        raise ValueError(f"{content[:20]!a} could be one number or several; remove the comma or put a space after it")
+    words = re.findall(r"[^ ,;]+", re.sub(" ?- ?", "-", content))
     if words and words[0].lower() == _SIGNATURE:
         if words[1:] != [str(_VERSION)]:
             raise ValueError(f"only traces that begin '{_SIGNATURE} {_VERSION}' can be read by this version")

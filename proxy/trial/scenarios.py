@@ -11,7 +11,11 @@ class Scenario:
     encoder: str
     parameters: str  # the encoder's own, beside those that proxy.trial.encode sets for all
     carrier: Carrier
-    loss: str
+    loss: str  # a loss model that begins with its rate
+
+    def loss_times(self, factor: float) -> str:
+        percent, _, settings = self.loss.partition("%")
+        return f"{float(percent) * factor:g}%{settings}"
 
 
 _LOW_DELAY = "bframes=0:rc-lookahead=0"

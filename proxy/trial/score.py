@@ -1,6 +1,6 @@
 """How close frames are to their source."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -58,10 +58,10 @@ class Score:
     def ssim(self) -> float:
         return float(np.mean(self.frame_ssim))
 
-    @property
-    def bad_frame(self) -> int:
-        """The frame at the lower quartile of PSNR: damaged, but not a freak."""
-        return int(np.argsort(self.frame_psnr_db, kind="stable")[len(self.frame_psnr_db) // 4])
+
+def bad_frame(frame_psnr_db: Sequence[float]) -> int:
+    """The frame at the lower quartile: damaged, but not a freak."""
+    return int(np.argsort(frame_psnr_db, kind="stable")[len(frame_psnr_db) // 4])
 
 
 def score(source: Iterable[Planes], shown: Iterable[Planes]) -> Score:
