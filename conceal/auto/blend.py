@@ -1,0 +1,124 @@
+"""Overlapped prediction: each site adds its weighted candidates to a canvas, through a window that fades out.
+
+The windows of all cells sum to 1 at every sample, so the canvas needs no dividing.
+"""
+
+import numpy as np
+
+from conceal.auto.grid import MAX_OVERLAP, overlap_of
+from conceal.auto.site import REFERENCES, Site, X, Y
+from conceal.jit import inline, inner, kernel
+from conceal.kernels.blocks import fetch, fetch_linear
+from conceal.kernels.lanes import LANES, Lanes, greatest, lane_numbers, load, maximum, minimum, splat, store, total
+
+MARGIN = MAX_OVERLAP  # of the canvas, above and to the left of the picture
+PICK = np.dtype([("x", np.float32), ("y", np.float32), ("weight", np.float32), ("reference", np.int32)])
+_MERGE = 0.3  # samples: candidates this close are fetched once, at their mean
+
+
+@kernel
+def pick(sites: np.ndarray, second_time: float, least_weight: float, picks: np.ndarray) -> None:
+    """Reduce each site to the few fetches worth making, heaviest first. Those left over have no weight."""
+    for index in range(len(sites)):
+        site, chosen, sum_of_weights = sites[index], picks[index], 0.0
+        for slot in range(len(chosen)):
+            if not _take_heaviest(site, second_time, least_weight if slot else -1.0, chosen[slot]):
+                break
+            sum_of_weights += chosen[slot].weight
+        for slot in range(len(chosen)):
+            chosen[slot].weight /= sum_of_weights
+
+
+@inline
+def _take_heaviest(site: Site, second_time: float, least_weight: float, chosen: np.void) -> bool:
+    peaks = greatest(load(site.weights, 0, 0)), greatest(load(site.weights, REFERENCES - 1, 0))
+    reference, lane = np.int64(peaks[1] > peaks[0]), 0
+    while lane < LANES - 1 and site.weights[reference, lane] < peaks[reference]:
+        lane += 1
+    x, y, weights = load(site.vectors, X, 0), load(site.vectors, Y, 0), load(site.weights, reference, 0)
+    time = second_time if reference else 1.0
+    apart = (abs(x - site.vectors[X, lane]) + abs(y - site.vectors[Y, lane])) * abs(time)
+    taken = weights * minimum(maximum((_MERGE - apart) * 1e6, 0), 1)
+    weight = total(taken)
+    if weight <= least_weight:
+        return False
+    store(site.weights, reference, 0, weights - taken)
+    chosen.x, chosen.y = total(taken * x) * time / weight, total(taken * y) * time / weight
+    chosen.weight, chosen.reference = weight, reference
+    return True
+
+
+@inline
+def window(start: int, size: int, overlap: int, first: bool, last: bool) -> Lanes:
+    """Sixteen values of a cell's window along one axis. It does not fade towards the picture's edge."""
+    position = lane_numbers() + (start + 0.5)
+    rising = splat(1) if first else position / overlap
+    falling = (size + overlap - position) * (1e6 if last else 1 / overlap)
+    ramp = maximum(minimum(minimum(rising, falling), 1), 0)
+    return ramp + 0.5 * ramp * (1 - ramp) * (2 * ramp - 1)
+
+
+def new_canvas(grid: tuple[int, ...], size: int) -> np.ndarray:
+    """Uninitialised: only what lies under a site's window is ever used."""
+    return np.empty((grid[0] * size + 2 * MARGIN, grid[1] * size + 2 * MARGIN + LANES), np.float32)
+
+
+@kernel
+def blend(
+    planes: np.ndarray,
+    sharp: bool,
+    grid: tuple[int, int],
+    size: int,
+    places: np.ndarray,
+    picks: np.ndarray,
+    canvas: np.ndarray,
+    block: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """Predict one plane around the cells at `places`. `planes` are that plane of the two references."""
+    shift_x, shift_y = planes[0].shift_x, planes[0].shift_y
+    width, overlap_x = size >> shift_x, overlap_of(size) >> shift_x
+    height, overlap_y = size >> shift_y, overlap_of(size) >> shift_y
+    rows, fades = height + overlap_y, np.int64(LANES)
+    for index in range(len(places)):
+        top, left = places[index, 0] * height - overlap_y // 2, places[index, 1] * width - overlap_x // 2
+        for row in range(rows):
+            for start in range(0, width + overlap_x, LANES):
+                store(canvas, MARGIN + top + row, MARGIN + left + start, splat(0))
+    for index in range(len(places)):
+        cell_y, cell_x = places[index, 0], places[index, 1]
+        top, left = cell_y * height - overlap_y // 2, cell_x * width - overlap_x // 2
+        for start in range(0, width + overlap_x, LANES):
+            _mix(planes, sharp, picks[index], top, left + start, rows, block, sums)
+            across = window(start, width, overlap_x, cell_x == 0, cell_x == grid[1] - 1)
+            for row in range(rows):
+                if row % fades == 0:
+                    store(block, 0, 0, window(row, height, overlap_y, cell_y == 0, cell_y == grid[0] - 1))
+                y, x = MARGIN + top + row, MARGIN + left + start
+                store(canvas, y, x, load(canvas, y, x) + load(sums, row, 0) * across * block[0, row % fades])
+
+
+@inner
+def _mix(
+    planes: np.ndarray,
+    sharp: bool,
+    picks: np.ndarray,
+    top: int,
+    left: int,
+    rows: int,
+    block: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    for slot in range(len(picks)):
+        chosen = picks[slot]
+        if slot and not chosen.weight:
+            break
+        plane = planes[chosen.reference]
+        y, x = top + np.float64(chosen.y) / (1 << plane.shift_y), left + np.float64(chosen.x) / (1 << plane.shift_x)
+        if sharp:
+            fetch(plane, y, x, rows, block)
+        else:
+            fetch_linear(plane, y, x, rows, block)
+        weight = splat(chosen.weight)
+        for row in range(rows):
+            store(sums, row, 0, load(block, row, 0) * weight + (load(sums, row, 0) if slot else splat(0)))

@@ -1,0 +1,112 @@
+"""Sixteen guesses at each site's motion, from the fields alone."""
+
+import numpy as np
+
+from conceal.auto.camera import evaluate
+from conceal.auto.flow import at, length, limit, local_mean
+from conceal.auto.grid import ABOVE, BELOW, BESIDE, NO_PROBE, place_probes
+from conceal.auto.site import FACTS, Candidate, Fact, Field, Job, Site, X, Y
+from conceal.jit import inline, inner, kernel
+from conceal.kernels.lanes import least, rough_log2, splat
+
+_AROUND = ((-2, 0), (0, -2), (0, 2), (2, 0))
+_BORDER_CELLS = 2  # to each side of a probe
+_NEAR = 16.0  # samples
+
+
+@inline
+def compress(value: float) -> float:
+    """A distance or a mismatch as the network takes it: fine near zero, logarithmic beyond."""
+    return least(rough_log2(splat(1 + 4 * value))) / 4
+
+
+@inline
+def nearness(distance: int) -> float:
+    return 0.0 if distance == NO_PROBE else _NEAR / (_NEAR + distance)
+
+
+@inline
+def put(site: Site, candidate: int, x: float, y: float) -> None:
+    site.vectors[X, candidate], site.vectors[Y, candidate] = limit(x), limit(y)
+
+
+@kernel
+def propose(jobs: np.ndarray, lost: np.ndarray, cells: np.ndarray, fields: np.ndarray, sites: np.ndarray) -> None:
+    job, count = jobs[0], 0
+    for row in range(cells.shape[0]):
+        for column in range(cells.shape[1]):
+            if cells[row, column].site:
+                site = sites[count]
+                site.row, site.column, count = row, column, count + 1
+                for index in range(FACTS):
+                    site.facts[index] = job.facts[index]
+                site.facts[Fact.LOST.value] = cells[row, column].lost
+                place_probes(lost, row * job.size + job.size // 2, column * job.size + job.size // 2, site.probes)
+                _from_time(job, fields, site)
+                _from_border(job, fields, site)
+
+
+@inner
+def _from_time(job: Job, fields: np.ndarray, site: Site) -> None:
+    row, column, facts = np.int64(site.row), np.int64(site.column), site.facts
+    field = fields[Field.EXPECTED.value]
+    expected, past = field[row, column], fields[Field.PAST.value, row, column]
+    later = fields[Field.LATER.value if job.has_later else Field.OTHER.value, row, column]
+    shake_x, shake_y = evaluate(job.shake[0], field, row, column)
+    smooth_x, smooth_y, roughness = local_mean(field, row, column, 2, 2.0)
+    camera_x, camera_y = evaluate(job.camera[0], field, row, column)
+    put(site, Candidate.STILL.value, 0.0, 0.0)
+    put(site, Candidate.EXPECTED.value, expected.x, expected.y)
+    put(site, Candidate.SHAKEN.value, expected.x + shake_x, expected.y + shake_y)
+    put(site, Candidate.PAST.value, past.x, past.y)
+    put(site, Candidate.LATER.value, later.x, later.y)
+    put(site, Candidate.SMOOTH.value, smooth_x + shake_x, smooth_y + shake_y)
+    put(site, Candidate.CAMERA.value, camera_x + shake_x, camera_y + shake_y)
+    for index, (down, right) in enumerate(_AROUND):
+        flow = at(field, row + down, column + right)
+        put(site, Candidate.AROUND.value + index, flow.x + shake_x, flow.y + shake_y)
+    facts[Fact.PAST_TRUST.value], facts[Fact.PAST_SPREAD.value] = min(past.trust, 2), compress(past.spread)
+    facts[Fact.LATER_TRUST.value], facts[Fact.LATER_SPREAD.value] = min(later.trust, 2), compress(later.spread)
+    facts[Fact.ROUGHNESS.value] = compress(roughness)
+
+
+@inner
+def _from_border(job: Job, fields: np.ndarray, site: Site) -> None:
+    """The received motion at each probe, and what it says of the expected motion."""
+    own, expected = fields[Field.OWN.value], fields[Field.EXPECTED.value]
+    fallback_x, fallback_y = site.vectors[X, Candidate.SHAKEN.value], site.vectors[Y, Candidate.SHAKEN.value]
+    put(site, Candidate.ABOVE.value, site.vectors[X, Candidate.SMOOTH.value], site.vectors[Y, Candidate.SMOOTH.value])
+    here = fields[Field.OTHER.value, site.row, site.column]
+    put(site, Candidate.BELOW.value, here.x, here.y)
+    x = y = change_x = change_y = error = trust = weights = nearest = 0.0
+    for side in range(BESIDE + 1):
+        probe = site.probes[side]
+        site.facts[Fact.NEAR_ABOVE.value + side] = nearness(probe.distance)
+        if probe.distance == NO_PROBE:
+            continue
+        row = (probe.top + probe.rows // 2) // job.size
+        column = (probe.left + (probe.first + probe.end) // 2) // job.size
+        centre = at(own, row, column)
+        if side != BESIDE or probe.distance < site.probes[ABOVE].distance:
+            put(site, Candidate.BELOW.value if side == BELOW else Candidate.ABOVE.value, centre.x, centre.y)
+        nearest += (2 * _BORDER_CELLS + 1) / (probe.distance + 1)
+        for step in range(-_BORDER_CELLS, _BORDER_CELLS + 1):
+            down, right = (step, 0) if side == BESIDE else (0, step)
+            flow, guess = at(own, row + down, column + right), at(expected, row + down, column + right)
+            apart = length(flow.x - centre.x, flow.y - centre.y)
+            weight = flow.trust / ((probe.distance + 1) * (1 + abs(step)) * (1 + apart / 2))
+            x, y, weights = x + weight * flow.x, y + weight * flow.y, weights + weight
+            change_x, change_y = change_x + weight * (flow.x - guess.x), change_y + weight * (flow.y - guess.y)
+            error += weight * length(flow.x - guess.x, flow.y - guess.y)
+            trust += flow.trust / (probe.distance + 1)
+    if weights:
+        guess = expected[site.row, site.column]
+        put(site, Candidate.BETWEEN.value, x / weights, y / weights)
+        put(site, Candidate.ADJUSTED.value, guess.x + change_x / weights, guess.y + change_y / weights)
+        site.facts[Fact.BORDER_TRUST.value], site.facts[Fact.BORDER_ERROR.value] = (
+            trust / nearest,
+            compress(error / weights),
+        )
+    else:
+        put(site, Candidate.BETWEEN.value, fallback_x, fallback_y)
+        put(site, Candidate.ADJUSTED.value, fallback_x, fallback_y)

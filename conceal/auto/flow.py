@@ -1,0 +1,155 @@
+"""Motion fields on the cell grid, made from any picture's vectors.
+
+A field's vectors are in luma samples, and all span the same time: from the damaged picture to its first reference.
+"""
+
+import math
+
+import numpy as np
+
+from conceal.jit import inline, inner, kernel
+from conceal.picture import BLOCK, BLOCKS_PER_MACROBLOCK, Picture
+
+FLOW = np.dtype(
+    [
+        ("x", np.float32),
+        ("y", np.float32),
+        ("trust", np.float32),  # 1 where received blocks cover the cell once; 0 where the vector is borrowed
+        ("spread", np.float32),  # how far the blocks that land here disagree, in samples
+        ("votes", np.float32),
+    ]
+)
+Flow = np.void
+
+MAX_VECTOR = 512.0
+_RECOVERED_TRUST = 0.25  # of a vector that was itself concealed
+_SAME_MOTION = 1.0  # samples
+_FAR = 1e6
+
+
+def project(source: Picture, offset: int, gap: int, size: int, field: np.ndarray) -> None:
+    """Carry each block of `source` along its trajectory to the picture `offset` before it, and fill `field` there.
+
+    Vectors are scaled to the distance `gap`. With no offset, lost blocks are left out.
+    """
+    syntax = source.syntax
+    maps = (np.ascontiguousarray(array) for array in (syntax.vectors_qpel, syntax.distances, syntax.lost))
+    _project(*maps, offset, gap, size, field)
+
+
+@kernel
+def _project(
+    vectors_qpel: np.ndarray,
+    distances: np.ndarray,
+    lost: np.ndarray,
+    offset: int,
+    gap: int,
+    size: int,
+    field: np.ndarray,
+) -> None:
+    step = max(size // (2 * BLOCK), 1)
+    for row in range(step // 2, distances.shape[1], step):
+        for column in range(step // 2, distances.shape[2], step):
+            first, second = np.int64(distances[0, row, column]), np.int64(distances[1, row, column])
+            recovered = lost[row // BLOCKS_PER_MACROBLOCK, column // BLOCKS_PER_MACROBLOCK]
+            if (first == 0 and second == 0) or (recovered and offset == 0):
+                continue
+            speed_x, shift_x = _trajectory(vectors_qpel[:, row, column, 0], first, second, offset)
+            speed_y, shift_y = _trajectory(vectors_qpel[:, row, column, 1], first, second, offset)
+            y = ((row // step + 0.5) * step * BLOCK + shift_y) / size
+            x = ((column // step + 0.5) * step * BLOCK + shift_x) / size
+            if 0 <= y < field.shape[0] and 0 <= x < field.shape[1]:
+                closeness = (1 - abs(y - int(y) - 0.5)) * (1 - abs(x - int(x) - 0.5))
+                trust = _RECOVERED_TRUST if recovered else 1.0
+                _vote(field[int(y), int(x)], limit(speed_x * gap), limit(speed_y * gap), trust, closeness)
+
+
+@inline
+def limit(component: float) -> float:
+    return min(max(component, -MAX_VECTOR), MAX_VECTOR)
+
+
+@inline
+def _trajectory(vectors_qpel: np.ndarray, first: int, second: int, offset: int) -> tuple[float, float]:
+    """One component of a block's speed, and of its way to the picture at distance `offset`."""
+    if first != 0 and second != 0 and first * second < 0:
+        speed = (np.float64(vectors_qpel[0]) - vectors_qpel[1]) / (4 * (first - second))
+        return speed, vectors_qpel[0] / 4 + speed * (offset - first) if offset else 0.0
+    speed = vectors_qpel[0] / (4 * first) if first else vectors_qpel[1] / (4 * second)
+    return speed, speed * offset
+
+
+@inline
+def _vote(flow: Flow, x: float, y: float, trust: float, closeness: float) -> None:
+    """A running majority vote, so that a cell on an object's border takes one side's motion and not the mean."""
+    weight = trust * closeness
+    apart = abs(x - flow.x) + abs(y - flow.y) if flow.trust else 0.0
+    flow.trust += trust / 4
+    flow.spread += apart / 4
+    if apart <= _SAME_MOTION:
+        flow.votes += weight
+        flow.x += (x - flow.x) * weight / flow.votes
+        flow.y += (y - flow.y) * weight / flow.votes
+    elif weight > flow.votes:
+        flow.x, flow.y, flow.votes = x, y, weight - flow.votes
+    else:
+        flow.votes -= weight
+
+
+@kernel
+def fill(field: np.ndarray) -> bool:
+    """Give each cell without a vector that of the nearest cell with one. False if there is none."""
+    rows, columns = field.shape
+    for row in range(rows):
+        for column in range(columns):
+            field[row, column].votes = 0 if field[row, column].trust else _FAR  # from here on, a distance
+    for step in range(1, -2, -2):
+        for row in range(0 if step > 0 else rows - 1, rows if step > 0 else -1, step):
+            for column in range(0 if step > 0 else columns - 1, columns if step > 0 else -1, step):
+                flow = field[row, column]
+                if flow.votes:
+                    _borrow(flow, at(field, row - step, column))
+                    _borrow(flow, at(field, row, column - step))
+    return field[0, 0].votes < _FAR
+
+
+@inline
+def _borrow(flow: Flow, other: Flow) -> None:
+    if other.votes + 1 < flow.votes:
+        flow.x, flow.y, flow.votes = other.x, other.y, other.votes + 1
+
+
+@inline
+def at(field: np.ndarray, row: int, column: int) -> Flow:
+    return field[min(max(row, 0), field.shape[0] - 1), min(max(column, 0), field.shape[1] - 1)]
+
+
+@kernel
+def mix(first: np.ndarray, second: np.ndarray, share: float, field: np.ndarray) -> None:
+    """The mean of two fields: `share` of the second where both are trusted, more of the better one elsewhere."""
+    for row in range(field.shape[0]):
+        for column in range(field.shape[1]):
+            a, b, flow = first[row, column], second[row, column], field[row, column]
+            weight = share * (min(b.trust, 0.5) + 0.05)
+            weight /= weight + (1 - share) * (min(a.trust, 0.5) + 0.05)
+            flow.x, flow.y = a.x + (b.x - a.x) * weight, a.y + (b.y - a.y) * weight
+            flow.trust = a.trust + (b.trust - a.trust) * share
+
+
+@inner
+def local_mean(field: np.ndarray, row: int, column: int, radius: int, tolerance: float) -> tuple[float, float, float]:
+    """The mean around a cell, discounting vectors more than `tolerance` from its own; and their mean distance."""
+    centre = at(field, row, column)
+    x, y, weights, spread = 0.0, 0.0, 0.0, 0.0
+    for down in range(-radius, radius + 1):
+        for right in range(-radius, radius + 1):
+            flow = at(field, row + down, column + right)
+            apart = abs(flow.x - centre.x) + abs(flow.y - centre.y)
+            weight = (min(flow.trust, 1) + 0.1) / (tolerance * tolerance + apart * apart)
+            x, y, weights, spread = x + weight * flow.x, y + weight * flow.y, weights + weight, spread + apart
+    return x / weights, y / weights, spread / (2 * radius + 1) ** 2
+
+
+@inline
+def length(x: float, y: float) -> float:
+    return math.sqrt(x * x + y * y)

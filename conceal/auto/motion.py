@@ -1,0 +1,116 @@
+"""Everything that is known of one damaged picture's motion, as fields on the cell grid."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from conceal.auto import camera, flow
+from conceal.auto.grid import survey
+from conceal.auto.search import measure
+from conceal.auto.site import JOB, Fact, Field
+from conceal.kernels.blocks import new_block
+from conceal.kernels.planes import describe
+from conceal.picture import Picture
+
+FINEST_CELL = 8
+_SPANNING_SHARE = 0.9  # of a later picture whose vectors cover the very time that was lost
+
+
+def choose_references(picture: Picture, neighbours: Sequence[Picture]) -> list[Picture]:
+    """The nearest picture on each side in time; failing that, the nearest two."""
+    past = [other for other in neighbours if other.time < picture.time]
+    future = [other for other in neighbours if other.time > picture.time]
+    return [past[0], future[0]] if past and future else (past or future)[:2]
+
+
+def _has_vectors(picture: Picture) -> bool:
+    return picture.damaged or not picture.intra
+
+
+def _compress(value: float) -> float:
+    return float(np.log2(1 + 4 * value)) / 4
+
+
+class Motion:
+    def __init__(self, picture: Picture, neighbours: Sequence[Picture], later: Picture | None, size: int) -> None:
+        """Without planes in `picture`, only vectors are used. There must be a neighbour at another time."""
+        self.picture, self.size = picture, size
+        self.references = choose_references(picture, neighbours)
+        self.gap = picture.time - self.references[0].time
+        self.second_time = (picture.time - self.references[-1].time) / self.gap
+        self.lost = np.ascontiguousarray(picture.syntax.lost)
+        self.cells = survey(self.lost, size)
+        self.fields = np.zeros((len(Field), *self.cells.shape), flow.FLOW)
+        self.job = np.zeros(1, JOB)
+        self.planes = describe([picture, self.references[0], self.references[-1]]) if picture.planes else None
+        self.lumas = None if self.planes is None else self.planes[:, 0].copy()
+        self._facts = self.job["facts"][0]
+        self._expect(neighbours, later)
+        self._observe()
+        self._describe(later)
+
+    def _project(self, source: Picture | None, field: Field) -> None:
+        if source is not None:
+            flow.project(source, source.time - self.picture.time, self.gap, self.size, self.fields[field])
+
+    def _measure(self, first: int, times: tuple[float, float], seeds: Field, field: Field) -> None:
+        if self.lumas is not None and times[0] != times[1]:
+            fields = self.fields[seeds], self.fields[field]
+            measure(self.lumas[first:], times, self.lost, self.cells, self.size, *fields, new_block(), new_block())
+
+    def _expect(self, neighbours: Sequence[Picture], later: Picture | None) -> None:
+        """What other pictures lead one to expect. Each that is used has to be parsed, so few are."""
+        time, fields = self.picture.time, self.fields
+        partner = [self.picture.partner] if self.picture.partner else []
+        past = [other for other in (*partner, *neighbours) if other.time < time and _has_vectors(other)]
+        coming = [other for other in (later, *partner, *neighbours) if other and _has_vectors(other)]
+        coming = [other for other in coming if other is later or other.time > time]
+        fresh = bool(past) and past[0].time >= self.references[0].time and not past[0].intra
+        others = coming[1:] + past[fresh:]
+        self._project(past[0] if fresh else None, Field.PAST)
+        self._project(coming[0] if coming else None, Field.LATER)
+        self._project(
+            others[0] if others and (self.size == FINEST_CELL or not (fresh or coming)) else None, Field.OTHER
+        )
+        has_later = flow.fill(fields[Field.LATER])
+        has_other = flow.fill(fields[Field.OTHER])
+        if not fresh or self.size == FINEST_CELL:
+            self._measure(1, (1.0, self.second_time), Field.LATER if has_later else Field.OTHER, Field.PAST)
+        if not flow.fill(fields[Field.PAST]):
+            fields[Field.PAST] = fields[Field.LATER if has_later else Field.OTHER]
+        if not has_other:
+            fields[Field.OTHER] = fields[Field.PAST]
+        spanning = has_later and (self.second_time < 0 or coming[0].time < time)
+        share = _SPANNING_SHARE if spanning else 0.5 * has_later
+        flow.mix(fields[Field.PAST], fields[Field.LATER], share, fields[Field.EXPECTED])
+        self.job["has_later"] = has_later
+        self._facts[[Fact.LATER_SHARE, Fact.PAST_MEASURED]] = share, not fresh
+
+    def _observe(self) -> None:
+        """What the picture's own received part shows, and how that departs from the expectation."""
+        own, expected = self.fields[Field.OWN], self.fields[Field.EXPECTED]
+        self._project(self.picture, Field.OWN)
+        received = 1 - np.count_nonzero(self.lost) / self.lost.size
+        self._facts[Fact.RECEIVED_SHARE] = received
+        self._facts[Fact.MOVING_SHARE] = min(own["trust"].mean() / received, 1) if received else 0
+        self._measure(0, (0.0, 1.0), Field.EXPECTED, Field.OWN)
+        camera.fit(own, expected, self.job["shake"][0])
+        camera.fit(expected, None, self.job["camera"][0])
+        for fact, field in ((Fact.PAST_ERROR, Field.PAST), (Fact.LATER_ERROR, Field.LATER)):
+            if field is Field.PAST or self.job["has_later"][0]:
+                fitted = np.zeros(1, camera.AFFINE)
+                camera.fit(own, self.fields[field], fitted)
+                self._facts[fact] = _compress(fitted["error"][0])
+        if not flow.fill(own):
+            own["x"], own["y"] = expected["x"], expected["y"]
+
+    def _describe(self, later: Picture | None) -> None:
+        self.job["size"], self.job["second_time"] = self.size, self.second_time
+        facts = self._facts
+        facts[Fact.SIZE] = np.log2(self.size / FINEST_CELL) / 2
+        facts[Fact.INTRA] = self.picture.intra
+        facts[Fact.HINDSIGHT] = later is not None
+        facts[Fact.TWO_SIDED] = self.second_time < 0
+        facts[Fact.SECOND_TIME] = np.clip(np.log2(abs(self.second_time)), -2, 2) / 2
+        facts[Fact.SHAKE_ERROR] = _compress(self.job["shake"]["error"][0, 0])
+        facts[Fact.CAMERA_ERROR] = _compress(self.job["camera"]["error"][0, 0])

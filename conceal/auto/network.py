@@ -1,0 +1,95 @@
+"""The small fitted networks, and the kernel that runs one on sixteen inputs at once."""
+
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+
+from conceal.auto.site import REFERENCES
+from conceal.jit import inline, inner, kernel
+from conceal.kernels.lanes import LANES, Lanes, greatest, load, maximum, splat, store, total
+
+FORMAT_VERSION = 1
+WEIGHTS_FILE = "weights.npz"
+UNROLL = 8  # every layer's width is a multiple of this
+
+
+class Layer(NamedTuple):
+    matrix: np.ndarray  # float32 [input, output]
+    bias: np.ndarray  # float32 [output]
+
+
+@cache
+def stored() -> dict[str, np.ndarray]:
+    """The arrays that scripts/fit_auto wrote."""
+    with files("conceal.auto").joinpath(WEIGHTS_FILE).open("rb") as file, np.load(file) as archive:
+        if archive["version"] != FORMAT_VERSION:
+            raise ValueError(f"{WEIGHTS_FILE} has version {archive['version']}, not {FORMAT_VERSION}; reinstall")
+        return {name: archive[name] for name in archive.files}
+
+
+@inner
+def dense(matrix: np.ndarray, inputs: np.ndarray, floor: float, sums: np.ndarray) -> None:
+    """Add `matrix.T @ inputs` to `sums`, and raise what is below `floor` to it."""
+    for at in range(0, matrix.shape[1], UNROLL):
+        a, b, c, d = load(sums, at, 0), load(sums, at + 1, 0), load(sums, at + 2, 0), load(sums, at + 3, 0)
+        e, f, g, h = load(sums, at + 4, 0), load(sums, at + 5, 0), load(sums, at + 6, 0), load(sums, at + 7, 0)
+        for index in range(matrix.shape[0]):
+            value, row = load(inputs, index, 0), matrix[index, at:]
+            a, b, c, d = a + value * row[0], b + value * row[1], c + value * row[2], d + value * row[3]
+            e, f, g, h = e + value * row[4], f + value * row[5], g + value * row[6], h + value * row[7]
+        for offset, value in enumerate((a, b, c, d, e, f, g, h)):
+            store(sums, at + offset, 0, maximum(value, floor))
+
+
+@inline
+def _exp(value: Lanes) -> Lanes:
+    """Of values up to 0, as (1 + x/256) to the power of 256."""
+    value = 1 + maximum(value, -24) * (1 / 256)
+    for _ in range(8):
+        value = value * value
+    return value
+
+
+def weigh(sites: np.ndarray, references: int, model: dict[str, np.ndarray]) -> None:
+    """Give each site's candidates weights that sum to 1 over the first `references`."""
+    names = ("facts", "lanes", "traits", "hidden", "hidden_bias", "scores")
+    scratch = np.empty((3, max(model["hidden"].shape), LANES), np.float32)
+    _weigh(sites, references, *(model[name] for name in names), scratch)
+
+
+@kernel
+def _weigh(
+    sites: np.ndarray,
+    references: int,
+    facts: np.ndarray,
+    lanes: np.ndarray,
+    traits: np.ndarray,
+    hidden: np.ndarray,
+    hidden_bias: np.ndarray,
+    scores: np.ndarray,
+    scratch: np.ndarray,
+) -> None:
+    shared, first, second, floor = scratch[0], scratch[1], scratch[2], np.float64(0)
+    for index in range(len(sites)):
+        site = sites[index]
+        for at in range(0, facts.shape[1], LANES):
+            sums = splat(0)
+            for fact in range(facts.shape[0]):
+                sums += load(facts, fact, at) * site.facts[fact]
+            store(shared, at // LANES, 0, sums)
+        for unit in range(traits.shape[1]):
+            store(first, unit, 0, load(lanes, unit, 0) + shared[unit // LANES, unit % LANES])
+        dense(traits, site.traits, floor, first)
+        for unit in range(hidden.shape[1]):
+            store(second, unit, 0, splat(hidden_bias[unit]))
+        dense(hidden, first, floor, second)
+        near, far = splat(0), splat(0 if references == REFERENCES else -np.inf)
+        for unit in range(hidden.shape[1]):
+            near, far = near + load(second, unit, 0) * scores[unit, 0], far + load(second, unit, 0) * scores[unit, 1]
+        peak = greatest(maximum(near, far))
+        near, far = _exp(near - peak), _exp(far - peak)
+        scale = 1 / total(near + far)
+        store(site.weights, 0, 0, near * scale)
+        store(site.weights, 1, 0, far * scale)

@@ -1,0 +1,111 @@
+"""Motion measured from samples, where the bitstream has none: in intra pictures and intra macroblocks."""
+
+import numpy as np
+
+from conceal.auto.flow import at, limit
+from conceal.auto.grid import is_lost
+from conceal.jit import inline, inner, kernel
+from conceal.kernels.blocks import difference, fetch_linear, first_lanes
+from conceal.kernels.lanes import LANES, Lanes
+from conceal.kernels.planes import Plane
+
+MEASURED_TRUST = 0.75
+_COARSE_STEP, _FINE_STEP = 2.0, 0.25  # samples
+_MAX_MOVES = 10
+_PULL = 0.15  # grey levels of mean difference that a sample of distance from the seed costs
+_SPARSE = 3  # far from the hole, every third cell each way is enough for the camera's motion
+_POOR_MATCH = 12.0  # grey levels
+
+
+@inline
+def grey_level(plane: Plane) -> float:
+    """One step of an 8-bit sample, in this plane's units."""
+    return (plane.peak + 1) / 256
+
+
+@inner
+def mismatch(plane: Plane, y: float, x: float, rows: int, mask: Lanes, target: np.ndarray, block: np.ndarray) -> float:
+    """How `target` differs from the plane at (y, x). `mask` weighs the columns."""
+    fetch_linear(plane, y, x, rows, block)
+    return difference(target, block, rows, mask)
+
+
+@inner
+def descend(
+    plane: Plane, y: float, x: float, step: float, rows: int, mask: Lanes, target: np.ndarray, block: np.ndarray
+) -> tuple[float, float, float]:
+    """A diamond search from (y, x) in ever smaller steps: the best position, and its cost."""
+    start_y, start_x = y, x
+    best, moves = mismatch(plane, y, x, rows, mask, target, block), 0
+    while step >= _FINE_STEP and best > _PULL * _FINE_STEP:
+        centre_y, centre_x = y, x
+        for direction in range(4):
+            sign = step if direction & 1 else -step
+            try_y, try_x = (centre_y + sign, centre_x) if direction & 2 else (centre_y, centre_x + sign)
+            cost = mismatch(plane, try_y, try_x, rows, mask, target, block)
+            cost += _PULL * (abs(try_y - start_y) + abs(try_x - start_x))
+            if cost < best:
+                best, y, x = cost, try_y, try_x
+        moves += 1
+        if (y == centre_y and x == centre_x) or step < 1 or moves >= _MAX_MOVES:
+            step /= 2
+    return y, x, best
+
+
+@kernel
+def measure(
+    planes: np.ndarray,
+    times: tuple[float, float],
+    lost: np.ndarray,
+    cells: np.ndarray,
+    size: int,
+    seeds: np.ndarray,
+    field: np.ndarray,
+    target: np.ndarray,
+    block: np.ndarray,
+) -> None:
+    """Fill the gaps in `field` by matching two luma planes, whose `times` are multiples of the field's span.
+
+    A first time of 0 is the damaged picture itself, of which only received samples count.
+    """
+    rows, own = min(size + 4, LANES) if times[0] else min(size, LANES), times[0] == 0
+    span = times[1] - times[0]
+    for row in range(field.shape[0]):
+        for column in range(field.shape[1]):
+            cell, flow, seed = cells[row, column], field[row, column], seeds[row, column]
+            sampled = row % _SPARSE == 1 and column % _SPARSE == 1
+            if flow.trust or not (cell.near or sampled) or (own and not cell.whole):
+                continue
+            top, left = row * size + (size - rows) // 2, column * size + (size - LANES) // 2
+            y, x = top + seed.y * times[0], left + seed.x * times[0]
+            fetch_linear(planes[0], y, x, rows, target)
+            mask = _received_lanes(lost, top, left) if own else first_lanes(LANES)
+            mask = mask / (rows * LANES * grey_level(planes[0]))
+            best, best_y, best_x = np.inf, y, x
+            for index in range(4):
+                guess_y, guess_x = _guess(field, seed, row, column, index)
+                cost = mismatch(planes[1], y + guess_y * span, x + guess_x * span, rows, mask, target, block)
+                if cost + (_PULL if index else 0.0) < best:
+                    best, best_y, best_x = cost, y + guess_y * span, x + guess_x * span
+            step = _COARSE_STEP if best > _POOR_MATCH / 3 else 2 * _FINE_STEP
+            best_y, best_x, best = descend(planes[1], best_y, best_x, step, rows, mask, target, block)
+            flow.y, flow.x = limit((best_y - y) / span), limit((best_x - x) / span)
+            flow.trust, flow.spread = MEASURED_TRUST / (1 + (best / _POOR_MATCH) ** 2), best / _POOR_MATCH
+
+
+@inline
+def _guess(field: np.ndarray, seed: np.void, row: int, column: int, index: int) -> tuple[float, float]:
+    """The seed, no motion, and the cells above and to the left."""
+    if index == 1:
+        return 0.0, 0.0
+    flow = at(field, row - 1, column) if index == 2 else at(field, row, column - 1)
+    if index == 0 or not flow.trust:
+        flow = seed
+    return np.float64(flow.y), np.float64(flow.x)
+
+
+@inline
+def _received_lanes(lost: np.ndarray, top: int, left: int) -> Lanes:
+    first = -left % LANES if is_lost(lost, top, left) else 0
+    end = LANES - (left % LANES if is_lost(lost, top, left + LANES - 1) else 0)
+    return first_lanes(end) - first_lanes(first)

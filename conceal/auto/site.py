@@ -1,0 +1,123 @@
+"""The records that the stages hand to each other: one for the picture, and one for each site.
+
+A site has sixteen candidate vectors, one a lane, so that everything about them is computed at once.
+"""
+
+from enum import IntEnum, auto
+
+import numpy as np
+
+from conceal.auto.camera import AFFINE
+from conceal.auto.grid import PROBE
+from conceal.kernels.lanes import LANES
+
+X, Y = 0, 1
+REFERENCES = 2
+
+
+class _Index(IntEnum):
+    @staticmethod
+    def _generate_next_value_(name: str, start: int, count: int, last_values: list[int]) -> int:
+        return count
+
+
+class Field(_Index):
+    """The motion fields of one repair."""
+
+    OWN = auto()  # the picture's received vectors
+    PAST = auto()  # those of the picture before it, carried forward
+    OTHER = auto()  # those of a further picture
+    LATER = auto()  # those of a picture coded or shown later, carried back
+    EXPECTED = auto()  # PAST and LATER together
+
+
+class Candidate(_Index):
+    STILL = auto()
+    EXPECTED = auto()
+    SHAKEN = auto()  # EXPECTED, with the change that the whole received picture shows
+    ADJUSTED = auto()  # EXPECTED, with the change that the hole's border shows
+    PAST = auto()
+    LATER = auto()
+    SMOOTH = auto()
+    BETWEEN = auto()  # interpolated across the hole
+    ABOVE = auto()
+    BELOW = auto()
+    CAMERA = auto()
+    AROUND = auto()  # the first of four, from cells nearby
+    REFINED = LANES - 1  # the best match, improved by a search
+
+
+class Trait(_Index):
+    """What the network knows of each candidate."""
+
+    RING = auto()  # three mismatches with received samples: above, below and beside
+    RING_EXCESS = 3  # and each over the best candidate's
+    SECOND_RING = 6  # from the second reference
+    TRAJECTORY = 7  # the mismatch between the two references
+    TRAJECTORY_EXCESS = 8
+    TEXTURE = 9
+    OUTSIDE = 10
+    CROWD = 11  # two counts of similar candidates
+    DISTANCE = 13  # to each of ANCHORS
+
+
+ANCHORS = (0, 2, 3, 4, 5, 6, 7, 8, 9, 10, 15)
+TRAITS = Trait.DISTANCE + len(ANCHORS)
+
+
+class Fact(_Index):
+    """What the network knows of a site as a whole."""
+
+    SIZE = auto()
+    INTRA = auto()
+    HINDSIGHT = auto()
+    TWO_SIDED = auto()
+    SECOND_TIME = auto()
+    LATER_SHARE = auto()
+    PAST_MEASURED = auto()
+    RECEIVED_SHARE = auto()
+    MOVING_SHARE = auto()
+    SHAKE_ERROR = auto()
+    CAMERA_ERROR = auto()
+    PAST_ERROR = auto()
+    LATER_ERROR = auto()
+    LOST = auto()
+    NEAR_ABOVE = auto()
+    NEAR_BELOW = auto()
+    NEAR_BESIDE = auto()
+    BORDER_TRUST = auto()
+    BORDER_ERROR = auto()
+    PAST_TRUST = auto()
+    PAST_SPREAD = auto()
+    LATER_TRUST = auto()
+    LATER_SPREAD = auto()
+    ROUGHNESS = auto()
+    DISCORD = auto()
+    TEXTURE = auto()
+
+
+FACTS = len(Fact)
+
+JOB = np.dtype(
+    [
+        ("size", np.int64),  # of a cell, in luma samples
+        ("second_time", np.float64),  # the second reference's distance over the first's; 1 if there is only one
+        ("has_later", np.bool_),
+        ("shake", AFFINE, (1,)),
+        ("camera", AFFINE, (1,)),
+        ("facts", np.float32, (FACTS,)),  # those that all sites share
+    ],
+    align=True,
+)
+SITE = np.dtype(
+    [
+        ("vectors", np.float32, (2, LANES)),  # to the first reference, in luma samples
+        ("weights", np.float32, (REFERENCES, LANES)),
+        ("traits", np.float32, (TRAITS, LANES)),
+        ("facts", np.float32, (FACTS,)),
+        ("probes", PROBE, (3,)),
+        ("row", np.int32),
+        ("column", np.int32),
+    ]
+)
+Job = Site = np.void
