@@ -170,7 +170,8 @@ def _skip_weights(bits: BitReader, header: SliceHeader) -> None:
     for values in values_by_flag * sum(header.num_ref_idx_active):
         if bits.u(1):
             for _ in range(values):
-                bits.ue()
+                if not -128 <= bits.se() <= 127:
+                    raise BitstreamError("a prediction weight or offset is out of range")
 
 
 def _read_marking(bits: BitReader, header: SliceHeader) -> None:

@@ -1,0 +1,134 @@
+"""H.264 behind the repair loop's interface: sorts units into pictures, and hands those to libavcodec."""
+
+from typing import cast
+
+import numpy as np
+
+from proxy.codecs.base import BitstreamError, Codec, CodedPicture
+from proxy.codecs.h264.boundary import Signature, identity, read_header
+from proxy.codecs.h264.decoder import Decoder
+from proxy.codecs.h264.parameters import Pps
+from proxy.codecs.h264.picture import H264Picture
+from proxy.codecs.h264.sei import read_hints
+from proxy.codecs.h264.sequencer import Sequencer
+from proxy.codecs.h264.slice_header import NAL_IDR, NAL_SLICE, SliceHeader
+from proxy.codecs.h264.slices import Slice
+from proxy.codecs.h264.store import MissingParameters, ParameterStore
+from proxy.units import Unit
+
+NAL_PARTITION_A, NAL_SEI, NAL_SPS, NAL_PPS = 2, 6, 7, 8
+FORBIDDEN_BIT = 0x80
+MAX_SEI_UNITS = 16  # before one picture
+
+
+class H264Codec(Codec):
+    def __init__(self, native_concealment: bool = False) -> None:
+        super().__init__(native_concealment)
+        self._store = ParameterStore()
+        self._sequencer = Sequencer()
+        self._decoder = Decoder(native_concealment)
+        self._proven: dict[int, Pps] = {}  # parameter sets under which libavcodec has decoded a picture
+        self._picture: H264Picture | None = None
+        self._signature: Signature | None = None  # of its latest slice
+        self._sei: list[bytes] = []
+        self._packets_lost = 0  # since the last slice
+        self._timestamp: int | None = None  # of the last slice
+
+    def accept(self, unit: Unit) -> list[CodedPicture]:
+        self._packets_lost += unit.lost_before
+        if not unit.data or unit.data[0] & FORBIDDEN_BIT:
+            raise BitstreamError("a unit is empty or has its forbidden bit set")
+        kind = unit.data[0] & 31
+        if kind in (NAL_SLICE, NAL_IDR):
+            try:
+                return self._accept_slice(unit)
+            except MissingParameters:
+                return []
+        if kind == NAL_SPS:
+            self._store.add_sps(unit)
+        elif kind == NAL_PPS:
+            self._store.add_pps(unit)
+        elif kind == NAL_SEI:
+            self._keep_sei(unit)
+        elif kind == NAL_PARTITION_A:
+            raise BitstreamError("libavcodec does not decode data partitioning")
+        return []
+
+    def ends_picture(self, unit: Unit) -> bool:
+        if not unit.data or unit.data[0] & (FORBIDDEN_BIT | 31) not in (NAL_SLICE, NAL_IDR):
+            return False
+        try:
+            header = read_header(unit.data, self._store.find_pps)
+        except BitstreamError:
+            return False
+        return False
+
+    def advance(self, picture: CodedPicture) -> None:
+        picture = cast(H264Picture, picture)
+        # Given part of a picture whose first slice it then refuses, libavcodec acts on a picture that is not there.
+        pps = picture.header.pps
+        if self._proven.get(pps.pic_parameter_set_id) is pps and not (self.native_concealment or picture.starts_late):
+            self._feed(picture, partial=True)
+
+    def decode(self, picture: CodedPicture) -> tuple[np.ndarray, ...] | None:
+        picture = cast(H264Picture, picture)
+        self._feed(picture, partial=picture.fed_up_to > 0)
+        planes = None
+        if picture.second_field or not picture.header.field_pic_flag:
+            planes = self._decoder.take_frame(drain=picture.is_read)
+        self.failed, self._decoder.failed = self._decoder.failed, False
+        if planes is not None and len(picture.parameter_sets) == 1:
+            self._proven[picture.header.pps.pic_parameter_set_id] = picture.header.pps
+        return planes
+
+    def finish(self) -> list[CodedPicture]:
+        return list(self._sequencer.finish())
+
+    @classmethod
+    def warm_up(cls) -> None:
+        pass
+
+    def _keep_sei(self, unit: Unit) -> None:
+        if unit.lost_before:
+            self._sei.clear()
+        if not unit.cut and len(self._sei) < MAX_SEI_UNITS:
+            self._sei.append(unit.data)
+
+    def _accept_slice(self, unit: Unit) -> list[CodedPicture]:
+        picture, signature, pictures = self._picture, self._signature, []
+        address = signature.address_of(unit.data) if signature and not unit.cut else None
+        if picture is None or signature is None or address is None or not self._belongs(picture, address, unit):
+            header = read_header(unit.data, self._store.find_pps)
+            if header.redundant_pic_cnt:
+                return []
+            address = header.first_mb_address
+            if not (picture and identity(picture.header) == identity(header) and self._belongs(picture, address, unit)):
+                *pictures, picture = self._begin(header, unit)
+            signature = self._signature = Signature(unit.data, header, self._sequencer.tracker.lists_of(header))
+            picture.add_lists(header, signature.lists)
+        picture.add(Slice(unit.data, address, signature.header, signature.lists, unit.cut))
+        self._packets_lost, self._timestamp = 0, unit.timestamp
+        return [*pictures, picture]
+
+    def _belongs(self, picture: H264Picture, address: int, unit: Unit) -> bool:
+        """Whether a slice with the picture's own header is part of it: across a gap, counters may have come round."""
+        if picture.has_slice_at(address):
+            return False
+        if not self._packets_lost:
+            return True
+        restamped = None not in (unit.timestamp, self._timestamp) and unit.timestamp != self._timestamp
+        return not restamped and address > picture.slices[-1].first_mb_address
+
+    def _begin(self, header: SliceHeader, unit: Unit) -> list[H264Picture]:
+        sei, self._sei = self._sei, []
+        if unit.lost_before:
+            sei = []  # it may have been a lost picture's
+        timestamp = None if unit.timestamp == self._timestamp else unit.timestamp
+        pictures = self._sequencer.begin(header, read_hints(sei, header.pps.sps.vui), timestamp, self._packets_lost)
+        self._picture = pictures[-1]
+        self._picture.sei = sei
+        return pictures
+
+    def _feed(self, picture: H264Picture, partial: bool) -> None:
+        if units := picture.take_units():
+            self._decoder.feed(self._decoder.parameter_units(picture.parameter_sets) + units, partial)

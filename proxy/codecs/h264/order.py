@@ -1,0 +1,57 @@
+"""Picture order counts (H.264 8.2.1)."""
+
+from typing import NamedTuple
+
+from proxy.codecs.h264.slice_header import SliceHeader
+from proxy.codecs.h264.slices import Orders
+
+
+class OrderState(NamedTuple):
+    """What the derivation keeps from earlier pictures. The defaults are those of an IDR picture."""
+
+    reference_order: int = 0  # prevPicOrderCntMsb + prevPicOrderCntLsb
+    frame_num: int = 0  # prevFrameNum
+    frame_num_offset: int = 0  # prevFrameNumOffset
+
+
+def derive_orders(header: SliceHeader, state: OrderState) -> tuple[Orders, OrderState]:
+    """A picture's counts, and the state after it. A field has its own count in both places."""
+    sps = header.pps.sps
+    if header.idr:
+        state = OrderState()
+    offset = state.frame_num_offset + (sps.max_frame_num if state.frame_num > header.frame_num else 0)  # (8-6)
+    if sps.pic_order_cnt_type == 0:
+        orders = _type_0(header, state.reference_order)
+    elif sps.pic_order_cnt_type == 1:
+        orders = _type_1(header, offset + header.frame_num)
+    else:
+        order = 2 * (offset + header.frame_num) - (not header.nal_ref_idc)  # (8-12)
+        orders = Orders(order, order)
+    if header.unmarks_all:
+        return orders, OrderState(orders.top - min(orders))
+    return orders, OrderState(orders.top if header.nal_ref_idc else state.reference_order, header.frame_num, offset)
+
+
+def _type_0(header: SliceHeader, previous: int) -> Orders:
+    """8.2.1.1: the count with these low bits that is nearest to the previous reference's."""
+    max_lsb = 1 << header.pps.sps.log2_max_pic_order_cnt_lsb
+    ahead = (header.pic_order_cnt_lsb - previous) % max_lsb
+    order = previous + (ahead if ahead <= max_lsb // 2 else ahead - max_lsb)
+    return Orders(order, order + header.delta_pic_order_cnt_bottom)
+
+
+def _type_1(header: SliceHeader, abs_frame_num: int) -> Orders:
+    """8.2.1.2"""
+    sps = header.pps.sps
+    cycle = sps.offset_for_ref_frame
+    order = header.delta_pic_order_cnt[0]
+    if not header.nal_ref_idc:
+        abs_frame_num -= 1
+        order += sps.offset_for_non_ref_pic
+    if cycle and abs_frame_num > 0:
+        cycles, within = divmod(abs_frame_num - 1, len(cycle))
+        order += cycles * sum(cycle) + sum(cycle[: within + 1])
+    bottom = order + sps.offset_for_top_to_bottom_field + header.delta_pic_order_cnt[1]
+    if not header.field_pic_flag:
+        return Orders(order, bottom)
+    return Orders(bottom, bottom) if header.bottom_field_flag else Orders(order, order)

@@ -1,0 +1,83 @@
+"""A frame or a field: the slices that arrived, and what the decoder is given in the end."""
+
+from bisect import bisect_left
+from dataclasses import dataclass, field
+from functools import cached_property
+from operator import attrgetter
+
+import numpy as np
+
+from conceal.picture import Syntax
+from proxy.codecs.base import CodedPicture
+from proxy.codecs.h264.parameters import Pps
+from proxy.codecs.h264.slice_header import LIST_COUNTS, SliceHeader
+from proxy.codecs.h264.slices import Orders, ReferenceLists, Slice
+
+_address = attrgetter("first_mb_address")
+
+
+@dataclass(eq=False, kw_only=True)
+class H264Picture(CodedPicture):
+    header: SliceHeader  # of its first slice to arrive
+    orders: Orders  # as its own slices see them; `order` differs after memory_management_control_operation 5
+    lists: ReferenceLists = ((), ())  # of `header`
+    slices: list[Slice] = field(default_factory=list)  # by address
+    sei: list[bytes] = field(default_factory=list)
+    parameter_sets: list[Pps] = field(default_factory=list)
+    fed_up_to: int = 0  # the decoder has the slices that start below this address
+    _completed: list[tuple[int, bytes]] | None = None  # address and unit
+
+    @classmethod
+    def of(cls, header: SliceHeader, orders: Orders, epoch: int) -> "H264Picture":
+        return cls(
+            sequence=header.pps.sps.sequence,
+            epoch=epoch,
+            order=0 if header.unmarks_all else min(orders),
+            intra=True,
+            is_reference=bool(header.nal_ref_idc),
+            structure=header.structure,
+            header=header,
+            orders=orders,
+        )
+
+    @property
+    def is_read(self) -> bool:
+        return "reading" in self.__dict__
+
+    @cached_property
+    def reading(self):
+        return Syntax.blank(self.sequence.coded_width, 16 * self.header.height_in_mbs, lost=self.invented)
+
+    def add_lists(self, header: SliceHeader, lists: ReferenceLists) -> None:
+        """Note what a slice with this header predicts from."""
+        if header is self.header:
+            self.lists = lists
+        if header.pps not in self.parameter_sets:
+            self.parameter_sets.append(header.pps)
+        self.intra = self.intra and not LIST_COUNTS[header.slice_type]
+        shift = self.order - min(self.orders)
+        orders = [entry.order + shift for entry in lists[0] + lists[1]]
+        self.references = tuple(dict.fromkeys([*self.references, *orders]))
+
+    def has_slice_at(self, address: int) -> bool:
+        index = bisect_left(self.slices, address, key=_address)
+        return index < len(self.slices) and self.slices[index].first_mb_address == address
+
+    def add(self, new: Slice) -> None:
+        self.slices.insert(bisect_left(self.slices, new.first_mb_address, key=_address), new)
+        self.starts_late = self.slices[0].first_mb_address > 0
+
+    def read(self) -> Syntax:
+        return self.reading
+
+    def complete(self, samples: tuple[np.ndarray, ...] | None = None) -> None:
+        pass
+
+    def take_units(self) -> list[bytes]:
+        """What the decoder has not had yet."""
+        units = self._completed or [(each.first_mb_address, each.data) for each in self.slices]
+        fresh = [data for address, data in units if address >= self.fed_up_to]
+        if not fresh:
+            return []
+        sei, self.sei, self._completed, self.fed_up_to = self.sei, [], None, units[-1][0] + 1
+        return sei + fresh

@@ -1,0 +1,130 @@
+"""Begins each picture, after invented ones for whatever its header shows to be missing."""
+
+from dataclasses import replace
+
+from proxy.codecs.cadence import Arrival
+from proxy.codecs.h264.diagnosis import Diagnosis, Evidence, Lost, diagnose
+from proxy.codecs.h264.habits import Habits
+from proxy.codecs.h264.invent import at_order, blank_header, named_frame_nums, predicted, unmarking
+from proxy.codecs.h264.picture import H264Picture
+from proxy.codecs.h264.sei import Hints
+from proxy.codecs.h264.slice_header import LIST_COUNTS, B, SliceHeader
+from proxy.codecs.h264.tracker import Tracker
+
+
+class Sequencer:
+    def __init__(self) -> None:
+        self.tracker = Tracker()
+        self._habits = Habits()
+        self._joined_at: tuple[int, int] | None = None  # epoch and order of a first picture that was no IDR picture
+
+    def begin(self, header: SliceHeader, hints: Hints, timestamp: int | None, packets_lost: int) -> list[H264Picture]:
+        """The new picture comes last."""
+        tracker, pictures = self.tracker, []
+        if packets_lost:
+            self._habits.cadence.note_loss()
+        if tracker.lone_field is not None and not self._pairs(tracker.lone_field, header, packets_lost):
+            pictures += self.finish()
+        joins = not header.idr and not tracker.can_continue(header.pps.sps)
+        if joins:
+            pictures += self._join(header)
+        elif tracker.lone_field is None and not header.idr:
+            pictures += self._bridge(header, timestamp, packets_lost)
+        picture = tracker.begin(header, hints)
+        picture.timestamp = timestamp
+        self._habits.observe(picture, tracker)
+        if joins:
+            self._joined_at = (picture.epoch, picture.order)
+        elif self._joined_at and self._joined_at[0] == picture.epoch and picture.order < self._joined_at[1]:
+            picture.references = (picture.order - self._habits.cadence.longest_span,)  # it leads an open group
+        return [*pictures, picture]
+
+    def finish(self) -> list[H264Picture]:
+        """The partner of a lone field."""
+        first = self.tracker.lone_field
+        if first is None:
+            return []
+        frame_num = 0 if first.header.unmarks_all else first.header.frame_num
+        header = blank_header(first.header, frame_num, not first.header.bottom_field_flag, first.is_reference)
+        return [self._invent(header, first.order + self._habits.field_distance)]
+
+    def _pairs(self, first: H264Picture, header: SliceHeader, packets_lost: int) -> bool:
+        """3.30, 3.31; and across a gap, not with a field of another frame."""
+        other = first.header
+        if not header.field_pic_flag or header.bottom_field_flag == other.bottom_field_flag or header.idr:
+            return False
+        if header.pps.sps is not other.pps.sps or bool(header.nal_ref_idc) != first.is_reference:
+            return False
+        distance = min(self.tracker.orders_of(header)) - first.order
+        near = not packets_lost or 0 <= distance <= max(self._habits.field_distance, 1)
+        return near and header.frame_num == (0 if other.unmarks_all else other.frame_num)
+
+    def _join(self, header: SliceHeader) -> list[H264Picture]:
+        """A predicted picture needs something to predict from, or the decoder leaves its memory as it was."""
+        self.tracker.join(header)
+        self._habits = Habits()
+        if not LIST_COUNTS[header.slice_type]:
+            return []
+        order = min(self.tracker.orders_of(header)) - self._habits.cadence.step
+        blank = self._invent(blank_header(header, header.frame_num - 1, None), order, intra=True)
+        blank.shown = False
+        return [blank]
+
+    def _bridge(self, header: SliceHeader, timestamp: int | None, packets_lost: int) -> list[H264Picture]:
+        tracker, habits = self.tracker, self._habits
+        gap = tracker.gap_before(header)
+        if gap and header.pps.sps.gaps_in_frame_num_value_allowed_flag:
+            habits.skips_frame_nums |= not packets_lost
+            if habits.skips_frame_nums:
+                return []
+        if not gap and not packets_lost:
+            return []
+        habits.cadence.note_loss()
+        is_second = bool(packets_lost) and header.field_pic_flag and header.bottom_field_flag != habits.bottom_first
+        diagnosis = diagnose(Evidence(header, timestamp, packets_lost, is_second), tracker, habits)
+        pictures = self._invent_references(header, diagnosis)
+        if is_second:
+            first = blank_header(header, header.frame_num, habits.bottom_first, bool(header.nal_ref_idc))
+            first.idr = diagnosis.lost is Lost.IDR and header.frame_num == 0
+            pictures.append(self._invent(first, diagnosis.arrival.order))
+        self._stamp(pictures, min(tracker.orders_of(header)), timestamp)
+        return pictures
+
+    def _invent_references(self, after: SliceHeader, diagnosis: Diagnosis) -> list[H264Picture]:
+        habits, count, pictures = self._habits, diagnosis.references, []
+        if diagnosis.lost is Lost.TRACK:
+            self.tracker.epoch += 1
+            habits.restart()
+        elif diagnosis.lost is Lost.IDR and count:
+            pictures += self._invent_frame(after, 0, 0, idr=True)
+            count -= 1
+        arrival = Arrival(diagnosis.arrival.order, bool(after.nal_ref_idc), after.slice_type == B)
+        for index, order in enumerate(habits.cadence.guess(count, arrival) if count else ()):
+            pictures += self._invent_frame(after, after.frame_num - count + index, order)
+        return pictures
+
+    def _invent_frame(self, after: SliceHeader, frame_num: int, order: int, idr: bool = False) -> list[H264Picture]:
+        """As two fields where the stream codes them so: a frame may have no way to give each its own order."""
+        habits, sps = self._habits, after.pps.sps
+        as_fields = habits.codes_fields and not sps.frame_mbs_only_flag
+        header = replace(blank_header(after, frame_num, habits.bottom_first if as_fields else None), idr=idr)
+        if not idr:
+            needed = named_frame_nums(after)
+            header = unmarking(header, habits.unmarked_by(order, self.tracker.frames, sps.max_num_ref_frames, needed))
+        return [self._invent(header, order), *self.finish()]
+
+    def _invent(self, header: SliceHeader, order: int, intra: bool = False) -> H264Picture:
+        tracker = self.tracker
+        header = at_order(header, order, self._habits.bottom_offset, tracker)
+        picture = tracker.begin(header if header.idr or intra else predicted(header, tracker), Hints())
+        picture.invented, picture.recovery_frames = True, None
+        picture.add_lists(picture.header, tracker.lists_of(picture.header))
+        self._habits.observe(picture, tracker)
+        return picture
+
+    def _stamp(self, pictures: list[H264Picture], order: int, timestamp: int | None) -> None:
+        """From the order and timestamp of the picture after them."""
+        rate = self._habits.clock.ticks_per_order()
+        for picture in pictures:
+            if rate is not None and timestamp is not None and picture.epoch == self.tracker.epoch:
+                picture.timestamp = timestamp + round((picture.order - order) * rate)

@@ -1,0 +1,1 @@
+"""Slices of legal syntax that take the place of lost ones."""
