@@ -58,7 +58,7 @@ class Decoder:
             if not self._send(END_OF_SEQUENCE):
                 break
         frames, self._frames = self._frames, []
-        self.failed = self.failed or len(frames) != 1 or frames[0].is_corrupt
+        self.failed = self.failed or len(frames) != 1  # is_corrupt is set for any second slice when concealment is off
         return plane_views(frames[-1]) if frames else None
 
     def _send(self, data: bytes) -> bool:

@@ -51,7 +51,7 @@ class Habits:
         self.cadence.pyramid |= picture.is_reference and arrival.bidirectional
 
     def unmarked_by(self, order: int, frames: Frames, capacity: int, needed: set[int]) -> list[Frame]:
-        """The frames that a lost reference probably dropped, sparing `needed` frame_nums. None if it slid the window."""
+        """What a lost reference probably dropped, sparing `needed` frame_nums. Nothing, for the sliding window."""
         ranked = latest_first(frames)
         is_anchor = self._is_anchor(order)
         # Until one is seen: a B reference makes room for itself and one more, as in x264.
