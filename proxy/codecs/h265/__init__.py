@@ -1,0 +1,1 @@
+"""H.265: headers and reference state for every picture, slice data and stand-ins after a loss."""

@@ -1,0 +1,50 @@
+"""libavcodec's H.265 decoder, made to return each picture from the call that decodes it.
+
+It is given parameter sets and slices only. Without SEI messages it adds no film grain, which would put the frame
+that it returns in other memory than the reference.
+"""
+
+import av
+import numpy as np
+
+from proxy.codecs.bits import START_CODE, escape
+from proxy.codecs.decoder import open_decoder, plane_views
+from proxy.codecs.h265.headers import nal
+from proxy.codecs.h265.headers.parameters import Parameters
+from proxy.codecs.h265.headers.vps import write_vps
+from proxy.codecs.h265.picture import H265Picture
+
+
+class Decoder:
+    def __init__(self, native_concealment: bool) -> None:
+        self._context = open_decoder("hevc", native_concealment)
+        self._parameters: Parameters | None = None
+        self._epoch: int | None = None
+
+    def decode(self, picture: H265Picture) -> tuple[np.ndarray, ...] | None:
+        units = picture.units()
+        if not units:
+            return None
+        if self._epoch not in (None, picture.epoch) and picture.nal_header.nal_unit_type not in nal.IDR:
+            self._context.flush_buffers()  # or it refuses a count that the last sequence also had
+        self._epoch = picture.epoch
+        packet = av.Packet(START_CODE.join([b"", *self._parameter_sets(picture.slices.parameters), *units]))
+        try:
+            frames = self._context.decode(packet)
+        except av.FFmpegError:
+            self._parameters = None
+            return None
+        size = picture.sequence.coded_width, picture.sequence.coded_height
+        if not frames or (frames[-1].width, frames[-1].height) != size:
+            return None
+        return plane_views(frames[-1])
+
+    def _parameter_sets(self, parameters: Parameters) -> list[bytes]:
+        """Those that the decoder has not just used."""
+        previous, self._parameters = self._parameters, parameters
+        if parameters is previous:
+            return []
+        sps, sets = parameters.sps, [parameters.pps.rbsp]
+        if previous is None or previous.sps is not sps:
+            sets[:0] = write_vps(sps.vps_id, sps.max_sub_layers, sps.profile_tier_level), sps.in_coding_order()
+        return [escape(rbsp) for rbsp in sets]

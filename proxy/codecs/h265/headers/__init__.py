@@ -1,0 +1,1 @@
+"""Everything above the slice data: parameter sets, slice segment headers and SEI."""

@@ -1,0 +1,47 @@
+"""Picture order counts (8.3.1), and telling from them that a sequence has begun again unseen."""
+
+from collections import deque
+
+from proxy.codecs.h265.headers import nal
+from proxy.codecs.h265.headers.nal import NalHeader
+from proxy.codecs.h265.headers.sps import Sps
+from proxy.codecs.h265.reference_set import ReferenceSet
+
+REMEMBERED = 48  # more than any picture buffer and its reordering span
+
+
+class OrderCounter:
+    """For one coded video sequence. It follows the decoder's own count, but for a multiple of MaxPicOrderCntLsb."""
+
+    def __init__(self, sps: Sps, first: int) -> None:
+        self.sps = sps
+        self.max_lsb = 1 << sps.log2_max_poc_lsb
+        self.prev_tid0 = first
+        self.recent: deque[int] = deque(maxlen=REMEMBERED)
+
+    def derive(self, lsb: int) -> int:
+        half = self.max_lsb // 2
+        return self.prev_tid0 + half - (self.prev_tid0 + half - lsb) % self.max_lsb
+
+    def is_near(self, order: int, other: int) -> bool:
+        """Whether either can be told from the other by its low bits."""
+        return abs(order - other) < self.max_lsb // 2
+
+    def note(self, nal_header: NalHeader, order: int) -> None:
+        self.recent.append(order)
+        kind = nal_header.nal_unit_type
+        if not (nal_header.temporal_id or kind in nal.LEADING or kind in nal.SUB_LAYER_NON_REFERENCE):
+            self.prev_tid0 = order
+
+    def excludes(self, references: ReferenceSet, missing: list[int]) -> bool:
+        """Whether a picture cannot be of this sequence: its IDR picture was lost, or half the count's range was."""
+        order = references.order
+        if order in self.recent:
+            return True
+        if not missing:
+            return False
+        if sum(other > order for other in self.recent) > self.sps.max_num_reorder_pics:
+            return True
+        # A count that starts again from 0 can look like a leap to the next multiple of its range.
+        origin = order - order % self.max_lsb
+        return len(missing) == len(references.entries) and max(self.recent) + 1 < origin <= min(missing)

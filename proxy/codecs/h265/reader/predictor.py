@@ -1,0 +1,46 @@
+"""Motion vector predictors (8.5.3.2.6 and 8.5.3.2.7). All words here point into the wanted reference, or are 0."""
+
+import numpy as np
+
+from conceal.jit import inner
+from proxy.codecs.h265.reader.motion import LONG_TERM_MASK, PICTURE_MASK, retarget
+from proxy.codecs.h265.reader.state import L0, L1
+from proxy.codecs.h265.reader.temporal import temporal_candidate
+from proxy.codecs.h265.reader.window import NOWHERE, cell, word_at
+from proxy.codecs.vlc import State
+
+_SAME_PICTURE, _SAME_TERM = np.int64(PICTURE_MASK), np.int64(LONG_TERM_MASK)
+
+
+@inner
+def _first_match(state: State, cells: tuple[int, int, int], list_x: int, reference: int, mask: int) -> int:
+    for index in cells:
+        for other in range(2):
+            word = word_at(state, index, list_x ^ other)
+            if word and not (word ^ reference) & mask:
+                return retarget(word, reference)
+    return 0
+
+
+@inner
+def predicted_motion(state: State, list_x: int, reference: int, mvp_flag: int) -> int:
+    """mvpLX for the current prediction block."""
+    left, top = state.pb_x - 1, state.pb_y - 1
+    right, bottom = left + state.pb_width, top + state.pb_height
+    a0, a1 = cell(left, bottom + 1), cell(left, bottom)
+    beside, above = (a0, a1, np.int64(NOWHERE)), (cell(right + 1, top), cell(right, top), cell(left, top))
+    second = _first_match(state, above, list_x, reference, _SAME_PICTURE)
+    if (
+        word_at(state, a0, L0) | word_at(state, a0, L1) | word_at(state, a1, L0) | word_at(state, a1, L1)
+    ):  # isScaledFlag
+        first = _first_match(state, beside, list_x, reference, _SAME_PICTURE)
+        if not first:
+            first = _first_match(state, beside, list_x, reference, _SAME_TERM)
+    else:
+        first, second = second, _first_match(state, above, list_x, reference, _SAME_TERM)
+    if not first or first == second:
+        first, second = second, 0
+    chosen = second if mvp_flag else first
+    if not chosen and mvp_flag == (first != 0):
+        chosen = temporal_candidate(state, list_x, reference)
+    return chosen | reference

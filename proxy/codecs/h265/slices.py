@@ -1,0 +1,93 @@
+"""The slice segments of one picture, read when first needed.
+
+Vectors may be predicted from a co-located picture's, and those from another's, back to the last intra picture. So an
+unread picture keeps its co-located one, and reading it reads that first. Reading ends the link, and a limit on the
+chain bounds the memory that it holds and the time that reading it can take.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conceal.picture import BLOCKS_PER_MACROBLOCK, NOT_INTRA, Syntax
+from proxy.codecs.h265.headers.parameters import Parameters
+from proxy.codecs.h265.headers.segment import Segment
+from proxy.codecs.h265.headers.slice_header import I_SLICE
+from proxy.codecs.h265.reader.segments import NO_MOTION, Extent, SegmentReader, presumed_extents
+from proxy.codecs.h265.reference_set import ReferenceSet
+
+# Past either limit, the oldest picture of a chain is read as if its co-located one were intra.
+MAX_CHAIN_PICTURES = 32
+MAX_CHAIN_BYTES = 1 << 20
+
+
+class Reading(NamedTuple):
+    syntax: Syntax
+    extents: list[Extent]
+    motion: np.ndarray  # as the decoder has it, stand-ins included; see reader.temporal
+
+
+class Slices:
+    def __init__(self, parameters: Parameters, references: ReferenceSet) -> None:
+        self.parameters = parameters
+        self.references = references
+        self.segments: list[Segment] = []
+        self.collocated: Slices | None = None
+        self.intra = False  # it has segments, and all are intra
+        self._size_bytes = 0
+        self._reading: Reading | None = None
+
+    def add(self, segment: Segment) -> None:
+        self.intra = segment.header.slice_type == I_SLICE and (self.intra or not self.segments)
+        self.segments.append(segment)
+        self._size_bytes += len(segment.rbsp)
+
+    def predict_from(self, collocated: "Slices") -> None:
+        if collocated.intra or self._reading is not None:
+            return
+        self.collocated = link = collocated
+        pictures, size_bytes = 1, link._size_bytes
+        while link.collocated is not None:
+            pictures, size_bytes = pictures + 1, size_bytes + link.collocated._size_bytes
+            if pictures > MAX_CHAIN_PICTURES or size_bytes > MAX_CHAIN_BYTES:
+                link.collocated = None
+            else:
+                link = link.collocated
+
+    def read(self) -> Reading:
+        if self._reading is None:
+            collocated = NO_MOTION if self.collocated is None else self.collocated.read().motion
+            self.collocated = None
+            self._reading = self._read(collocated)
+        return self._reading
+
+    def _read(self, collocated: np.ndarray) -> Reading:
+        sps = self.parameters.sps
+        syntax = Syntax.blank(sps.width, sps.height)
+        motion = np.zeros((*syntax.lost.shape, 2), np.int64)
+        if not self.parameters.readable:
+            extents = presumed_extents(self.segments, sps.size_in_ctbs)
+            self._mark_lost(syntax, extents)
+            return Reading(syntax, extents, motion)
+        reader = SegmentReader(self.parameters, self.references, collocated, motion, syntax)
+        extents = reader.read(self.segments)
+        self._mark_lost(syntax, extents)
+        if reader.rejected:
+            blocks = _enlarge(syntax.lost, BLOCKS_PER_MACROBLOCK)
+            syntax.vectors_qpel[:, blocks] = syntax.distances[:, blocks] = motion[syntax.lost] = 0
+            syntax.intra_modes[blocks] = NOT_INTRA
+        return Reading(syntax, extents, motion)
+
+    def _mark_lost(self, syntax: Syntax, extents: list[Extent]) -> None:
+        sps = self.parameters.sps
+        lost = np.ones(sps.size_in_ctbs, bool)
+        for extent in extents:
+            lost[extent.segment.address : extent.end] = False
+        if lost.any():
+            by_rows = lost[self.parameters.scan.from_raster].reshape(sps.height_in_ctbs, sps.width_in_ctbs)
+            rows, columns = syntax.lost.shape
+            syntax.lost[:] = _enlarge(by_rows, 1 << sps.log2_ctb_size - 4)[:rows, :columns]
+
+
+def _enlarge(flags: np.ndarray, factor: int) -> np.ndarray:
+    return flags.repeat(factor, axis=0).repeat(factor, axis=1)

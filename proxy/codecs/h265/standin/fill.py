@@ -1,0 +1,47 @@
+"""A whole picture's segments: what arrived, trimmed, and stand-ins in the holes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from proxy.codecs.h265.headers.nal import NalHeader
+from proxy.codecs.h265.headers.segment import Segment
+from proxy.codecs.h265.headers.slice_header import SliceHeader
+from proxy.codecs.h265.reader.segments import begin_slice, picture_state
+from proxy.codecs.h265.slices import Slices
+from proxy.codecs.h265.standin.slice_data import ENCODER, MAX_BYTES_PER_UNIT, write_slice_data
+
+
+def whole_segments(slices: Slices, nal_header: NalHeader, header: SliceHeader) -> list[Segment]:
+    """Stand-ins take `header`, and the motion that is now in the picture's syntax."""
+    writer = _Writer(slices, nal_header, header)
+    segments: list[Segment] = []
+    reached = 0
+    for extent in slices.read().extents:
+        segments += [*writer.stand_ins(reached, extent.segment.address), extent.whole_segment()]
+        reached = extent.end
+    return [*segments, *writer.stand_ins(reached, slices.parameters.sps.size_in_ctbs)]
+
+
+class _Writer:
+    def __init__(self, slices: Slices, nal_header: NalHeader, header: SliceHeader) -> None:
+        self._parameters, self._reading = slices.parameters, slices.read()
+        self._nal_header, self._header = nal_header, header
+        self._state = picture_state(slices.parameters)
+        begin_slice(self._state, header, slices.references)
+        # A macroblock at the picture's edge may take two units.
+        self._out = np.empty(2 * MAX_BYTES_PER_UNIT * self._reading.syntax.lost.size, np.uint8)
+
+    def stand_ins(self, start: int, end: int) -> Iterator[Segment]:
+        """One for each tile or wavefront row: that needs no entry points, and meets the rules of 6.3.1 and 7.4.3.3."""
+        if start < end:
+            for first, after in self._parameters.scan.substreams(start, end):
+                yield Segment(self._nal_header, self._parameters, self._header, first, rbsp=self._data(first, after))
+
+    def _data(self, start: int, end: int) -> bytes:
+        coder, syntax = np.zeros(1, ENCODER)[0], self._reading.syntax
+        coder["contexts"] = self._state["initial_contexts"]
+        self._state["slice_address"] = start
+        places, motion = self._parameters.scan.places[:end], self._reading.motion
+        write_slice_data(coder, self._out, self._state, places, motion, syntax.vectors_qpel, syntax.distances)
+        return self._out[: coder["size"]].tobytes()

@@ -1,0 +1,173 @@
+"""The data of a stand-in slice: coding units of 16x16 with no residual.
+
+That is the grain at which later pictures read motion. Each unit is intra in an I slice, and otherwise carries the
+vectors of its top left block.
+"""
+
+import numpy as np
+
+from conceal.jit import inline, inner, kernel
+from proxy.codecs.cabac.encoder import Encoder, bypass_bits, decision, encoder_fields, exp_golomb, start, terminate
+from proxy.codecs.h265.reader import contexts, window
+from proxy.codecs.h265.reader.coding_unit import may_be_pcm
+from proxy.codecs.h265.reader.motion import REF_IDX_SHIFT, VECTOR_MASK, distance_of, retarget, vector, x_of, y_of
+from proxy.codecs.h265.reader.prediction_unit import INTER
+from proxy.codecs.h265.reader.predictor import predicted_motion
+from proxy.codecs.h265.reader.quadtree import fits_picture, next_node, select_part, split_cu_context
+from proxy.codecs.h265.reader.state import L0, L1
+from proxy.codecs.h265.reader.temporal import store_motion
+from proxy.codecs.vlc import State
+
+ENCODER = np.dtype(encoder_fields(contexts.CONTEXT_COUNT), align=True)
+LOG2_UNIT_SIZE = 4
+MAX_BYTES_PER_UNIT = 64  # four components of 33 bins each, and under 40 other bins of at most 7 bits
+ZERO, ONE = np.int64(0), np.int64(1)
+
+
+@inline
+def _write_splits(coder: Encoder, out: np.ndarray, state: State) -> None:
+    while state.log2_cb_size > state.log2_min_cb_size:
+        if fits_picture(state):
+            split_cu_flag = np.int64(state.log2_cb_size > LOG2_UNIT_SIZE)
+            decision(coder, out, split_cu_context(state), split_cu_flag)
+            if not split_cu_flag:
+                return
+        state.log2_cb_size -= 1
+
+
+@inline
+def _write_empty_transform_tree(coder: Encoder, out: np.ndarray, state: State) -> None:
+    depth = max(state.log2_cb_size - state.log2_max_tb_size, 0)  # of the transform blocks
+    log2_size = state.log2_cb_size - depth
+    may_split = log2_size > state.log2_min_tb_size and depth < state.max_transform_hierarchy_depth_intra
+    if may_split and depth == 0:
+        decision(coder, out, contexts.SPLIT_TRANSFORM_FLAG + 5 - log2_size, ZERO)
+    blocks = 2 if state.chroma_array_type == 2 and (depth == 0 or state.log2_cb_size == 3) else 1
+    for _ in range(2 * blocks if state.chroma_array_type else 0):
+        decision(coder, out, contexts.CBF_CHROMA, ZERO)
+    for _ in range(1 << 2 * depth):
+        if may_split and depth:
+            decision(coder, out, contexts.SPLIT_TRANSFORM_FLAG + 5 - log2_size, ZERO)
+        decision(coder, out, contexts.CBF_LUMA + (depth == 0), ZERO)
+
+
+@inner
+def _write_intra_unit(coder: Encoder, out: np.ndarray, state: State) -> None:
+    if state.log2_cb_size == state.log2_min_cb_size:
+        decision(coder, out, contexts.PART_MODE, ONE)
+    if may_be_pcm(state):
+        terminate(coder, out, ZERO)  # pcm_flag
+    decision(coder, out, contexts.PREV_INTRA_LUMA_PRED_FLAG, ONE)
+    bypass_bits(coder, out, ZERO, ONE)  # mpm_idx
+    if state.chroma_array_type:
+        decision(coder, out, contexts.INTRA_CHROMA_PRED_MODE, ZERO)
+    _write_empty_transform_tree(coder, out, state)
+
+
+@inner
+def _nearest_motion(state: State, list_x: int, word: int) -> int:
+    """`word`, pointing into the list's picture that is nearest to the one it names."""
+    best = state.references[list_x, 0]
+    for ref_idx in range(1, state.list_lengths[list_x]):
+        reference = state.references[list_x, ref_idx]
+        if abs(distance_of(reference) - distance_of(word)) < abs(distance_of(best) - distance_of(word)):
+            best = reference
+    return retarget(word, best)
+
+
+@inline
+def _slot_motion(state: State, vectors_qpel: np.ndarray, distances: np.ndarray, slot: int) -> int:
+    row, column = state.ctb_y + state.cb_y >> 2, state.ctb_x + state.cb_x >> 2
+    distance = np.int64(distances[slot, row, column])
+    x, y = np.int64(vectors_qpel[slot, row, column, 0]), np.int64(vectors_qpel[slot, row, column, 1])
+    return (distance & 0xFFFF) << 32 | vector(x, y) if distance else 0
+
+
+@inline
+def _choose_motion(state: State, first: int, second: int) -> tuple[int, int]:
+    """A word for each list, from the two slots. A lone vector into the future belongs in list 1, where there is one."""
+    is_b = state.list_lengths[L1] > 0
+    if not (first and second and is_b):
+        lone = first if first else second
+        if not lone:
+            return state.references[L0, 0], ZERO
+        first, second = (ZERO, lone) if is_b and distance_of(lone) < 0 else (lone, ZERO)
+    return _nearest_motion(state, L0, first) if first else ZERO, _nearest_motion(state, L1, second) if second else ZERO
+
+
+@inner
+def _write_vector(coder: Encoder, out: np.ndarray, word: int, mvp: int, list_length: int) -> None:
+    """ref_idx, mvd_coding and mvp_flag."""
+    ref_idx = word >> REF_IDX_SHIFT
+    for index in range(ref_idx + (ref_idx < list_length - 1)):
+        if index < 2:
+            decision(coder, out, contexts.REF_IDX + index, np.int64(index < ref_idx))
+        else:
+            bypass_bits(coder, out, np.int64(index < ref_idx), ONE)
+    wrapped = vector(x_of(word) - x_of(mvp), y_of(word) - y_of(mvp))
+    mvd = x_of(wrapped), y_of(wrapped)
+    for component in mvd:
+        decision(coder, out, contexts.ABS_MVD_GREATER0_FLAG, np.int64(component != 0))
+    for component in mvd:
+        if component:
+            decision(coder, out, contexts.ABS_MVD_GREATER1_FLAG, np.int64(abs(component) > 1))
+    for component in mvd:
+        if abs(component) > 1:
+            exp_golomb(coder, out, abs(component) - 2, ONE)
+        bypass_bits(coder, out, np.int64(component < 0), np.int64(component != 0))
+    decision(coder, out, contexts.MVP_FLAG, ZERO)
+
+
+@inner
+def _write_inter_modes(coder: Encoder, out: np.ndarray, state: State, motion_l0: int, motion_l1: int) -> None:
+    decision(coder, out, contexts.CU_SKIP_FLAG, ZERO)  # no neighbour in the slice is skipped
+    decision(coder, out, contexts.PRED_MODE_FLAG, ZERO)
+    decision(coder, out, contexts.PART_MODE, ONE)
+    decision(coder, out, contexts.MERGE_FLAG, ZERO)
+    if state.list_lengths[L1]:
+        both = np.int64(motion_l0 != 0 and motion_l1 != 0)
+        decision(coder, out, contexts.INTER_PRED_IDC + state.log2_ctb_size - state.log2_cb_size, both)
+        if not both:
+            decision(coder, out, contexts.INTER_PRED_IDC + 4, np.int64(motion_l1 != 0))
+
+
+@kernel
+def write_slice_data(
+    coder: Encoder,
+    out: np.ndarray,
+    state: State,
+    places: np.ndarray,
+    motion: np.ndarray,
+    vectors_qpel: np.ndarray,
+    distances: np.ndarray,
+) -> None:
+    """One substream, from `state.slice_address` to the end of `places`. What it says is kept in `motion`."""
+    start(coder)
+    for address in range(state.slice_address, len(places)):
+        window.enter(state, places[address], address)
+        more_units = True
+        while more_units:
+            _write_splits(coder, out, state)
+            select_part(state, ZERO)
+            if state.transquant_bypass_enabled_flag:
+                decision(coder, out, contexts.CU_TRANSQUANT_BYPASS_FLAG, ZERO)
+            words = ZERO, ZERO
+            if state.list_lengths[L0]:
+                slots = (
+                    _slot_motion(state, vectors_qpel, distances, L0),
+                    _slot_motion(state, vectors_qpel, distances, L1),
+                )
+                words = _choose_motion(state, slots[0], slots[1])
+                _write_inter_modes(coder, out, state, words[0], words[1])
+                for list_x in range(2):
+                    if words[list_x]:
+                        mvp = predicted_motion(state, list_x, words[list_x] & ~VECTOR_MASK, ZERO)
+                        _write_vector(coder, out, words[list_x], mvp, state.list_lengths[list_x])
+                decision(coder, out, contexts.RQT_ROOT_CBF, ZERO)
+            else:
+                _write_intra_unit(coder, out, state)
+            window.fill(state, words[0], words[1], INTER)
+            more_units = next_node(state)
+        window.leave(state)
+        store_motion(state, motion)
+        terminate(coder, out, np.int64(address == len(places) - 1))  # end_of_slice_segment_flag
