@@ -23,7 +23,7 @@ from numba.core import caching
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).resolve().parent.parent
-_IMPORT = re.compile(r"^from ((?:conceal|proxy)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^from ((?:conceal|proxy|scripts)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -39,7 +39,7 @@ def cache_folder() -> Path | None:
         except OSError:
             if not os.access(folder, os.R_OK | os.X_OK) or not folder.is_dir():
                 continue
-        return folder
+        return folder.resolve()
     return None
 
 

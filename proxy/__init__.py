@@ -1,1 +1,31 @@
-"""The proxy: one sub-package for each stage between the network and the player."""
+"""The proxy: one sub-package for each stage between the network and the player.
+
+The names in `__all__` are the public API. They load on first use, so that the command starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from proxy.api import FrameStream, open_stream
+    from proxy.errors import MendcastError, UsageError
+    from proxy.frame import FieldOrder, Frame, FrameState, VideoFormat
+
+__all__ = [
+    "FieldOrder",
+    "Frame",
+    "FrameState",
+    "FrameStream",
+    "MendcastError",
+    "UsageError",
+    "VideoFormat",
+    "open_stream",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module in ("errors", "frame", "api"):
+            if found := getattr(importlib.import_module(f"proxy.{module}"), name, None):
+                return found
+    raise AttributeError(f"module 'proxy' has no attribute {name!r}")

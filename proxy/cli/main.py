@@ -12,6 +12,7 @@ import sys
 from typing import NoReturn
 
 from proxy.cli import commands
+from proxy.cli.status import limit_log_rate
 from proxy.errors import MendcastError, UsageError
 
 
@@ -42,6 +43,7 @@ def main(argv: list[str] | None = None) -> int:
         arguments = build_parser().parse_args(argv)
         if arguments.run is None:
             raise UsageError("name a command; try 'mendcast demo', or see 'mendcast --help'")
+        limit_log_rate()
         arguments.run(arguments)
     except MendcastError as error:
         print(f"mendcast: {error}", file=sys.stderr)

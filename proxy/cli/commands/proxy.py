@@ -1,0 +1,83 @@
+"""Repair a live stream, and hand raw video to a player.
+
+Example: mendcast proxy rtp://0.0.0.0:5004 --play
+"""
+
+import argparse
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from proxy.cli.options import add_stream_arguments, flag, given_options, stream_config
+from proxy.config import MAX_WORKERS, Config, read_config
+from proxy.errors import UsageError
+
+_MAX_SHARDS = 10_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "input",
+        nargs="?",
+        metavar="INPUT",
+        help="rtp://HOST:PORT or udp://HOST:PORT to listen on (the content is detected), an SDP file, or rtsp://...",
+    )
+    parser.add_argument("--play", action="store_true", help="show the video in mpv or ffplay, with low delay")
+    add_stream_arguments(parser, live=True)
+    service = parser.add_argument_group("as a service")
+    service.add_argument("--http", metavar="[HOST:]PORT", help="serve /metrics, /healthz, /readyz and a live page")
+    service.add_argument(
+        "--config", type=Path, metavar="FILE", help="run the streams of a TOML file, in place of INPUT"
+    )
+    service.add_argument("--shard", metavar="I/N", help="run only part I, from 0, of N parts of the config's streams")
+    service.add_argument("--workers", type=int, metavar="N", help="threads that repair (default: one for each core)")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    config = _from_file(arguments) if arguments.config else _from_flags(arguments)
+    if arguments.workers is not None and not 1 <= arguments.workers <= MAX_WORKERS:
+        raise UsageError(f"--workers: must be from 1 to {MAX_WORKERS}")
+    config = replace(config, http=arguments.http or config.http, workers=arguments.workers or config.workers)
+
+    from proxy.live import runtime
+
+    runtime.run(_serve(config))
+
+
+async def _serve(config: Config) -> None:
+    import asyncio
+
+    from proxy.cli.status import StatusLine
+    from proxy.live.service import Service
+
+    service = Service(config)
+    service.stop_on_signals()
+    status = asyncio.create_task(StatusLine(service.stats).run())
+    try:
+        await service.run()
+    finally:
+        status.cancel()
+        await asyncio.wait([status])
+
+
+def _from_flags(arguments: argparse.Namespace) -> Config:
+    if arguments.input is None:
+        raise UsageError("name an input, such as rtp://0.0.0.0:5004, or give --config FILE")
+    if arguments.shard:
+        raise UsageError("--shard divides the streams of a config; give --config FILE")
+    if not (arguments.output or arguments.play or arguments.http or arguments.report):
+        raise UsageError("say where the video goes: --play, or -o with - or a file")
+    return Config((stream_config(arguments, arguments.input, arguments.play),))
+
+
+def _from_file(arguments: argparse.Namespace) -> Config:
+    stray = [flag(key) for key in given_options(arguments)]
+    stray += [flag(key) for key in ("output", "play", "report") if getattr(arguments, key)]
+    if arguments.input or stray:
+        raise UsageError(f"{'INPUT' if arguments.input else stray[0]} cannot go with --config; set it in the file")
+    if arguments.shard is None:
+        return read_config(arguments.config)
+    match = re.fullmatch(r"([0-9]{1,5})/([0-9]{1,5})", arguments.shard)
+    if not match or not int(match[1]) < int(match[2]) <= _MAX_SHARDS:
+        raise UsageError(f"--shard takes I/N with I from 0 to N-1, such as 0/3, not {arguments.shard!r}")
+    return read_config(arguments.config).shard(int(match[1]), int(match[2]))

@@ -1,0 +1,100 @@
+"""Repair a capture or a stored stream, as the proxy would have.
+
+Example: mendcast repair flight.pcap -o flight.y4m --report flight.json
+"""
+
+import argparse
+import logging
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+
+from proxy.cli.options import add_stream_arguments, stream_config
+from proxy.errors import UsageError
+
+log = logging.getLogger(__name__)
+
+_GRACE_S = 3  # after a signal, to write the frames that are held; a stalled reader or pipe is not waited for longer
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a pcap, pcapng, .ts, .m2ts, .264, .265 or .m2v file, or -")
+    add_stream_arguments(parser, live=False)
+    parser.add_argument("--flow", metavar="[HOST:]PORT", help="the destination to pick from a capture with several")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if not (arguments.output or arguments.report):
+        raise UsageError("say where the video goes: -o with a file such as out.y4m, or - for standard output")
+    config = stream_config(arguments, arguments.file)
+
+    from metrics.stream import StreamStats
+    from proxy.kernels import announce_compiling
+    from proxy.offline import repair_file
+    from proxy.outputs.group import OutputGroup
+    from proxy.places import check_places
+    from proxy.report import write_report
+
+    check_places([config])
+    announce_compiling()
+    stats = StreamStats()
+    outputs = OutputGroup(config.outputs, stats.output, live=False)
+    audio = outputs if outputs.wants_audio else None
+    try:
+        with _stop_on_signals() as stopped, closing(outputs), _progress_bar() as progress:
+            for frame in repair_file(
+                config.input,
+                config.settings,
+                stats,
+                flow=arguments.flow,
+                audio=audio,
+                stopped=stopped,
+                progress=progress,
+            ):
+                outputs.send(frame)
+                if outputs.ended:
+                    break
+    finally:
+        if config.report and stats.repair.frames.total():
+            write_report(config.report, stats)
+    counts = stats.repair.frames.total(), stats.repair.pictures_damaged, stats.network.packets_lost.total()
+    log.info("%d frames, %d of them repaired; %d packets lost", *counts)
+
+
+@contextmanager
+def _stop_on_signals() -> Iterator[Callable[[], bool]]:
+    stopped = threading.Event()
+
+    def stop(*_: object) -> None:
+        if stopped.is_set():
+            raise KeyboardInterrupt
+        stopped.set()
+        signal.signal(signal.SIGALRM, stop)
+        signal.alarm(_GRACE_S)
+
+    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stopped.is_set
+    finally:
+        if stopped.is_set():
+            signal.alarm(0)
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int | None], None]]:
+    if not sys.stderr.isatty():
+        yield lambda position, size: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(unit="B", unit_scale=True, leave=False, desc="repairing", dynamic_ncols=True) as bar:
+
+        def show(position: int, size: int | None) -> None:
+            bar.total = size
+            bar.update(position - bar.n)
+
+        yield show

@@ -1,0 +1,72 @@
+"""The first half of the pipeline, without I/O: datagrams, through the simulated link and the transport, to events."""
+
+from collections.abc import Iterable
+
+from metrics.network import NetworkStats
+from proxy.inputs.datagram import Datagram
+from proxy.loss.link import Link
+from proxy.loss.model import parse_model
+from proxy.settings import StreamSettings
+from proxy.transport.receiver import Receiver
+from proxy.transport.settings import Description, Lane, ReceiverSettings
+from proxy.units import Event
+
+
+class Intake:
+    def __init__(
+        self,
+        settings: StreamSettings,
+        stats: NetworkStats,
+        description: Description | None = None,
+        *,
+        live: bool = False,
+        audio: bool = False,
+    ) -> None:
+        self.receiver = Receiver(
+            ReceiverSettings(
+                reorder_ms=settings.reorder_ms,
+                program=settings.program,
+                source=settings.source,
+                description=description,
+                live=live,
+                audio=audio,
+                fec=settings.fec,
+            ),
+            stats,
+        )
+        self._link = Link(parse_model(settings.loss), settings.seed, self._note_drop) if settings.loss else None
+
+    @property
+    def deadline(self) -> float | None:
+        """When to `poll` even if nothing arrives."""
+        deadlines = (self.receiver.deadline, self._link.deadline if self._link else None)
+        return min((deadline for deadline in deadlines if deadline is not None), default=None)
+
+    def push(self, datagrams: Iterable[Datagram]) -> None:
+        if self._link is None:
+            self._deliver(datagrams)
+            return
+        for datagram in datagrams:
+            self._link.push(datagram)
+            self._deliver(self._link.poll(datagram.time))
+
+    def poll(self, now: float) -> list[Event]:
+        if self._link is not None:
+            self._deliver(self._link.poll(now))
+        return self.receiver.poll(now)
+
+    def flush(self) -> list[Event]:
+        """The input has ended: the remaining events."""
+        if self._link is not None:
+            self._deliver(self._link.flush())
+            self._link.close()
+        return self.receiver.flush()
+
+    def _deliver(self, datagrams: Iterable[Datagram]) -> None:
+        push = self.receiver.push
+        for time, data, source, _, lane in datagrams:
+            push(data, time, source, lane)
+
+    def _note_drop(self, datagram: Datagram) -> None:
+        if datagram.lane is Lane.MEDIA:
+            self.receiver.note_dropped("simulated", data=datagram.data)

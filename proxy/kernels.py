@@ -1,0 +1,102 @@
+"""Gets the compiled kernels ready, so that no frame waits for the compiler.
+
+Loading them from the cache takes a moment. The very first start compiles them, on every core: numba
+compiles under a lock, so the work is shared among processes, which meet in the cache.
+"""
+
+import atexit
+import logging
+import os
+import subprocess
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from numba.core import event
+
+from conceal.jit import cache_folder
+from conceal.registry import create
+from conceal.warm_up import warm_up
+from proxy.codecs.registry import CODECS, codec_class
+from proxy.cores import usable_cores
+from proxy.settings import NATIVE_METHOD
+
+log = logging.getLogger(__name__)
+
+_ROOT = Path(__file__).resolve().parent.parent
+_NOTICE = "compiling kernels; this happens once after installing, and takes up to a minute"
+
+
+class _NotCached(BaseException):
+    """Stops a load that has turned into a compilation."""
+
+
+class _OnCompile(event.Listener):
+    def __init__(self, stop: bool) -> None:
+        self._stop = stop
+        self._told = False
+
+    def on_start(self, _: Any) -> None:
+        if self._stop:
+            raise _NotCached
+        if not self._told:
+            self._told = True
+            log.info(_NOTICE)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def announce_compiling() -> None:
+    """Say so if a kernel has to be compiled on first use."""
+    event.register("numba:compile", _OnCompile(stop=False))
+
+
+def prepare(methods: Iterable[str], bit_depths: Iterable[int] = (8,)) -> None:
+    """Load or compile every codec's kernels, and these methods'."""
+    parts = [f"{method}@{depth}" for depth in bit_depths for method in sorted(set(methods) - {NATIVE_METHOD})]
+    missing = [part for part in [*parts, *CODECS] if not _load_cached(part)]
+    if not missing:
+        return
+    log.info(_NOTICE)
+    folder = cache_folder()
+    if folder is not None and os.access(folder, os.W_OK) and len(missing) > 1 and usable_cores() > 1:
+        _compile_elsewhere(missing)
+    for part in missing:
+        _load(part)
+
+
+def _load(part: str) -> None:
+    if part in CODECS:
+        codec_class(part).warm_up()
+    else:
+        method, _, depth = part.partition("@")
+        warm_up(create(method), int(depth))
+
+
+def _load_cached(part: str) -> bool:
+    try:
+        with event.install_listener("numba:compile", _OnCompile(stop=True)):
+            _load(part)
+    except _NotCached:
+        return False
+    return True
+
+
+def _compile_elsewhere(parts: list[str]) -> None:
+    """A failure here is met again, and reported, when this process loads the part."""
+    quiet, command = subprocess.DEVNULL, [sys.executable, "-m", __name__]
+    environment = {**os.environ, "MENDCAST_CACHE_DIR": str(cache_folder())}
+    children = [
+        subprocess.Popen([*command, part], cwd=_ROOT, env=environment, stdin=quiet, stdout=quiet, stderr=quiet)
+        for part in parts
+    ]
+    for child in children:
+        atexit.register(child.kill)
+    for child in children:
+        child.wait()
+
+
+if __name__ == "__main__":
+    _load(sys.argv[1])

@@ -1,0 +1,46 @@
+"""What all live streams of a process share: the pool, the kernels and the event loop's settings."""
+
+import asyncio
+import sys
+import threading
+from collections.abc import Coroutine, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from proxy.cores import usable_cores
+
+# At Python's default of 5 ms, a busy worker delays the reading of the socket by 5 to 14 ms.
+_SWITCH_INTERVAL_S = 0.0005
+
+
+def open_pool(workers: int | None = None) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(workers or usable_cores(), thread_name_prefix="repair")
+
+
+def prepare_kernels(methods: Iterable[str]) -> asyncio.Future[None]:
+    """Load or compile on a thread that does not hold up the program's exit."""
+    done: Future[None] = Future()
+    done.set_running_or_notify_cancel()
+
+    def prepare() -> None:
+        try:
+            from proxy import kernels
+
+            kernels.prepare(methods)
+            done.set_result(None)
+        except Exception as error:
+            done.set_exception(error)
+
+    threading.Thread(target=prepare, name="kernels", daemon=True).start()
+    return asyncio.wrap_future(done)
+
+
+def run(main: Coroutine[Any, Any, None]) -> None:
+    """Run a program whose process is ours to tune."""
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    if sys.platform == "win32":
+        asyncio.run(main)
+    else:
+        import uvloop
+
+        uvloop.run(main)

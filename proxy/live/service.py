@@ -1,0 +1,161 @@
+"""`mendcast proxy`: every stream of a config, their outputs and the HTTP endpoints, until a signal or the last's end.
+
+A lone stream's failure is the program's. Among named streams it is reported and touches no other: an input that
+failed is tried again, and the exit status tells whether any stream was failing when it ended.
+"""
+
+import asyncio
+import gc
+import logging
+import signal
+from concurrent.futures import Executor
+from contextlib import AsyncExitStack, suppress
+
+from metrics.stream import StreamStats
+from proxy.config import Config, StreamConfig
+from proxy.errors import MendcastError, UsageError
+from proxy.frame import Frame
+from proxy.live.runtime import open_pool, prepare_kernels
+from proxy.live.stream import LiveStream
+from proxy.outputs.group import OutputGroup
+from proxy.places import check_places
+from proxy.report import write_report
+
+log = logging.getLogger(__name__)
+
+RETRY_S = 5.0
+
+
+class _Member:
+    """A stream and its outputs."""
+
+    def __init__(self, config: StreamConfig, alone: bool) -> None:
+        self.config = config
+        self.stats = StreamStats(config.name)
+        self.settled = asyncio.Event()  # its input is open, or has failed to open
+        self.failure: MendcastError | None = None
+        self._alone = alone
+        self._stopped = asyncio.Event()
+        try:
+            self.stream = LiveStream(config.input, config.settings, self.stats)
+        except MendcastError as error:
+            raise error if alone else MendcastError(f"streams.{config.name}: {error}") from None
+
+    def stop(self) -> None:
+        self._stopped.set()
+        self.stream.stop()
+
+    async def run(self, pool: Executor, kernels: asyncio.Future[None]) -> None:
+        loop, config = asyncio.get_running_loop(), self.config
+        try:
+            outputs = OutputGroup(
+                config.outputs,
+                self.stats.output,
+                live=True,
+                play=config.play,
+                on_end=lambda: loop.call_soon_threadsafe(self.stop),
+            )
+            try:
+                await self._feed(outputs, pool, kernels)
+            finally:
+                await self._close(outputs)
+            self.stats.trouble = self.stats.trouble if self.failure else "ended"
+        except Exception as error:
+            self._fail(error)
+        self.settled.set()
+
+    async def _feed(self, outputs: OutputGroup, pool: Executor, kernels: asyncio.Future[None]) -> None:
+        while True:
+            try:
+                async with self.stream.input:
+                    self.failure = self.stats.trouble = None
+                    self.settled.set()
+                    await self.stream.run(pool, kernels, outputs.send, outputs if outputs.wants_audio else None)
+                return
+            except MendcastError as error:
+                if self._alone or self.stream.latest_frame is not None:  # outputs cannot begin a second time
+                    raise
+                self._fail(error)
+                self.settled.set()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._stopped.wait(), RETRY_S)
+                return
+            self.stream = LiveStream(self.config.input, self.config.settings, self.stats)
+
+    async def _close(self, outputs: OutputGroup) -> None:
+        try:
+            await asyncio.to_thread(outputs.close)
+        finally:
+            if self.config.report and self.stats.network.packets_received:
+                write_report(self.config.report, self.stats)
+
+    def _fail(self, error: Exception) -> None:
+        known = error if isinstance(error, MendcastError) else MendcastError(f"internal error: {error!r}")
+        self.failure, self.stats.trouble = known, str(known)
+
+
+class Service:
+    def __init__(self, config: Config) -> None:
+        check_places(config.streams, config.path)
+        self._config = config
+        self._members = [_Member(stream, alone=config.path is None) for stream in config.streams]
+        self._stopping = asyncio.Event()
+        self.stats = [member.stats for member in self._members]
+        self.ready = False
+
+    def stop(self) -> None:
+        self.ready = False
+        self._stopping.set()
+        for member in self._members:
+            member.stop()
+
+    def stop_on_signals(self) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, self.stop)
+
+    async def run(self) -> None:
+        async with AsyncExitStack() as stack:
+            pool = stack.enter_context(open_pool(self._config.workers))
+            if self._config.http is not None:
+                await self._serve_http(self._config.http, stack)
+            kernels = prepare_kernels([member.config.settings.painting_method for member in self._members])
+            stack.callback(kernels.cancel)
+            stack.callback(asyncio.create_task(self._announce(kernels)).cancel)
+            await asyncio.gather(*(member.run(pool, kernels) for member in self._members))
+            if not self._members:  # an empty shard stays up, so that its supervisor does not restart it
+                await self._stopping.wait()
+        self._raise_failures()
+
+    async def _announce(self, kernels: asyncio.Future[None]) -> None:
+        for member in self._members:
+            await member.settled.wait()
+        await asyncio.wait([kernels])
+        if kernels.exception() is None and not self._stopping.is_set():
+            gc.freeze()  # the compiler's objects would make each full collection a pause of many frames
+            self.ready = True
+            names = [member.stream.input.name for member in self._members]
+            log.info("ready: %s", names[0] if len(names) == 1 else f"{len(names)} streams")
+
+    async def _serve_http(self, address: str, stack: AsyncExitStack) -> None:
+        from metrics.server import MetricsServer, ServerError, parse_address
+
+        server = MetricsServer(self.stats, lambda: self.ready, self._latest_frame)
+        try:
+            await server.start(*parse_address(address))
+        except ValueError as error:
+            raise UsageError(f"http: {error}") from None
+        except ServerError as error:
+            raise MendcastError(str(error)) from None
+        stack.push_async_callback(server.stop)
+        log.info("metrics and the live page are at %s", server.url)
+
+    def _latest_frame(self, name: str) -> Frame | None:
+        return next((member.stream.latest_frame for member in self._members if member.config.name == name), None)
+
+    def _raise_failures(self) -> None:
+        failed = [(member.config.name, member.failure) for member in self._members if member.failure]
+        if failed and self._config.path is None:
+            raise failed[0][1]
+        if failed:
+            more = f" (and {len(failed) - 1} more streams failed)" if len(failed) > 1 else ""
+            raise MendcastError(f"streams.{failed[0][0]}: {failed[0][1]}{more}")

@@ -1,0 +1,129 @@
+"""One live stream: its input, read on the event loop, and its repair loop, run by the pool."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+from metrics.stream import StreamStats
+from proxy.frame import Frame
+from proxy.inputs.datagram import Datagram
+from proxy.inputs.live import Batch, InputSettings, open_input
+from proxy.inputs.sdp import read_sdp
+from proxy.intake import Intake
+from proxy.live.worker import Worker
+from proxy.repair.loop import AudioSink, RepairLoop
+from proxy.settings import StreamSettings
+
+log = logging.getLogger(__name__)
+
+SILENCE_S = 0.25  # longer than a frame period, and than any wait for a reordered packet by default
+_TROUBLE_AFTER_S = 2.0
+_KEPT_WHILE_STARTING_S = 2.0  # a sender that starts with the proxy keeps its first key frame
+_KEPT_WHILE_STARTING = 20_000
+
+
+class LiveStream:
+    """Enter `input`, then `run` until `stop`. `emit` is called from the pool's threads, by one at a time."""
+
+    def __init__(self, source: str, settings: StreamSettings, stats: StreamStats) -> None:
+        self.stats = stats
+        self.input = open_input(
+            source,
+            InputSettings(
+                interface=settings.interface,
+                source=settings.source,
+                fec=settings.fec,
+                rtcp=settings.rtcp,
+                rtcp_to=settings.rtcp_to,
+                rtsp_transport=settings.rtsp_transport,
+            ),
+        )
+        self.latest_frame: Frame | None = None
+        self._settings = settings
+        self._description = read_sdp(settings.sdp) if settings.sdp else None
+        self._stopping = False
+        self._heard_at = self._shown_at = time.monotonic()
+
+    def stop(self) -> None:
+        self._stopping = True
+        self.input.wake()
+
+    async def run(
+        self,
+        pool: Executor,
+        kernels: asyncio.Future[None],
+        emit: Callable[[Frame], None],
+        audio: AudioSink | None = None,
+    ) -> None:
+        """Repair the stream, from when the kernels are ready. On return every frame has been emitted."""
+        early = await self._read_until(kernels)
+        if not kernels.done():
+            return
+        kernels.result()
+
+        def show(frame: Frame) -> None:
+            emit(frame)
+            self.latest_frame, self._shown_at = frame, time.monotonic()
+
+        loop = RepairLoop(self._settings, self.stats.repair, show, audio, time.monotonic)
+        worker = Worker(loop, pool, self.stats.repair)
+        intake = Intake(self._settings, self.stats.network, self._description, live=True, audio=audio is not None)
+        try:
+            await self._pump(early, intake, worker, loop)
+        finally:
+            worker.submit(intake.flush())
+            await asyncio.wrap_future(worker.finish())
+
+    async def _read_until(self, kernels: asyncio.Future[None]) -> Batch:
+        held: deque[Datagram] = deque(maxlen=_KEPT_WHILE_STARTING)
+        description = None
+        kernels.add_done_callback(lambda _: self.input.wake())
+        while not (kernels.done() or self._stopping):
+            batch = await self.input.read()
+            description = batch.description or description
+            held += batch.datagrams
+            while held and held[0].time < time.monotonic() - _KEPT_WHILE_STARTING_S:
+                held.popleft()
+        self._heard_at = self._shown_at = time.monotonic()
+        return Batch(description, {}, list(held))
+
+    async def _pump(self, batch: Batch, intake: Intake, worker: Worker, loop: RepairLoop) -> None:
+        silent = True
+        while True:
+            now = time.monotonic()
+            if batch.datagrams:
+                self._heard_at, silent = now, False
+            if batch.description:
+                intake.receiver.describe(batch.description)
+            for cause, count in batch.dropped.items():
+                intake.receiver.note_dropped(cause, count)
+            intake.push(batch.datagrams)
+            if events := intake.poll(now):
+                worker.submit(events)
+            await self._give_feedback(now, intake, loop)
+            if not silent and now - self._heard_at >= SILENCE_S:
+                silent = True
+                worker.note_silence()
+            self.stats.trouble = self._trouble(now, intake, loop)
+            if self._stopping:
+                return
+            deadline = min(intake.deadline or now + SILENCE_S, now + SILENCE_S)
+            batch = await self.input.read(deadline)
+
+    async def _give_feedback(self, now: float, intake: Intake, loop: RepairLoop) -> None:
+        if (self._settings.rtcp or self._settings.rtcp_to) and loop.wants_key_frame:
+            intake.receiver.request_key_frame()
+        if feedback := intake.receiver.feedback(now):
+            await self.input.send_rtcp(*feedback)
+
+    def _trouble(self, now: float, intake: Intake, loop: RepairLoop) -> str | None:
+        if now - self._shown_at < _TROUBLE_AFTER_S:
+            return None
+        if now - self._heard_at >= _TROUBLE_AFTER_S:
+            return self.input.trouble or (
+                f"nothing is arriving at {self.input.name}; check the sender's address and port, and the firewall"
+            )
+        return intake.receiver.trouble or loop.trouble or "packets arrive but give no picture; check the sender"

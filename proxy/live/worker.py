@@ -1,0 +1,124 @@
+"""One stream's turn on the shared pool of threads.
+
+A stream has at most one job in the pool. A job works for one slice of time and then goes to the back of the
+pool's line, so a heavy stream cannot starve a light one. The queue in front of it is bounded in bytes and in age.
+"""
+
+import logging
+import threading
+import time
+from collections import deque
+from concurrent.futures import Executor, Future
+
+from metrics.repair import RepairStats
+from proxy.repair.loop import RepairLoop
+from proxy.units import Event, Start, Unit
+
+log = logging.getLogger(__name__)
+
+MAX_QUEUED_BYTES = 64 << 20  # two of the largest pictures, or five seconds at 100 Mbit/s
+# Longer than the longest outage that is back-filled, so that shedding the queue makes no new work.
+MAX_QUEUED_S = 1.5
+_TIME_SLICE_S = 0.005
+_KEPT_AFTER_START = 4  # parameter sets, which may never come again
+
+
+class Worker:
+    def __init__(self, loop: RepairLoop, pool: Executor, stats: RepairStats) -> None:
+        self._loop = loop
+        self._pool = pool
+        self._stats = stats
+        self._lock = threading.Lock()
+        self._queue: deque[tuple[float, Event]] = deque()  # each with the time that it was queued
+        self._queued_bytes = 0
+        self._shed = 0  # units dropped, and not yet reported to the loop as a gap
+        self._scheduled = False
+        self._idle = False
+        self._finished: Future[None] | None = None
+
+    def submit(self, events: list[Event]) -> None:
+        now = time.monotonic()
+        with self._lock:
+            if self._queue and (now - self._queue[0][0] > MAX_QUEUED_S or self._queued_bytes > MAX_QUEUED_BYTES):
+                self._shed_queue(now)
+            for event in events:
+                if self._shed and isinstance(event, Unit) and not event.provisional:
+                    event.lost_before, self._shed = event.lost_before + self._shed, 0
+                self._queue.append((now, event))
+                self._queued_bytes += _size(event)
+            self._stats.queue_units = len(self._queue)
+            self._idle = False
+            self._schedule()
+
+    def note_silence(self) -> None:
+        with self._lock:
+            self._idle = True
+            self._schedule()
+
+    def finish(self) -> Future[None]:
+        """Work off the queue and emit every frame that is held."""
+        with self._lock:
+            self._finished = Future()
+            self._finished.set_running_or_notify_cancel()
+            self._schedule()
+            return self._finished
+
+    def _schedule(self) -> None:
+        if not self._scheduled:
+            self._scheduled = True
+            self._pool.submit(self._run)
+
+    def _shed_queue(self, now: float) -> None:
+        events = [event for _, event in self._queue]
+        starts = [index for index, event in enumerate(events) if isinstance(event, Start)]
+        kept = events[starts[-1] :][: 1 + _KEPT_AFTER_START] if starts else []
+        self._shed += len(events) - len(kept)
+        self._stats.units_rejected["overload"] += len(events) - len(kept)
+        self._queue = deque((now, event) for event in kept)
+        self._queued_bytes = sum(map(_size, kept))
+        log.warning("the worker is too far behind, and video is dropped; use fewer or smaller streams, or more cores")
+
+    def _run(self) -> None:
+        try:
+            self._work()
+        except Exception as error:
+            self._stats.repairs_degraded["error"] += 1
+            log.warning("a picture could not be handled: %r", error)
+        with self._lock:
+            self._stats.queue_units = len(self._queue)
+            self._scheduled = False
+            if self._queue or self._idle or (self._finished and not self._finished.done()):
+                self._schedule()
+
+    def _work(self) -> None:
+        start = time.monotonic()
+        if self._queue:
+            self._stats.stage_seconds["queue"].observe(start - self._queue[0][0])
+        while (event := self._next()) is not None:
+            self._loop.take(event)
+            if self._queue and time.monotonic() - start > _TIME_SLICE_S:
+                return
+        if self._finished is not None and not self._queue:
+            self._idle = False
+            try:
+                self._loop.finish()
+            finally:
+                self._finished.set_result(None)
+        elif self._idle:
+            self._idle = False
+            self._loop.idle()
+        else:
+            self._loop.pause()
+
+    def _next(self) -> Event | None:
+        with self._lock:
+            if not self._queue:
+                return None
+            _, event = self._queue.popleft()
+            self._queued_bytes -= _size(event)
+            return event
+
+
+def _size(event: Event) -> int:
+    overhead = 200  # of the Python objects, so that a flood of tiny units is bounded too
+    return overhead if isinstance(event, Start) else overhead + len(event.data)

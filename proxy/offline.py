@@ -1,0 +1,70 @@
+"""The pipeline on stored datagrams: on their own clock, as fast as it can, with the same result every time."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from metrics.stream import StreamStats
+from proxy.errors import MendcastError
+from proxy.frame import Frame
+from proxy.inputs.datagram import Datagram
+from proxy.inputs.files import open_file
+from proxy.inputs.sdp import read_sdp
+from proxy.intake import Intake
+from proxy.repair.loop import AudioSink, RepairLoop
+from proxy.settings import StreamSettings
+from proxy.transport.settings import Description
+
+_BATCH = 64  # datagrams between polls; the transport keeps time by each one's own stamp
+
+
+def repair_file(
+    path: Path | str,
+    settings: StreamSettings,
+    stats: StreamStats,
+    *,
+    flow: str | None = None,
+    audio: AudioSink | None = None,
+    stopped: Callable[[], bool] = lambda: False,
+    progress: Callable[[int, int | None], object] = lambda position, size: None,
+) -> Iterator[Frame]:
+    """The repaired frames of a capture or a stream. `progress` is told the bytes read, and their total if known."""
+    description = read_sdp(settings.sdp) if settings.sdp else None
+    with open_file(path, flow=flow, source=settings.source, description=description) as file:
+        settings = replace(settings, fec=file.fec)
+        for frame in repair_datagrams(file, settings, stats, description=description, audio=audio, stopped=stopped):
+            progress(file.position, file.size)
+            yield frame
+    if not stats.repair.frames.total() and not stopped():
+        raise MendcastError(f"{path} gave no picture: {stats.trouble or 'no video was found in it; check the file'}")
+
+
+def repair_datagrams(
+    datagrams: Iterable[Datagram],
+    settings: StreamSettings | None = None,
+    stats: StreamStats | None = None,
+    *,
+    description: Description | None = None,
+    audio: AudioSink | None = None,
+    stopped: Callable[[], bool] = lambda: False,
+) -> Iterator[Frame]:
+    """The repaired frames. Once `stopped` is true, the input is taken to have ended."""
+    settings, stats = settings or StreamSettings(), stats or StreamStats()
+    ready: deque[Frame] = deque()
+    intake = Intake(settings, stats.network, description, audio=audio is not None)
+    loop = RepairLoop(settings, stats.repair, ready.append, audio)
+    remaining = iter(datagrams)
+    ended = False
+    while not ended:
+        batch = [] if stopped() else list(islice(remaining, _BATCH))
+        ended = not batch
+        intake.push(batch)
+        for event in intake.flush() if ended else intake.poll(batch[-1].time):
+            loop.take(event)
+            while ready:
+                yield ready.popleft()
+    loop.finish()
+    stats.trouble = intake.receiver.trouble or loop.trouble
+    yield from ready

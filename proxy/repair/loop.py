@@ -1,0 +1,96 @@
+"""The worker's entry: transport events in, repaired frames out.
+
+    assemble -> mend (read, complete, decode, paint) -> display (order, holes) -> present
+
+All but the last start afresh with each source; the output's format and clock outlive them.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+from conceal.registry import create
+from metrics.repair import RepairStats
+from proxy.frame import Frame
+from proxy.repair.decoded import Decoded
+from proxy.repair.painter import Painter
+from proxy.repair.present import Presenter
+from proxy.repair.source import Source
+from proxy.settings import NATIVE_METHOD, StreamSettings
+from proxy.units import Audio, Event, Start, Unit
+
+
+class AudioSink(Protocol):
+    def expect_audio(self, expected: bool) -> None: ...
+
+    def send_audio(self, audio: Audio) -> None: ...
+
+
+class RepairLoop:
+    def __init__(
+        self,
+        settings: StreamSettings,
+        stats: RepairStats,
+        emit: Callable[[Frame], None],
+        audio: AudioSink | None = None,
+        clock: Callable[[], float] | None = None,
+    ) -> None:
+        """A `clock`, the one that stamps arrivals, makes the loop live: it hurries, and keeps to the time budget."""
+        self._stats = stats
+        self._live = clock is not None
+        self._audio = audio
+        method = None if settings.painting_method == NATIVE_METHOD else create(settings.painting_method)
+        self._painter = Painter(method, stats, settings.budget_ms / 1000, clock)
+        self._presenter = Presenter(stats, settings.on_damage == "hold", self._live, emit)
+        self._source: Source | None = None
+
+    @property
+    def trouble(self) -> str | None:
+        """Why video that arrives gives no frames."""
+        source = self._source
+        if source is None or source.joined:
+            return None
+        if source.assembler.refusal:
+            return f"the video cannot be decoded: {source.assembler.refusal}"
+        return "no key frame with its parameter sets has come; shorten the sender's key interval, or give its SDP"
+
+    @property
+    def wants_key_frame(self) -> bool:
+        """Whether the decoder's references are inexact, or it has none yet."""
+        return self._source is not None and not self._source.exact
+
+    def push(self, events: Iterable[Event]) -> None:
+        for event in events:
+            self.take(event)
+        self.pause()
+
+    def take(self, event: Event) -> None:
+        if isinstance(event, Unit):
+            if self._source is not None:
+                self._source.assembler.push(event)
+        elif isinstance(event, Start):
+            self.finish()
+            self._source = Source(event, self._painter, self._stats, self._live, self._show)
+            if self._audio is not None:
+                self._audio.expect_audio(event.has_audio)
+        elif self._audio is not None:
+            self._audio.send_audio(event)
+
+    def pause(self) -> None:
+        """Everything that has arrived has been taken."""
+        if self._live and self._source is not None:
+            self._source.pause()
+
+    def idle(self) -> None:
+        """Nothing has arrived for a while."""
+        if self._source is not None:
+            self._source.idle()
+
+    def finish(self) -> None:
+        """The source has ended: emit everything that is held."""
+        if self._source is not None:
+            self._source.finish()
+            self._presenter.flush(self._source.timeline)
+
+    def _show(self, decoded: Decoded) -> None:
+        assert self._source is not None
+        self._presenter.show(decoded, self._source.timeline, self._source.display.reordered)

@@ -1,0 +1,196 @@
+"""One picture's way through the prediction loop: read what arrived, complete it, decode it, conceal in place."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import av
+import numpy as np
+
+from conceal.picture import Picture, Syntax
+from proxy.codecs.base import Codec, CodedPicture, Sequence, Structure
+from proxy.frame import FieldOrder, FrameState
+from proxy.repair.assemble import Arrived
+from proxy.repair.decoded import Decoded, field_planes, neighbours
+from proxy.repair.inheritance import Inheritance
+from proxy.repair.painter import Painter
+from proxy.repair.timeline import Timeline
+
+HISTORY_FRAMES = 8  # a group of B pictures and the references on both sides of it
+# Damage that no gap announced, as when a counter wraps or a relay repacks: read this many pictures whole.
+WARY_PICTURES = 300
+
+
+@dataclass(slots=True)
+class _Part:
+    """A frame picture or a field, on its way."""
+
+    coded: CodedPicture
+    picture: Picture
+    inherits: bool = False
+
+    @property
+    def parity(self) -> bool | None:
+        return None if self.coded.structure is Structure.FRAME else self.picture.bottom_field
+
+
+class Mender:
+    def __init__(self, codec: Codec, painter: Painter, timeline: Timeline, signals_loss: bool) -> None:
+        self._codec = codec
+        self._painter = painter
+        self._timeline = timeline
+        self._signals_loss = signals_loss
+        self._inheritance = Inheritance()
+        self._history: deque[Decoded] = deque(maxlen=HISTORY_FRAMES)
+        self._first_field: _Part | None = None
+        self._advanced: CodedPicture | None = None
+        self._wary_for = 0
+
+    def advance(self, arrived: Arrived) -> None:
+        """Decode what has come of a picture, unless something may have to be done before it is decoded."""
+        revisable = any(frame.may_change for frame in self._history)
+        if not (revisable or self._must_read(arrived) or self._painter.overloaded(arrived.arrival)):
+            self._advanced = arrived.coded
+            self._codec.advance(arrived.coded)
+
+    def can_skip(self, coded: CodedPicture) -> bool:
+        return not coded.is_reference and coded.structure is Structure.FRAME and coded is not self._advanced
+
+    def forget(self) -> None:
+        """What was decoded so far is no guide to what comes."""
+        self._history.clear()
+
+    def mend(self, arrived: Arrived) -> Decoded | None:
+        """The finished frame; None after a first field, or if the decoder gave nothing."""
+        coded = arrived.coded
+        part = self._describe(coded)
+        if not coded.second_field:
+            self._first_field = None
+            self._timeline.observe(coded, part.picture.time, arrived.suspect)
+        if self._must_read(arrived):
+            self._read(part)
+            if part.picture.damaged and not arrived.suspect:
+                self._wary_for = WARY_PICTURES
+        self._wary_for = max(0, self._wary_for - 1)
+        if not coded.invented:
+            self._revise_references(part, arrived.arrival)
+        if part.picture.damaged and not self._painter.native:
+            self._complete(part, arrived.arrival)
+        planes = self._decode(part)
+        part.inherits = self._inheritance.inherits(coded, part.picture.damaged)
+        if part.parity is not None and not coded.second_field:
+            self._first_field = part
+            return None
+        first, self._first_field = self._first_field, None
+        if planes is None or (coded.second_field and first is None):
+            return None
+        return self._finish([first, part] if first else [part], planes, arrived.arrival)
+
+    def _must_read(self, arrived: Arrived) -> bool:
+        return arrived.suspect or self._wary_for > 0 or not self._signals_loss
+
+    def _describe(self, coded: CodedPicture) -> _Part:
+        picture = Picture(
+            (),
+            self._timeline.time_of(coded),
+            coded.read,
+            intra=coded.intra,
+            damaged=False,
+            bit_depth=coded.sequence.bit_depth,
+            interlaced=coded.structure is Structure.FRAME and coded.field_order is not FieldOrder.PROGRESSIVE,
+            bottom_field=coded.structure is Structure.BOTTOM_FIELD,
+        )
+        return _Part(coded, picture)
+
+    def _read(self, part: _Part) -> None:
+        with self._painter.timed("read"):
+            part.picture.damaged = bool(part.picture.syntax.lost.any())
+
+    def _neighbours(self, part: _Part) -> list[Picture]:
+        return neighbours(self._history, part.coded.sequence, part.picture.time, part.parity)
+
+    def _revise_references(self, part: _Part, arrival: float) -> None:
+        """Hindsight: the first picture to predict from a repair says how things really moved."""
+        offset = part.picture.time - part.coded.order
+        for frame in self._history:
+            if not frame.may_change:
+                continue
+            if frame.epoch != part.coded.epoch:
+                frame.may_change = False
+            elif frame.time - offset in part.coded.references:
+                frame.may_change = False
+                if part.parity is None and len(frame.pictures) == 1:
+                    others = neighbours(self._history, frame.sequence, frame.time)
+                    self._painter.revise(frame.pictures[0], others, part.picture, arrival)
+
+    def _complete(self, part: _Part, arrival: float) -> None:
+        coded, others = part.coded, self._neighbours(part)
+        with self._painter.timed("complete"):
+            self._painter.estimate(part.picture, others)
+            samples = None
+            if part.parity is not None and not coded.second_field and coded.intra:
+                blind = blank_picture(coded.sequence, part.picture.time, part.parity)
+                self._painter.conceal(blind, others, arrival, counted=False)
+                samples = blind.planes
+            coded.complete(samples)
+
+    def _decode(self, part: _Part) -> tuple[np.ndarray, ...] | None:
+        if part.coded.invented and self._painter.native:
+            return None
+        with self._painter.timed("decode"):
+            planes = self._codec.decode(part.coded)
+        if self._codec.failed and not part.picture.damaged:
+            self._wary_for = WARY_PICTURES
+            self._read(part)
+        return planes
+
+    def _finish(self, parts: list[_Part], planes: tuple[np.ndarray, ...], arrival: float) -> Decoded:
+        for part in parts:
+            part.picture.planes = planes if part.parity is None else field_planes(planes, part.parity)
+        whole = [part.picture for part in parts if not part.picture.damaged]
+        damaged = [part for part in parts if part.picture.damaged]
+        for part in damaged:
+            part.picture.partner = whole[0] if whole else None
+            self._painter.conceal(part.picture, self._neighbours(part), arrival)
+            whole.append(part.picture)
+        first = parts[0].coded
+        frame = Decoded(
+            planes,
+            first.sequence,
+            [part.picture for part in parts],
+            first.epoch,
+            min(part.picture.time for part in parts),
+            first.timestamp,
+            arrival,
+            _state(parts),
+            first.field_order,
+            _frame_damage(damaged, first.sequence),
+            may_change=bool(damaged) and first.is_reference and self._painter.revises,
+        )
+        self._history.append(frame)
+        return frame
+
+
+def blank_picture(sequence: Sequence, time: int, bottom: bool | None = None) -> Picture:
+    """A wholly lost frame, or field, in memory of its own."""
+    width, height = sequence.coded_width, sequence.coded_height // (1 if bottom is None else 2)
+    sample = np.uint8 if sequence.bit_depth <= 8 else np.uint16
+    components = av.VideoFormat(sequence.pixel_format, width, height).components
+    # Padded rows give the same array type as the decoder's, and so need no second set of kernels.
+    planes = tuple(np.zeros((plane.height, plane.width + 32), sample)[:, : plane.width] for plane in components)
+    syntax = Syntax.blank(width, height, lost=True)
+    return Picture(planes, time, syntax, bit_depth=sequence.bit_depth, bottom_field=bool(bottom))
+
+
+def _state(parts: list[_Part]) -> FrameState:
+    if all(part.coded.invented for part in parts):
+        return FrameState.LOST
+    if any(part.picture.damaged for part in parts):
+        return FrameState.CONCEALED
+    return FrameState.INHERITED if any(part.inherits for part in parts) else FrameState.CLEAN
+
+
+def _frame_damage(damaged: list[_Part], sequence: Sequence) -> np.ndarray | None:
+    if not damaged:
+        return None
+    lost = np.logical_or.reduce([part.picture.syntax.lost for part in damaged])
+    return lost if damaged[0].parity is None else lost.repeat(2, axis=0)[: -(-sequence.coded_height // 16)]

@@ -1,0 +1,108 @@
+"""Runs the concealment method: within the time budget, counted, and never at the cost of the stream."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import perf_counter
+
+import numpy as np
+
+from conceal.method import Effort, Method
+from conceal.picture import Picture
+from metrics.repair import RepairStats
+
+log = logging.getLogger(__name__)
+
+_OVERLOAD_BUDGETS = 4  # this far behind, cheaper concealment has not been enough
+_FIXED_COST_MACROBLOCKS = 100  # setting up a repair costs about as much as painting this many
+_SMOOTHING = 0.25
+
+
+class Painter:
+    def __init__(
+        self, method: Method | None, stats: RepairStats, budget_s: float, clock: Callable[[], float] | None
+    ) -> None:
+        """Without a method libavcodec conceals. Without a clock there is no hurry, and results are repeatable."""
+        self._method = method
+        self._stats = stats
+        self._budget_s = budget_s
+        self._clock = clock
+        self._macroblock_s = dict.fromkeys(Effort, 0.0)
+        self.native = method is None
+        self.revises = method is not None and method.revises
+
+    @contextmanager
+    def timed(self, stage: str) -> Iterator[None]:
+        start = perf_counter()
+        yield
+        self._stats.stage_seconds[stage].observe(perf_counter() - start)
+
+    def overloaded(self, arrival: float) -> bool:
+        return self._lag_s(arrival) > _OVERLOAD_BUDGETS * self._budget_s
+
+    def estimate(self, picture: Picture, neighbours: list[Picture]) -> None:
+        if self._method is not None:
+            with self._guarded():
+                self._method.estimate(picture, neighbours)
+
+    def conceal(self, picture: Picture, neighbours: list[Picture], arrival: float, counted: bool = True) -> None:
+        macroblocks = int(np.count_nonzero(picture.syntax.lost))
+        painted = {"ffmpeg": macroblocks}
+        if self._method is not None:
+            painted = {}
+            with self._guarded(), self.timed("conceal"):
+                painted = self._paint(self._method, picture, neighbours, macroblocks, arrival)
+            if not painted:
+                _copy_lost(picture, neighbours)
+                painted = {"copy": macroblocks}
+        if counted:
+            self._stats.macroblocks_concealed.update(painted)
+
+    def revise(self, picture: Picture, neighbours: list[Picture], later: Picture, arrival: float) -> None:
+        if self._method is None:
+            return
+        if self._effort(int(np.count_nonzero(picture.syntax.lost)), arrival) is Effort.FULL:
+            with self._guarded(), self.timed("revise"):
+                self._method.revise(picture, neighbours, later)
+
+    def _paint(
+        self, method: Method, picture: Picture, neighbours: list[Picture], macroblocks: int, arrival: float
+    ) -> dict[str, int]:
+        effort, start = self._effort(macroblocks, arrival), perf_counter()
+        painted = method.conceal(picture, neighbours, effort)
+        cost_s = (perf_counter() - start) / (macroblocks + _FIXED_COST_MACROBLOCKS)
+        self._macroblock_s[effort] += _SMOOTHING * (cost_s - self._macroblock_s[effort])
+        for passed_over in Effort:
+            if passed_over > effort:  # so that one slow repair does not rule a level out for good
+                self._macroblock_s[passed_over] *= 1 - _SMOOTHING / 4
+        return painted
+
+    def _effort(self, macroblocks: int, arrival: float) -> Effort:
+        if self._clock is None:
+            return Effort.FULL
+        left_s = self._budget_s - self._lag_s(arrival)
+        work = macroblocks + _FIXED_COST_MACROBLOCKS
+        effort = max((e for e in Effort if work * self._macroblock_s[e] <= left_s), default=Effort.MINIMAL)
+        self._stats.repairs_degraded["time"] += effort is not Effort.FULL
+        return effort
+
+    def _lag_s(self, arrival: float) -> float:
+        return 0.0 if self._clock is None else self._clock() - arrival
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self._stats.repairs_degraded["error"] += 1
+            log.warning("a repair failed, and the picture is patched by copying: %r", error)
+
+
+def _copy_lost(picture: Picture, neighbours: list[Picture]) -> None:
+    """The last resort, which needs no kernel: the nearest picture's samples, or mid-grey."""
+    height, width = picture.planes[0].shape
+    for index, plane in enumerate(picture.planes):
+        rows = np.arange(plane.shape[0]) * height // plane.shape[0] // 16
+        columns = np.arange(plane.shape[1]) * width // plane.shape[1] // 16
+        source = neighbours[0].planes[index] if neighbours else plane.dtype.type(1 << picture.bit_depth - 1)
+        np.copyto(plane, source, where=picture.syntax.lost[np.ix_(rows, columns)])

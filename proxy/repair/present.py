@@ -1,0 +1,93 @@
+"""Turns decoded frames into the output's: one format, one rising clock, counted, and held if so asked."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from metrics.repair import RepairStats
+from proxy.frame import Frame, FrameState, VideoFormat
+from proxy.repair.conform import crop, fit, fit_mask, frame_rate
+from proxy.repair.decoded import Decoded
+from proxy.repair.timeline import Timeline
+from proxy.units import CLOCK_HZ
+
+_LONGEST_PAUSE_S = 10  # a longer step in the sender's clock is taken for a jump
+_FRAMES_TO_MEASURE_RATE = 13  # only a file can wait for them
+
+
+class Presenter:
+    def __init__(self, stats: RepairStats, hold: bool, live: bool, emit: Callable[[Frame], None]) -> None:
+        self._stats = stats
+        self._hold = hold
+        self._emit = emit
+        self._early: list[tuple[Decoded, bool]] = []
+        self._frames_to_wait = 1 if live else _FRAMES_TO_MEASURE_RATE
+        self._format: VideoFormat | None = None
+        self._clock_s: float | None = None
+        self._source_timestamp: int | None = None
+        self._last_clean: Frame | None = None
+        self._last_planes: tuple[np.ndarray, ...] = ()
+
+    def show(self, decoded: Decoded, timeline: Timeline, reordered: bool) -> None:
+        if decoded.may_change:
+            decoded = replace(decoded, planes=tuple(plane.copy() for plane in decoded.planes))
+        if self._format is not None:
+            self._present(decoded, self._format, reordered)
+            return
+        self._early.append((decoded, reordered))
+        if len(self._early) >= self._frames_to_wait:
+            self.flush(timeline)
+
+    def flush(self, timeline: Timeline) -> None:
+        if not self._early:
+            return
+        first = self._early[0][0]
+        sequence = first.sequence
+        self._format = VideoFormat(
+            *sequence.crop[2:],
+            sequence.pixel_format,
+            frame_rate(timeline.period, sequence.rate),
+            sequence.sample_aspect,
+            first.field_order,
+            sequence.full_range,
+        )
+        early, self._early = self._early, []
+        for decoded, reordered in early:
+            self._present(decoded, self._format, reordered)
+
+    def _present(self, decoded: Decoded, target: VideoFormat, reordered: bool) -> None:
+        period_s = target.rate.denominator / target.rate.numerator
+        planes = fit(crop(decoded.planes, decoded.sequence), decoded.sequence.pixel_format, target)
+        for plane in planes:
+            plane.flags.writeable = False
+        mask = fit_mask(decoded.lost, decoded.sequence, target)
+        timestamp_s = self._tick(decoded.timestamp, period_s)
+        frame = Frame(planes, target, timestamp_s, decoded.state, mask, decoded.timestamp, decoded.arrival, reordered)
+        repeated, self._last_planes = decoded.planes is self._last_planes, decoded.planes
+        if decoded.lost is not None:
+            self._stats.pictures_damaged += 1
+            self._stats.impaired_seconds += period_s
+        if self._hold and frame.state is FrameState.CLEAN:
+            self._last_clean = frame
+        elif self._hold:
+            if self._last_clean is None:
+                self._stats.pictures_dropped["no_key_frame"] += 1
+                return
+            clean, repeated = self._last_clean, True
+            frame = replace(frame, planes=clean.planes, state=FrameState.HELD, concealed=clean.concealed)
+        if repeated:
+            self._stats.frozen_seconds += period_s
+        elif decoded.lost is not None:
+            self._stats.concealed_seconds += period_s
+        self._stats.frames[frame.state.value] += 1
+        self._emit(frame)
+
+    def _tick(self, timestamp: int | None, period_s: float) -> float:
+        step_s = period_s
+        if timestamp is not None and self._source_timestamp is not None:
+            stamped_s = (timestamp - self._source_timestamp) / CLOCK_HZ
+            step_s = stamped_s if 0 < stamped_s <= _LONGEST_PAUSE_S else period_s
+        self._source_timestamp = timestamp
+        self._clock_s = 0.0 if self._clock_s is None else self._clock_s + step_s
+        return self._clock_s

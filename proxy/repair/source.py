@@ -1,0 +1,118 @@
+"""The stages for one source, from its first unit until it ends or restarts."""
+
+import logging
+from collections.abc import Callable
+
+from metrics.repair import RepairStats
+from proxy.codecs.base import CodedPicture, Structure
+from proxy.codecs.registry import codec_class
+from proxy.frame import FrameState
+from proxy.repair.assemble import Arrived, Assembler
+from proxy.repair.decoded import Decoded
+from proxy.repair.display import Display
+from proxy.repair.holes import HoleFiller
+from proxy.repair.mend import Mender
+from proxy.repair.painter import Painter
+from proxy.repair.timeline import Timeline
+from proxy.units import Start
+
+log = logging.getLogger(__name__)
+
+# Some senders refresh the picture bit by bit and never say so. After this many pictures, show what there is.
+PATIENCE_PICTURES = 150
+
+
+class Source:
+    def __init__(
+        self, start: Start, painter: Painter, stats: RepairStats, live: bool, show: Callable[[Decoded], None]
+    ) -> None:
+        codec = codec_class(start.codec)(native_concealment=painter.native)
+        self._painter = painter
+        self._stats = stats
+        self.timeline = Timeline()
+        self.assembler = Assembler(codec, stats, live, self._take)
+        self._mender = Mender(codec, painter, self.timeline, start.signals_loss)
+        self._holes = HoleFiller(self.timeline, painter)
+        self.display = Display(self.timeline, self._holes, stats, live, show)
+        self._first: CodedPicture | None = None  # the current frame's first field, or the frame picture
+        self._joined_at: int | None = None  # the time of the first frame worth showing
+        self._passed_over = 0
+        self.exact = False  # the latest reference frame is what was sent
+
+    @property
+    def joined(self) -> bool:
+        return self._joined_at is not None
+
+    def pause(self) -> None:
+        """Use the wait for the next datagram."""
+        self.assembler.pause()
+        if self.assembler.open is not None:
+            self._mender.advance(self.assembler.open)
+
+    def idle(self) -> None:
+        """The sender has fallen silent. That is no loss, but what a damaged picture lacks will not come now."""
+        if self.assembler.open is not None and self.assembler.open.suspect:
+            self.assembler.close()
+        self.display.release_consecutive()
+
+    def finish(self) -> None:
+        self.assembler.finish()
+        self.display.flush()
+
+    def _take(self, arrived: Arrived) -> None:
+        coded = arrived.coded
+        if arrived.packets_lost:
+            self._note_loss(arrived.packets_lost)
+        if self._painter.overloaded(arrived.arrival) and self._mender.can_skip(coded):
+            self._drop("overload")
+            return
+        if not coded.second_field:
+            self._first = coded
+            if not self.joined and coded.intra and not coded.invented:
+                self._mender.forget()
+        try:
+            frame = self._mender.mend(arrived)
+        except Exception as error:
+            log.warning("a picture could not be repaired, and is treated as lost: %r", error)
+            self._stats.repairs_degraded["error"] += 1
+            frame = None
+        if self._first is None or not self._first.shown:
+            return
+        if frame is not None:
+            self._place(frame, self._first)
+        elif coded.invented:
+            self._note_loss(1)
+        elif coded.structure is Structure.FRAME or coded.second_field:
+            self._drop("decoder")
+
+    def _place(self, frame: Decoded, first: CodedPicture) -> None:
+        if first.is_reference:
+            self.exact = frame.state is FrameState.CLEAN
+        if not self._worth_showing(frame, first):
+            if frame.state is not FrameState.LOST:
+                self._stats.pictures_dropped["no_key_frame"] += 1
+        elif frame.state is FrameState.LOST:
+            self._note_loss(1)
+            self._holes.offer(frame)
+        else:
+            self._holes.note_received()
+            self.display.add(frame)
+
+    def _worth_showing(self, frame: Decoded, first: CodedPicture) -> bool:
+        """Not before a key picture or the end of a refresh, nor pictures that lean on what came before those."""
+        if self._joined_at is not None:
+            return frame.time >= self._joined_at or frame.state is FrameState.CLEAN
+        self._passed_over += 1
+        key = first.intra and not first.invented
+        if key or frame.state is FrameState.CLEAN or self._passed_over > PATIENCE_PICTURES:
+            self._joined_at = frame.time
+        return self.joined
+
+    def _note_loss(self, pictures: int) -> None:
+        if self.joined:
+            self._holes.note_loss(pictures)
+            self.display.note_loss()
+
+    def _drop(self, reason: str) -> None:
+        self._stats.pictures_dropped[reason if self.joined else "no_key_frame"] += 1
+        self._note_loss(1)

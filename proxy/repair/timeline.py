@@ -1,0 +1,94 @@
+"""A source's two clocks, picture order and timestamps: how fast each runs, and how far each can be believed."""
+
+from collections import deque
+from fractions import Fraction
+from itertools import pairwise
+from statistics import median_low
+
+from proxy.codecs.base import CodedPicture
+from proxy.units import CLOCK_HZ
+
+OUTAGE_TICKS = CLOCK_HZ  # a longer gap is not back-filled: the viewer has sat through it already
+_WINDOW = 32  # frames that the rates are measured over
+_FEW = 12  # with fewer intervals than this, reordering and loss can hide the shortest one
+
+
+class Timeline:
+    def __init__(self) -> None:
+        self._times: deque[int] = deque(maxlen=_WINDOW)
+        self._stamps: deque[int] = deque(maxlen=_WINDOW)
+        self._declared_rate: Fraction | None = None
+        self._epoch: int | None = None
+        self._offset = 0
+        self._latest: tuple[int, int | None] = (0, None)  # time and timestamp of the last picture in display order
+        self._previous: tuple[int, int, int] | None = None  # epoch, time and timestamp of the last in coding order
+        # Whether reordered pictures bear their display time; some senders stamp them in coding order.
+        self.stamps_give_order: bool | None = None
+
+    def time_of(self, coded: CodedPicture) -> int:
+        """Picture order on one rising scale. A new epoch starts as far on as its timestamp says."""
+        if coded.epoch != self._epoch:
+            time, stamp = self._latest
+            frames = 1
+            if stamp is not None and coded.timestamp is not None and 0 < coded.timestamp - stamp <= OUTAGE_TICKS:
+                frames = max(1, round((coded.timestamp - stamp) / self.period))
+            self._offset = (0 if self._epoch is None else time + frames * self.step) - coded.order
+            self._epoch = coded.epoch
+            self._latest = (coded.order + self._offset, coded.timestamp)
+        return coded.order + self._offset
+
+    def observe(self, coded: CodedPicture, time: int, after_loss: bool) -> None:
+        """Note a frame, in coding order."""
+        if time > self._latest[0]:
+            self._latest = (time, coded.timestamp)
+        if coded.invented:
+            return
+        self._declared_rate = coded.sequence.rate
+        self._times.append(time)
+        if coded.timestamp is None:
+            return
+        self._stamps.append(coded.timestamp)
+        if self._previous and not after_loss:
+            epoch, previous_time, previous_stamp = self._previous
+            if epoch == coded.epoch and time < previous_time:
+                self.stamps_give_order = coded.timestamp < previous_stamp
+        self._previous = (coded.epoch, time, coded.timestamp)
+
+    @property
+    def step(self) -> int:
+        """Picture order units from one frame to the next."""
+        intervals = _intervals(self._times)
+        if not intervals:
+            return 2
+        return min(intervals) if len(intervals) < _FEW else _typical(intervals)
+
+    @property
+    def period(self) -> float:
+        """Timestamp ticks from one frame to the next."""
+        intervals = _intervals(self._stamps)
+        declared = float(CLOCK_HZ / (self._declared_rate or 30))
+        if len(intervals) < _FEW and all(_is_multiple(interval, declared) for interval in intervals):
+            return declared
+        return _typical(intervals)
+
+    @property
+    def stamps_are_regular(self) -> bool:
+        """Whether timestamps can count frames: false for a variable frame rate."""
+        intervals, period = _intervals(self._stamps), self.period
+        regular = sum(_is_multiple(interval, period, 0.25) for interval in intervals)
+        return self.stamps_give_order is not False and regular >= 0.85 * len(intervals)
+
+
+def _intervals(values: deque[int]) -> list[int]:
+    return [later - earlier for earlier, later in pairwise(sorted(set(values)))]
+
+
+def _typical(intervals: list[int]) -> int:
+    """The usual interval between adjacent frames, even where half of the frames are missing."""
+    short = sorted(intervals)[len(intervals) // 4]
+    return median_low(interval for interval in intervals if interval < 1.6 * short)
+
+
+def _is_multiple(interval: int, period: float, tolerance: float = 0.02) -> bool:
+    frames = interval / period
+    return frames > 0.5 and abs(frames - round(frames)) <= tolerance

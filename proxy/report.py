@@ -1,0 +1,38 @@
+"""The JSON report of a run."""
+
+import json
+import os
+from pathlib import Path
+
+from metrics.stream import StreamStats
+from proxy.errors import MendcastError
+
+VERSION = 1
+
+
+def summarise(stats: StreamStats) -> dict[str, object]:
+    network, repair = stats.network, stats.repair
+    return {
+        "frames": repair.frames.total(),
+        "frames_concealed": repair.pictures_damaged,
+        "frames_by_state": dict(repair.frames),
+        "macroblocks_concealed": dict(repair.macroblocks_concealed),
+        "pictures_dropped": dict(repair.pictures_dropped),
+        "units_rejected": dict(repair.units_rejected),
+        "repairs_degraded": dict(repair.repairs_degraded),
+        "packets_received": network.packets_received,
+        "packets_lost": network.packets_lost.total(),
+        "packets_lost_by_cause": dict(network.packets_lost),
+        "packets_late": network.packets_late,
+        "packets_duplicate": network.packets_duplicate,
+        "packets_malformed": network.packets_malformed,
+    }
+
+
+def write_report(path: Path, stats: StreamStats) -> None:
+    text = json.dumps({"version": VERSION, **summarise(stats)}, indent=2) + "\n"
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        reason = os.strerror(error.errno or 0)
+        raise MendcastError(f"cannot write the report {path}: {reason}; free some space or name another file") from None

@@ -1,0 +1,103 @@
+"""A stream's options, described once for the command line, the config file and the Python API."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+from conceal.registry import check
+from proxy.errors import UsageError
+from proxy.loss.model import parse_model
+
+NATIVE_METHOD = "ffmpeg"  # libavcodec's own concealment
+
+
+class SettingError(UsageError):
+    def __init__(self, key: str, reason: str) -> None:
+        super().__init__(f"{key}: {reason}")
+        self.key, self.reason = key, reason
+
+
+@dataclass(frozen=True)
+class Option:
+    kind: type
+    help: str
+    metavar: str | None = None
+    choices: tuple[str, ...] = ()
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    live_only: bool = False
+
+    def fault(self, value: object) -> str | None:
+        """What is wrong with a value."""
+        if self.choices:
+            return None if value in self.choices else f"must be one of {', '.join(self.choices)}, not {value!r}"
+        if self.kind is bool:
+            return None if isinstance(value, bool) else f"must be true or false, not {value!r}"
+        if self.kind is str:
+            good = isinstance(value, str) and value.strip() and "\0" not in value
+            return None if good else f"must be text ({self.metavar}), not {value!r}"
+        low, high = self.limits
+        if isinstance(value, self.kind | int) and not isinstance(value, bool) and low <= value <= high:  # type: ignore
+            return None
+        return f"must be a {'whole ' * (self.kind is int)}number from {low} to {high}, not {value!r}"
+
+
+def _option(default: object, *described: Any, **more: Any) -> Any:
+    return field(default=default, metadata={"option": Option(*described, **more)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreamSettings:
+    method: str = _option("auto", str, "the concealment method; see 'mendcast methods'", "NAME")
+    on_damage: Literal["conceal", "hold"] = _option(
+        "conceal", str, "show the repair, or hold the last clean frame while damage lasts", choices=("conceal", "hold")
+    )
+    budget_ms: float = _option(
+        50.0,
+        float,
+        "use cheaper concealment for a picture that would leave later than this after its last packet",
+        "MS",
+        limits=(1, 10_000),
+        live_only=True,
+    )
+    reorder_ms: float | None = _option(
+        None, float, "how long to wait for a missing packet (default: adapt to the network)", "MS", limits=(0, 10_000)
+    )
+    loss: str | None = _option(None, str, "simulate a bad link: 3%, or 3%,burst=4, or trace=FILE", "MODEL")
+    seed: int = _option(0, int, "the seed of the simulated loss", "N", limits=(0, 2**63 - 1))
+    program: int | None = _option(
+        None, int, "the transport stream's programme (default: the first with video)", "N", limits=(1, 65_535)
+    )
+    source: str | None = _option(None, str, "accept packets from this sender only", "HOST[:PORT]")
+    sdp: str | None = _option(None, str, "a session description, for parameter sets that the stream lacks", "FILE")
+    interface: str | None = _option(None, str, "join a multicast group on this interface", "NAME", live_only=True)
+    fec: bool = _option(False, bool, "use SMPTE 2022-1 FEC, from the ports 2 and 4 above the media", live_only=True)
+    rtcp: bool = _option(False, bool, "send receiver reports and key-frame requests to the sender", live_only=True)
+    rtcp_to: str | None = _option(None, str, "send them to this address instead", "HOST:PORT", live_only=True)
+    rtsp_transport: Literal["auto", "udp", "tcp"] = _option(
+        "auto", str, "how an RTSP server sends its RTP", choices=("auto", "udp", "tcp"), live_only=True
+    )
+
+    def __post_init__(self) -> None:
+        for key, option in OPTIONS.items():
+            value = getattr(self, key)
+            if not (value is None and DEFAULTS[key] is None) and (fault := option.fault(value)):
+                raise SettingError(key, fault)
+        try:
+            if self.method != NATIVE_METHOD:
+                check(self.method)
+        except ValueError as error:
+            raise SettingError("method", f"{error}, or {NATIVE_METHOD} for libavcodec's own") from None
+        try:
+            if self.loss is not None:
+                parse_model(self.loss)
+        except UsageError as error:
+            raise SettingError("loss", str(error)) from None
+
+    @property
+    def painting_method(self) -> str:
+        """Samples that are never shown get the cheapest repair."""
+        return "copy" if self.on_damage == "hold" else self.method
+
+
+OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(StreamSettings)}
+DEFAULTS = {each.name: each.default for each in fields(StreamSettings)}
