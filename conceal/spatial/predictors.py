@@ -25,9 +25,9 @@ from conceal.picture import BLOCKS_PER_MACROBLOCK, INTRA_DC, MACROBLOCK
 from conceal.spatial import weighted
 
 RING = 2  # samples of border on each side
-SHARPNESS = 4.0  # a candidate's weight falls with this power of its mean squared error
+SHARPNESS = 2.5  # a candidate's weight falls with this power of its mean squared error
 NOISE = 4.0  # added to each mean squared error, in 8-bit levels squared
-DC_DISTANCE = 4.0  # the weighted average counts like a prediction from this far away
+DC_DISTANCE = 2.0  # the weighted average counts like a prediction from this far away
 _SCORED = MACROBLOCK + 2 * RING
 
 _WORK = np.dtype(

@@ -35,3 +35,8 @@ def test_a_slope_is_recovered_exactly():
 
 def test_one_received_macroblock_fills_the_picture():
     assert (painted(np.full((48, 48), 201, np.uint8), np.arange(9).reshape(3, 3) != 8) == 201).all()
+
+
+def test_a_tall_hole_is_bridged():
+    slope = np.add.outer(2 * np.arange(80), np.arange(48)).astype(np.uint8)
+    assert np.array_equal(painted(slope, np.s_[1:4]), slope)
