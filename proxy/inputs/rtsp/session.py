@@ -1,0 +1,186 @@
+"""One RTSP session, from DESCRIBE to TEARDOWN.
+
+Whatever addresses the server's answers name, packets go only to the host at the other end of the connection.
+"""
+
+import asyncio
+import socket
+from contextlib import suppress
+from dataclasses import replace
+from time import monotonic
+
+from proxy.errors import MendcastError, UsageError
+from proxy.inputs.base import LiveInput
+from proxy.inputs.datagram import Datagram
+from proxy.inputs.rtsp.connection import UNAUTHORIZED, Connection
+from proxy.inputs.rtsp.messages import Interleaved, Message, ProtocolError, leading_number, parameters
+from proxy.inputs.rtsp.url import Url, control_url, parse_url
+from proxy.inputs.sdp import parse_sdp
+from proxy.inputs.sockets import bind_socket
+from proxy.inputs.udp import Port
+from proxy.transport.rtp.packet import HEADER, VERSION_2
+from proxy.transport.settings import Lane
+
+FIRST_PACKET_SECONDS = 3.0  # over UDP; a firewall shows as this much silence
+SILENCE_SECONDS = 10.0
+_DEFAULT_TIMEOUT_SECONDS = 60  # 12.37
+_FORBIDDEN, _NOT_FOUND = 403, 404
+_REDIRECTS = (301, 302, 303, 307)
+_MAX_REDIRECTS = 3
+_PORT_PAIR_TRIES = 64
+
+
+class UdpFailed(ProtocolError):
+    """The server would not send over UDP, or nothing of it arrived."""
+
+
+class Session:
+    def __init__(self, url: Url, over_tcp: bool, sink: LiveInput) -> None:
+        self._url = url
+        self._over_tcp = over_tcp
+        self._sink = sink
+        self._connection: Connection | None = None
+        self._ports: list[Port] = []  # RTP, then RTCP
+        self._server_port: int | None = None
+        self._channel = 0
+        self._heard_at = 0.0
+        self._aggregate = url.target
+        self._keep_alive_method = "OPTIONS"
+        self._keep_alive_seconds = _DEFAULT_TIMEOUT_SECONDS / 2
+
+    @property
+    def heard_at(self) -> float:
+        """When the last RTP packet came; 0 before the first."""
+        return self._ports[0].heard_at if self._ports else self._heard_at
+
+    async def play(self) -> None:
+        """Raises MendcastError for what no retry will cure, else ProtocolError or OSError."""
+        connection, answer = await self._describe()
+        description = parse_sdp(answer.body, f"the answer of {self._url}")
+        base = answer.header("content-base") or answer.header("content-location") or self._url.target
+        base = base if "://" in base else self._url.target
+        self._aggregate = control_url(base, description.session_control)
+        await self._set_up(connection, control_url(base, description.control))
+        self._sink.announce(description)
+        self._check("PLAY", await connection.request("PLAY", self._aggregate, {"Range": "npt=0.000-"}))
+
+    async def watch(self) -> None:
+        """Keep the session alive. Ends only by raising."""
+        assert self._connection is not None
+        keep_alive = asyncio.create_task(self._keep_alive(self._connection))
+        try:
+            await self._wait_for_silence(self._connection)
+        finally:
+            keep_alive.cancel()
+
+    async def send_rtcp(self, data: bytes) -> None:
+        if self._connection and self._over_tcp:
+            self._connection.send_packet(self._channel + 1, data)
+        elif self._connection and self._server_port and self._ports:
+            await self._ports[-1].send(data, (self._connection.peer[0], self._server_port + 1))
+
+    def collect_drops(self) -> None:
+        if self._ports:
+            self._ports[0].report_drops()
+
+    async def close(self) -> None:
+        if self._connection:
+            if self._connection.session:
+                self._connection.send("TEARDOWN", self._aggregate)
+            self._connection.close()
+        ports, self._ports, self._heard_at = self._ports, [], self.heard_at
+        await asyncio.gather(*(port.close() for port in ports))
+
+    async def _describe(self) -> tuple[Connection, Message]:
+        for _ in range(_MAX_REDIRECTS + 1):
+            self._connection = connection = await Connection.open(self._url, self._take_packet)
+            answer = await connection.request("OPTIONS", self._url.target)
+            if "GET_PARAMETER" in answer.header("public").upper():
+                self._keep_alive_method = "GET_PARAMETER"
+            if answer.status not in (UNAUTHORIZED, *_REDIRECTS) or not answer.header("location"):
+                answer = await connection.request("DESCRIBE", self._url.target, {"Accept": "application/sdp"})
+            if answer.status not in _REDIRECTS:
+                return connection, self._check("DESCRIBE", answer)
+            connection.close()
+            self._url = self._redirected(answer.header("location"))
+        raise ProtocolError(f"the server redirects more than {_MAX_REDIRECTS} times")
+
+    def _redirected(self, location: str) -> Url:
+        """The login follows only within the same host and scheme."""
+        try:
+            url = parse_url(location)
+        except UsageError:
+            raise ProtocolError("the server redirects to an invalid URL") from None
+        if url.user is None and (url.scheme, url.host) == (self._url.scheme, self._url.host):
+            return replace(url, user=self._url.user, password=self._url.password)
+        return url
+
+    async def _set_up(self, connection: Connection, target: str) -> None:
+        transport = "RTP/AVP/TCP;unicast;interleaved=0-1"
+        if not self._over_tcp:
+            for sock, lane in zip(_bind_pair(connection.local[0]), (Lane.MEDIA, Lane.RTCP), strict=True):
+                self._ports.append(await Port.open(sock, lane, self._sink))
+                self._ports[-1].only_from = connection.peer[0]
+            transport = "RTP/AVP;unicast;client_port={}-{}".format(*(port.address[1] for port in self._ports))
+        answer = await connection.request("SETUP", target, {"Transport": transport})
+        if not self._over_tcp and answer.status not in (200, UNAUTHORIZED):
+            raise UdpFailed(f"the server refuses UDP with status {answer.status}")
+        self._check("SETUP", answer)
+        connection.session = answer.header("session").partition(";")[0].strip()
+        timeout = leading_number(parameters(answer.header("session")).get("timeout", "")) or _DEFAULT_TIMEOUT_SECONDS
+        self._keep_alive_seconds = min(timeout, _DEFAULT_TIMEOUT_SECONDS) / 2
+        granted = parameters(answer.header("transport"))
+        self._channel = min(leading_number(granted.get("interleaved", "")) or 0, 254)
+        if self._ports and 0 < (port := leading_number(granted.get("server_port", "")) or 0) < 0xFFFF:
+            self._server_port = port
+            await self._ports[0].send(HEADER.pack(VERSION_2, 0, 0, 0, 0), (connection.peer[0], port))  # opens a NAT
+
+    def _check(self, method: str, answer: Message) -> Message:
+        if answer.status == UNAUTHORIZED and self._url.user is None:
+            raise MendcastError(f"{self._url} needs a login; write the URL as rtsp://USER:PASSWORD@HOST/PATH")
+        if answer.status in (UNAUTHORIZED, _FORBIDDEN):
+            raise MendcastError(f"{self._url} refuses access (status {answer.status}); check the user and password")
+        if answer.status == _NOT_FOUND:
+            raise ProtocolError("there is no stream at the URL's path")
+        if answer.status != 200:
+            raise ProtocolError(f"the server answers {method} with status {answer.status}")
+        return answer
+
+    def _take_packet(self, packet: Interleaved) -> None:
+        assert self._connection is not None
+        if packet.channel == self._channel:
+            self._heard_at = monotonic()
+            self._sink.put(Datagram(self._heard_at, packet.data, self._connection.peer))
+        elif packet.channel == self._channel + 1:
+            self._sink.put(Datagram(monotonic(), packet.data, self._connection.peer, lane=Lane.RTCP))
+
+    async def _keep_alive(self, connection: Connection) -> None:
+        """Only silence ends a session: some cameras play on, and answer nothing."""
+        while not connection.closed.is_set():
+            await asyncio.sleep(self._keep_alive_seconds)
+            with suppress(OSError, ProtocolError):
+                if (await connection.request(self._keep_alive_method, self._aggregate)).status != 200:
+                    self._keep_alive_method = "OPTIONS"
+
+    async def _wait_for_silence(self, connection: Connection) -> None:
+        began = monotonic()
+        while True:
+            awaits_udp = not self._over_tcp and not self.heard_at
+            left = max(began, self.heard_at) + (FIRST_PACKET_SECONDS if awaits_udp else SILENCE_SECONDS) - monotonic()
+            if left <= 0:
+                raise UdpFailed("no video arrives over UDP") if awaits_udp else ProtocolError("the video has stopped")
+            with suppress(TimeoutError):
+                await asyncio.wait_for(connection.closed.wait(), max(left, 0.01))
+                raise connection.error
+
+
+def _bind_pair(host: str) -> tuple[socket.socket, socket.socket]:
+    """An even port and the one after it (RFC 3550, 11)."""
+    for _ in range(_PORT_PAIR_TRIES):
+        first = bind_socket(host, 0)
+        port = first.getsockname()[1]
+        with suppress(MendcastError):
+            second = bind_socket(host, port ^ 1)
+            return (second, first) if port & 1 else (first, second)
+        first.close()
+    raise UdpFailed("no two neighbouring UDP ports are free")
