@@ -22,7 +22,13 @@ class LossModel:
     reorder_rate: float = 0.0
     hold_s: float = 0.005  # how much later than its neighbours a reordered packet comes
     duplicate_rate: float = 0.0
+    trace: Path | None = None
     record: Path | None = None
+
+    @property
+    def files(self) -> list[Path]:
+        """Those that no output may overwrite."""
+        return [path for path in (self.trace, self.record) if path]
 
 
 def _parse_burst(text: str) -> float:
@@ -77,7 +83,7 @@ _SETTINGS = {
     "bad": _Setting(parse_rate, "3%,burst=20,good=0.1%,bad=50%", needs="burst"),
     "periodic": _Setting(_parse_periodic, "periodic=2/100"),
     "outage": _Setting(_parse_outage, "outage=200ms/5s"),
-    "trace": _Setting(_parse_path, "trace=lost.txt"),
+    "trace": _Setting(_parse_path, "trace=lost.txt", "trace"),
     "after": _Setting(parse_seconds, "3%,after=1s", "after_s"),
     "delay": _Setting(_parse_delay, "delay=20ms", "delay_s"),
     "jitter": _Setting(_parse_delay, "jitter=5ms", "jitter_s"),
