@@ -9,6 +9,7 @@ from tests.support.scenes import lose, macroblock, picture_of
 
 # H.264's names for the samples around a 4x4 block: A to H above it, I to L down its left, and M in the corner.
 NAMED = dict(zip("LKJIMABCDEFGH", np.random.default_rng(0).integers(20, 230, 13).tolist(), strict=True))
+EDGE = list(NAMED.values())
 # Each sample of 8.3.1.2 as the one, two or three that it is made from.
 STANDARD = {
     0: "A B C D  A B C D  A B C D  A B C D",
@@ -38,7 +39,7 @@ def block(monkeypatch):
     for name in ("_standard", "distance"):
         monkeypatch.setattr(intra_prediction, name, getattr(intra_prediction, name).py_func)
 
-    def run(mode, edge=tuple(NAMED.values()), bit_depth=8):
+    def run(mode, edge=EDGE, bit_depth=8):
         return np.array([predict.py_func(edge, taps(4), 77, bit_depth, mode, *at) for at in np.ndindex(4, 4)]).reshape(
             4, 4
         )

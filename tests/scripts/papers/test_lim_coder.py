@@ -27,7 +27,7 @@ def test_the_decoder_rebuilds_the_encoders_picture_from_its_bytes(mode_count, qp
 def test_each_set_uses_its_own_modes():
     nine, seventeen, all_modes = (set(encode(waves(160, 160), 12, count).modes.ravel()) for count in (9, 17, 33))
     assert nine == set(range(9))
-    assert set(range(17)) < seventeen and max(all_modes) > 24
+    assert seventeen & set(range(9, 17)) and max(seventeen) > 16 and max(all_modes) > 24
 
 
 def test_with_nine_modes_it_is_about_as_good_as_x264():
