@@ -13,6 +13,7 @@ from proxy.codecs.h265.headers.segment import Segment, parse_segment
 from proxy.codecs.h265.headers.sei import recovery_poc_cnt
 from proxy.codecs.h265.headers.tiles import PLACE
 from proxy.codecs.h265.picture import H265Picture
+from proxy.codecs.h265.reader.export import maps_of
 from proxy.codecs.h265.reader.segments import NO_MOTION, SegmentReader
 from proxy.codecs.h265.reader.slice_data import read_segment_data
 from proxy.codecs.h265.reader.state import STATE
@@ -149,7 +150,6 @@ class H265Codec(Codec):
 
     @classmethod
     def warm_up(cls) -> None:
-        state, places, syntax = np.zeros(1, STATE)[0], np.zeros(0, PLACE), Syntax.blank(0, 0)
-        maps = (syntax.vectors_qpel, syntax.distances, syntax.intra_modes)
+        state, places, maps = np.zeros(1, STATE)[0], np.zeros(0, PLACE), maps_of(Syntax.blank(0, 0))
         read_segment_data(state, padded(b""), 0, places, NO_MOTION, NO_MOTION, maps)
-        write_slice_data(np.zeros(1, ENCODER)[0], np.zeros(0, np.uint8), state, places, NO_MOTION, *maps[:2])
+        write_slice_data(np.zeros(1, ENCODER)[0], np.zeros(0, np.uint8), state, places, NO_MOTION, maps)

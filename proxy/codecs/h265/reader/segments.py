@@ -11,6 +11,7 @@ from proxy.codecs.h265.headers.parameters import Parameters
 from proxy.codecs.h265.headers.segment import Segment
 from proxy.codecs.h265.headers.slice_header import B_SLICE, I_SLICE, SliceHeader
 from proxy.codecs.h265.reader.contexts import slice_contexts
+from proxy.codecs.h265.reader.export import maps_of
 from proxy.codecs.h265.reader.motion import reference_word
 from proxy.codecs.h265.reader.slice_data import BROKEN, ENDED, read_segment_data
 from proxy.codecs.h265.reader.state import HEADER_FIELDS, PPS_FIELDS, SPS_FIELDS, STATE
@@ -77,7 +78,7 @@ class SegmentReader:
         self._scan = parameters.scan
         self._state = picture_state(parameters)
         self._references = references
-        self._arrays = (collocated, motion, (syntax.vectors_qpel, syntax.distances, syntax.intra_modes))
+        self._arrays = (collocated, motion, maps_of(syntax))
         self.rejected = False  # some blocks were read and then found to be nonsense
 
     def read(self, segments: list[Segment]) -> list[Extent]:

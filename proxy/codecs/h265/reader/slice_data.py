@@ -9,7 +9,7 @@ from proxy.codecs.cabac.decoder import bits_read, offset, start, terminate
 from proxy.codecs.h265.reader import window
 from proxy.codecs.h265.reader.coding_unit import read_inter_prediction, read_intra_prediction, read_modes, read_splits
 from proxy.codecs.h265.reader.contexts import CONTEXT_COUNT
-from proxy.codecs.h265.reader.export import export_ctb
+from proxy.codecs.h265.reader.export import Maps, export_ctb
 from proxy.codecs.h265.reader.quadtree import next_node
 from proxy.codecs.h265.reader.sao import skip_sao
 from proxy.codecs.h265.reader.temporal import load_collocated, store_motion
@@ -71,7 +71,7 @@ def read_segment_data(
     places: np.ndarray,
     collocated: np.ndarray,
     motion: np.ndarray,
-    maps: tuple[np.ndarray, np.ndarray, np.ndarray],
+    maps: Maps,
 ) -> int:
     """Read from the address `state.whole_end` on, at most to the end of `places`. Returns why it stopped."""
     attach(state, data, 8 * first_byte)
@@ -98,7 +98,7 @@ def read_segment_data(
         outcome = _end_ctu(state, place, address)
         if state.whole_end > address and state.derives_motion:
             store_motion(state, motion)
-            export_ctb(state, maps[0], maps[1], maps[2])
+            export_ctb(state, maps)
         if outcome != _GOES_ON:
             return outcome
     return BROKEN

@@ -7,6 +7,7 @@ import numpy as np
 from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.segment import Segment
 from proxy.codecs.h265.headers.slice_header import SliceHeader
+from proxy.codecs.h265.reader.export import maps_of
 from proxy.codecs.h265.reader.segments import begin_slice, picture_state
 from proxy.codecs.h265.slices import Slices
 from proxy.codecs.h265.standin.slice_data import ENCODER, MAX_BYTES_PER_UNIT, write_slice_data
@@ -43,5 +44,5 @@ class _Writer:
         coder["contexts"] = self._state["initial_contexts"]
         self._state["slice_address"] = start
         places, motion = self._parameters.scan.places[:end], self._reading.motion
-        write_slice_data(coder, self._out, self._state, places, motion, syntax.vectors_qpel, syntax.distances)
+        write_slice_data(coder, self._out, self._state, places, motion, maps_of(syntax))
         return self._out[: coder["size"]].tobytes()

@@ -1,15 +1,17 @@
 """The data of a stand-in slice: coding units of 16x16 with no residual.
 
-That is the grain at which later pictures read motion. Each unit is intra in an I slice, and otherwise carries the
-vectors of its top left block.
+That is the grain at which later pictures read motion. Each unit says what the maps have for its top left block:
+its vectors, or that it is intra. In an I slice all are intra.
 """
 
 import numpy as np
 
 from conceal.jit import inline, inner, kernel
+from conceal.picture import NOT_INTRA
 from proxy.codecs.cabac.encoder import Encoder, bypass_bits, decision, encoder_fields, exp_golomb, start, terminate
 from proxy.codecs.h265.reader import contexts, window
 from proxy.codecs.h265.reader.coding_unit import may_be_pcm
+from proxy.codecs.h265.reader.export import Maps
 from proxy.codecs.h265.reader.motion import REF_IDX_SHIFT, VECTOR_MASK, distance_of, retarget, vector, x_of, y_of
 from proxy.codecs.h265.reader.prediction_unit import INTER
 from proxy.codecs.h265.reader.predictor import predicted_motion
@@ -76,8 +78,8 @@ def _nearest_motion(state: State, list_x: int, word: int) -> int:
 
 
 @inline
-def _slot_motion(state: State, vectors_qpel: np.ndarray, distances: np.ndarray, slot: int) -> int:
-    row, column = state.ctb_y + state.cb_y >> 2, state.ctb_x + state.cb_x >> 2
+def _slot_motion(maps: Maps, slot: int, row: int, column: int) -> int:
+    vectors_qpel, distances, _ = maps
     distance = np.int64(distances[slot, row, column])
     x, y = np.int64(vectors_qpel[slot, row, column, 0]), np.int64(vectors_qpel[slot, row, column, 1])
     return (distance & 0xFFFF) << 32 | vector(x, y) if distance else 0
@@ -120,8 +122,6 @@ def _write_vector(coder: Encoder, out: np.ndarray, word: int, mvp: int, list_len
 
 @inner
 def _write_inter_modes(coder: Encoder, out: np.ndarray, state: State, motion_l0: int, motion_l1: int) -> None:
-    decision(coder, out, contexts.CU_SKIP_FLAG, ZERO)  # no neighbour in the slice is skipped
-    decision(coder, out, contexts.PRED_MODE_FLAG, ZERO)
     decision(coder, out, contexts.PART_MODE, ONE)
     decision(coder, out, contexts.MERGE_FLAG, ZERO)
     if state.list_lengths[L1]:
@@ -131,15 +131,39 @@ def _write_inter_modes(coder: Encoder, out: np.ndarray, state: State, motion_l0:
             decision(coder, out, contexts.INTER_PRED_IDC + 4, np.int64(motion_l1 != 0))
 
 
+@inline
+def _write_unit_start(coder: Encoder, out: np.ndarray, state: State, is_intra: int) -> None:
+    if state.transquant_bypass_enabled_flag:
+        decision(coder, out, contexts.CU_TRANSQUANT_BYPASS_FLAG, ZERO)
+    if state.list_lengths[L0]:
+        decision(coder, out, contexts.CU_SKIP_FLAG, ZERO)  # no neighbour in the slice is skipped either
+        decision(coder, out, contexts.PRED_MODE_FLAG, is_intra)
+
+
+@inner
+def _write_coding_unit(coder: Encoder, out: np.ndarray, state: State, maps: Maps) -> None:
+    row, column = state.ctb_y + state.cb_y >> 2, state.ctb_x + state.cb_x >> 2
+    first, second = _slot_motion(maps, L0, row, column), _slot_motion(maps, L1, row, column)
+    is_intra = not state.list_lengths[L0] or (first | second == 0 and maps[2][row, column] != NOT_INTRA)
+    _write_unit_start(coder, out, state, np.int64(is_intra))
+    select_part(state, ZERO)
+    words = ZERO, ZERO
+    if is_intra:
+        _write_intra_unit(coder, out, state)
+    else:
+        words = _choose_motion(state, first, second)
+        _write_inter_modes(coder, out, state, words[0], words[1])
+        for list_x in range(2):
+            if words[list_x]:
+                mvp = predicted_motion(state, list_x, words[list_x] & ~VECTOR_MASK, ZERO)
+                _write_vector(coder, out, words[list_x], mvp, state.list_lengths[list_x])
+        decision(coder, out, contexts.RQT_ROOT_CBF, ZERO)
+    window.fill(state, words[0], words[1], INTER)  # the intra mode steers nothing that is written here
+
+
 @kernel
 def write_slice_data(
-    coder: Encoder,
-    out: np.ndarray,
-    state: State,
-    places: np.ndarray,
-    motion: np.ndarray,
-    vectors_qpel: np.ndarray,
-    distances: np.ndarray,
+    coder: Encoder, out: np.ndarray, state: State, places: np.ndarray, motion: np.ndarray, maps: Maps
 ) -> None:
     """One substream, from `state.slice_address` to the end of `places`. What it says is kept in `motion`."""
     start(coder)
@@ -148,25 +172,7 @@ def write_slice_data(
         more_units = True
         while more_units:
             _write_splits(coder, out, state)
-            select_part(state, ZERO)
-            if state.transquant_bypass_enabled_flag:
-                decision(coder, out, contexts.CU_TRANSQUANT_BYPASS_FLAG, ZERO)
-            words = ZERO, ZERO
-            if state.list_lengths[L0]:
-                slots = (
-                    _slot_motion(state, vectors_qpel, distances, L0),
-                    _slot_motion(state, vectors_qpel, distances, L1),
-                )
-                words = _choose_motion(state, slots[0], slots[1])
-                _write_inter_modes(coder, out, state, words[0], words[1])
-                for list_x in range(2):
-                    if words[list_x]:
-                        mvp = predicted_motion(state, list_x, words[list_x] & ~VECTOR_MASK, ZERO)
-                        _write_vector(coder, out, words[list_x], mvp, state.list_lengths[list_x])
-                decision(coder, out, contexts.RQT_ROOT_CBF, ZERO)
-            else:
-                _write_intra_unit(coder, out, state)
-            window.fill(state, words[0], words[1], INTER)
+            _write_coding_unit(coder, out, state, maps)
             more_units = next_node(state)
         window.leave(state)
         store_motion(state, motion)
