@@ -30,7 +30,8 @@ class Motion:
         self.vectors_qpel = np.zeros((*blocks, 2), np.int32)  # [block row, column, (x, y)]
         self.known = np.zeros(blocks, np.bool_)  # [block row, column]: false for intra blocks, and lost ones so far
         self.ready = ~self.lost  # [macroblock row, column]: received, or given a vector by `assign`
-        _gather(syntax.vectors_qpel, syntax.distances, self.lost, self._distance, self.vectors_qpel, self.known)
+        coded, distances = np.ascontiguousarray(syntax.vectors_qpel), np.ascontiguousarray(syntax.distances)
+        _gather(coded, distances, self.lost, self._distance, self.vectors_qpel, self.known)
 
     @cached_property
     def samples(self) -> np.ndarray:
@@ -64,16 +65,22 @@ class Motion:
 
     def store(self, slot: int) -> None:
         """Write the lost macroblocks' vectors into one slot of the picture's syntax."""
-        syntax = self.picture.syntax
-        _scatter(self.vectors_qpel, self.lost, self._distance, syntax.vectors_qpel[slot], syntax.distances[slot])
+        syntax, lost = self.picture.syntax, np.nonzero(self.lost)
+        _by_macroblock(syntax.vectors_qpel[slot])[lost] = _by_macroblock(self.vectors_qpel)[lost].clip(-_LIMIT, _LIMIT)
+        _by_macroblock(syntax.distances[slot])[lost] = self._distance
 
 
 def clear_lost(syntax: Syntax) -> None:
     """Leave the lost macroblocks with no slot in use."""
-    rows, columns = np.nonzero(syntax.lost)
+    lost = np.nonzero(syntax.lost)
+    for slot in (*syntax.distances, *syntax.vectors_qpel):
+        _by_macroblock(slot)[lost] = 0
+
+
+def _by_macroblock(blocks: np.ndarray) -> np.ndarray:
+    """A view of a map of blocks as [macroblock row, column, block row, column, ...]."""
     size = BLOCKS_PER_MACROBLOCK
-    for array in (syntax.distances, syntax.vectors_qpel):
-        array.reshape(2, len(syntax.lost), size, -1, size, *array.shape[3:])[:, rows, :, columns] = 0
+    return blocks.reshape(len(blocks) // size, size, -1, size, *blocks.shape[2:]).swapaxes(1, 2)
 
 
 @kernel
@@ -90,13 +97,3 @@ def _gather(
             vectors[y, x, 0] = np.rint(coded[slot, y, x, 0] * scale)
             vectors[y, x, 1] = np.rint(coded[slot, y, x, 1] * scale)
             known[y, x] = True
-
-
-@kernel
-def _scatter(vectors: np.ndarray, lost: np.ndarray, distance: int, coded: np.ndarray, distances: np.ndarray) -> None:
-    for y in range(vectors.shape[0]):
-        for x in range(vectors.shape[1]):
-            if lost[y // BLOCKS_PER_MACROBLOCK, x // BLOCKS_PER_MACROBLOCK]:
-                distances[y, x] = distance
-                for axis in range(2):
-                    coded[y, x, axis] = max(-_LIMIT, min(_LIMIT, vectors[y, x, axis]))

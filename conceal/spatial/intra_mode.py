@@ -116,7 +116,7 @@ def _edge_magnitude(luma: np.ndarray, top: int, left: int, mode: int) -> int:
         return 0
     low, high = 1 << 16, 0
     for index in range(BLOCK):
-        sample = np.int64(luma[top + _ACROSS[mode, index, 0], left + _ACROSS[mode, index, 1]])
+        sample = luma[top + _ACROSS[mode, index, 0], left + _ACROSS[mode, index, 1]]
         low, high = min(low, sample), max(high, sample)
     return high - low
 

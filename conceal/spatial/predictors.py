@@ -77,7 +77,7 @@ def _predict_all(
 
 @inline
 def _mode_at(modes: np.ndarray, y: int, x: int) -> int:
-    return np.int64(modes[y, x]) if y >= 0 and x >= 0 and 0 <= modes[y, x] < STANDARD_MODES else INTRA_DC
+    return modes[y, x] if y >= 0 and x >= 0 and 0 <= modes[y, x] < STANDARD_MODES else INTRA_DC
 
 
 @inner
@@ -94,7 +94,7 @@ def _load_edge(luma: np.ndarray, top: int, left: int, size: int, edge: np.ndarra
 @inner
 def _score(luma: np.ndarray, lost: np.ndarray, top: int, left: int, chosen: int, work: np.void) -> int:
     """Set each candidate's mean squared error on the received part of the ring, and return the best mode."""
-    dc = _load_edge(luma, top, left, np.int64(_SCORED), work["edge"])
+    dc = _load_edge(luma, top, left, _SCORED, work["edge"])
     errors, candidates = work["errors"], work["candidates"]
     for index in range(len(errors)):
         errors[index], candidates[index] = 0, CANDIDATES[chosen, index]
@@ -108,7 +108,7 @@ def _score(luma: np.ndarray, lost: np.ndarray, top: int, left: int, chosen: int,
                 value = predict(
                     work["edge"], _SCORING_TAPS, dc, work["bit_depth"], candidates[index], y - top, x - left
                 )
-                errors[index] += (value - np.int64(luma[y, x])) ** 2
+                errors[index] += (value - luma[y, x]) ** 2
     best = len(errors) - 1  # DC, which stands alone where nothing of the ring was received
     for index in range(len(errors) - 1, -1, -1):
         if count:
@@ -122,12 +122,12 @@ def _score(luma: np.ndarray, lost: np.ndarray, top: int, left: int, chosen: int,
 
 @inner
 def _blend(luma: np.ndarray, top: int, left: int, work: np.void, totals: np.ndarray, weights: np.ndarray) -> None:
-    _load_edge(luma, top, left, np.int64(MACROBLOCK), work["edge"])
+    _load_edge(luma, top, left, MACROBLOCK, work["edge"])
     for index in range(len(work["errors"])):
         mode, trust = work["candidates"][index], work["errors"][index] ** -SHARPNESS
         for y in range(MACROBLOCK):
             for x in range(MACROBLOCK):
-                average = np.int64(luma[top + y, left + x])
+                average = luma[top + y, left + x]
                 weight = trust / (DC_DISTANCE if mode == INTRA_DC else distance(FIRST_PART[mode], y, x))
                 totals[y, x] += weight * predict(work["edge"], _PAINTING_TAPS, average, work["bit_depth"], mode, y, x)
                 weights[y, x] += weight

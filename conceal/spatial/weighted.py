@@ -54,10 +54,10 @@ def _sources(states: np.ndarray, row: int, column: int) -> tuple[int, int, int, 
         received += state_at(states, row + down, column + right) == RECEIVED
     least = RECEIVED if bridged or received >= 2 else PAINTED
     return (
-        above if bridged else np.int64(state_at(states, row - 1, column) >= least),
-        below if bridged else np.int64(state_at(states, row + 1, column) >= least),
-        np.int64(state_at(states, row, column - 1) >= least),
-        np.int64(state_at(states, row, column + 1) >= least),
+        above if bridged else int(state_at(states, row - 1, column) >= least),
+        below if bridged else int(state_at(states, row + 1, column) >= least),
+        int(state_at(states, row, column - 1) >= least),
+        int(state_at(states, row, column + 1) >= least),
     )
 
 

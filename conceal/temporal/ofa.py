@@ -40,7 +40,7 @@ def _mean_flows(motion: Motion, row: int, down: int) -> dict[int, np.ndarray]:
             count += 1
         return count
 
-    means = {}
+    means: dict[int, np.ndarray] = {}
     for count, run in groupby(range(motion.lost.shape[1]), depth):
         if count:
             columns = list(run)

@@ -44,7 +44,7 @@ def _decode(
     attach(engine, data, 0)
     start(engine)
     for macroblock in range(plane.size // MACROBLOCK**2):
-        transform = by_size[decision(engine, np.int64(SIZE_FLAG))]
+        transform = by_size[decision(engine, SIZE_FLAG)]
         for index in range((MACROBLOCK // transform["size"]) ** 2):
             enter(block, plane, modes, macroblock, transform["size"], index)
             mode = block["modes"][read_mode(engine, block["mode_count"])]

@@ -67,7 +67,7 @@ def _encode(
             size = by_size[large]["size"]
             bins[large]["count"] = 0
             put(bins[large], SIZE_FLAG, large)
-            cost = _rate_cost(engine, bins[large], np.int64(0))
+            cost = _rate_cost(engine, bins[large], 0)
             for index in range((MACROBLOCK // size) ** 2):
                 enter(block, planes[large], modes[large], macroblock, size, index)
                 rank = _best_rank(source, block, by_size[large], bins[large], engine)
@@ -77,7 +77,7 @@ def _encode(
                 best, least = large, cost
         _keep(planes, modes, best, block["top"] // MACROBLOCK, block["left"] // MACROBLOCK)
         _emit(engine, out, bins[best])
-    terminate(engine, out, np.int64(1))
+    terminate(engine, out, 1)
 
 
 @inline
@@ -134,6 +134,6 @@ def _emit(engine: Any, out: np.ndarray, bins: np.void) -> None:
     for index in range(bins["count"]):
         context, value = bins["bins"][index] >> 1, bins["bins"][index] & 1
         if context == BYPASS:
-            bypass_bits(engine, out, value, np.int64(1))
+            bypass_bits(engine, out, value, 1)
         else:
             decision(engine, out, context, value)

@@ -52,11 +52,11 @@ def write_mode(bins: np.void, mode_count: int, rank: int) -> None:
 
 @inner
 def read_mode(engine: Any, mode_count: int) -> int:
-    if decision(engine, np.int64(_MOST_PROBABLE)):
+    if decision(engine, _MOST_PROBABLE):
         return 0
     rank = 1
     for bit in range(_mode_bits(mode_count)):
-        rank += decision(engine, np.int64(_REMAINING_MODE)) << bit
+        rank += decision(engine, _REMAINING_MODE) << bit
     return rank
 
 
@@ -100,7 +100,7 @@ def read_levels(engine: Any, size: int, levels: np.ndarray) -> None:
                 excess += 1
             if excess == _PREFIX_BINS:
                 excess += _read_exp_golomb(engine)
-            levels[index] = -1 - excess if bypass_bits(engine, np.int64(1)) else 1 + excess
+            levels[index] = -1 - excess if bypass_bits(engine, 1) else 1 + excess
             ones, larger = ones + (excess == 0), larger + (excess > 0)
 
 
@@ -118,6 +118,6 @@ def _write_exp_golomb(bins: np.void, value: int) -> None:
 @inline
 def _read_exp_golomb(engine: Any) -> int:
     order = 0
-    while order < _MAX_SUFFIX_ORDER and bypass_bits(engine, np.int64(1)):
+    while order < _MAX_SUFFIX_ORDER and bypass_bits(engine, 1):
         order += 1
     return (1 << order) - 1 + bypass_bits(engine, order)

@@ -20,7 +20,7 @@ _BASES = {
 }
 _ROW_DIVISORS = {4: (1, 2, 1, 2), 8: (8,) * 8}
 # normAdjust4x4 and normAdjust8x8: [qp % 6, class of position]
-_NORM_ADJUST = {
+_NORM_ADJUST: dict[int, list[tuple[int, ...]]] = {
     4: [(10, 16, 13), (11, 18, 14), (13, 20, 16), (14, 23, 18), (16, 25, 20), (18, 29, 23)],
     8: [
         (20, 18, 32, 19, 25, 24),
@@ -31,7 +31,10 @@ _NORM_ADJUST = {
         (36, 32, 58, 34, 46, 43),
     ],
 }
-_CLASSES = {4: [(0, 2), (2, 1)], 8: [(0, 3, 4, 3), (3, 1, 5, 1), (4, 5, 2, 5), (3, 1, 5, 1)]}
+_CLASSES: dict[int, list[tuple[int, ...]]] = {
+    4: [(0, 2), (2, 1)],
+    8: [(0, 3, 4, 3), (3, 1, 5, 1), (4, 5, 2, 5), (3, 1, 5, 1)],
+}
 _ROUNDING = 1 / 3  # the reference encoder's dead zone for intra blocks
 
 TRANSFORM = np.dtype(
