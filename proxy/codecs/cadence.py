@@ -24,6 +24,7 @@ _MAX_GROUP = 32
 class Member(NamedTuple):
     offset: int  # its order, less that of the anchor before its group's own
     is_reference: bool
+    bidirectional: bool = True
 
 
 class Arrival(NamedTuple):
@@ -33,6 +34,9 @@ class Arrival(NamedTuple):
     is_reference: bool
     bidirectional: bool
 
+    def member(self, base: int) -> Member:
+        return Member(self.order - base, self.is_reference, self.bidirectional)
+
 
 class Cadence:
     def __init__(self) -> None:
@@ -40,7 +44,8 @@ class Cadence:
         self._groups: dict[int, tuple[Member, ...]] = {}
         self._steps: deque[int] = deque(maxlen=_HISTORY)
         self._looks_ahead = True  # the last B picture had a reference that is displayed after it
-        self.pyramid = False  # B pictures serve as references
+        self._lag = 0  # how far a picture has been seen to lie before its group's earlier anchor
+        self.pyramid = False  # B pictures serve as references, or are expected to
         self.restart()
 
     def restart(self) -> None:
@@ -72,19 +77,25 @@ class Cadence:
         if picture.is_reference and (self.anchor is None or picture.order > self.anchor):
             self._start_group(picture.order, guessed)
         elif self.base is not None and len(self._members) < _MAX_GROUP:
-            self._members.append(Member(picture.order - self.base, picture.is_reference))
-            self.pyramid |= picture.is_reference and not guessed
+            self._members.append(picture.member(self.base))
+            if self._trusted and self._whole:
+                self.pyramid |= picture.is_reference
+                self._lag = max(self._lag, min(self.base - picture.order, self.longest_span))
 
     def admits(self, count: int, after: Arrival) -> bool:
         """Whether this picture could follow the loss of that many references."""
         if self.anchor is None or after.order == self.anchor:
             return False
         base = self.anchor if self.base is None else self.base
-        if after.order <= base or any(base + member.offset == after.order for member in self._members):
+        if (
+            after.order < base - self._lag
+            or after.order == base
+            or any(base + member.offset == after.order for member in self._members)
+        ):
             return False
         spare = len(self._pending_references(after))
         if after.order < self.anchor:
-            return count <= spare + self.pyramid
+            return count <= spare + (self.pyramid or self._lag > 0)
         reach = after.order - self.anchor + after.bidirectional * self.longest_span
         return count <= spare + reach // self.step and after.order - self.anchor <= (count + 1) * self.longest_span
 
@@ -100,8 +111,8 @@ class Cadence:
         if self.anchor is None:
             return self._evenly(after.order - (count + 1) * self.step, count, after)
         pending = self._pending_references(after)
-        if after.order <= self.anchor:
-            return (pending + self._evenly(self.anchor, count, after))[:count]
+        if after.order <= self.anchor and len(pending) >= count:
+            return pending[:count]
         for taken in range(min(count, len(pending)), -1, -1):
             if (orders := self._search(self.anchor, count - taken, after)) is not None:
                 return pending[:taken] + orders
@@ -110,6 +121,8 @@ class Cadence:
     def _start_group(self, order: int, guessed: bool) -> None:
         if self.anchor is not None and self.base is not None and self._trusted and self._whole:
             self._groups[self.anchor - self.base] = tuple(self._members)
+            if len(self._members) > 1:
+                self.pyramid = any(member.is_reference for group in self._groups.values() for member in group)
         self._trusted = self.anchor is not None and not (guessed or self._anchor_guessed)
         if self.anchor is not None and self._trusted:
             self._spans.append(order - self.anchor)
@@ -157,12 +170,12 @@ class Cadence:
         def best(anchor: int, previous: int, count: int) -> tuple[float, tuple[int, ...]]:
             if count == 0:
                 own = costs(previous).get(after.order - anchor, 2 * max(costs(previous).values()))
-                return inf if in_lost_group else own * after.is_reference, ()
+                return inf if in_lost_group or after.order <= anchor else own * after.is_reference, ()
             options: list[tuple[float, tuple[int, ...]]] = [(inf, ())]
             for span, cost in costs(previous).items():
                 orders, cost = [anchor + span], cost + _LOST_PICTURE_COST
                 for member in self._group(span, step):
-                    if member == (after.order - anchor, after.is_reference) and len(orders) == count:
+                    if member == after.member(anchor) and len(orders) == count:
                         options.append((cost, tuple(orders)))
                     orders += [anchor + member.offset] * member.is_reference
                     cost += _LOST_PICTURE_COST
@@ -180,4 +193,5 @@ class Cadence:
         room = max(0, (after.order - start - 1) // step)
         before = min(room, max(0, count - (after.bidirectional and self._looks_ahead)))
         orders = [start + step * ((room + 1) * index // (before + 1)) for index in range(1, before + 1)]
-        return orders + [max(start, after.order) + step * index for index in range(1, count - before + 1)]
+        span = self._spans[-1] if self._spans and after.order < start else step
+        return orders + [max(start, after.order) + span * index for index in range(1, count - before + 1)]

@@ -1,5 +1,7 @@
 """What the encoder has been doing, and so probably did in a picture that was lost."""
 
+from collections import defaultdict, deque
+
 from proxy.codecs.cadence import Arrival, Cadence
 from proxy.codecs.clock import OrderClock
 from proxy.codecs.h264.invent import latest_first
@@ -8,6 +10,8 @@ from proxy.codecs.h264.picture import H264Picture
 from proxy.codecs.h264.slice_header import B
 from proxy.codecs.h264.tracker import Tracker
 from proxy.frame import FieldOrder
+
+_LONGEST_ROLE = 17  # frames: an anchor after the most B pictures that encoders make
 
 
 class Habits:
@@ -20,9 +24,9 @@ class Habits:
         self.skips_frame_nums = False  # as a stream does whose upper temporal layers were dropped on purpose
         self._epoch: int | None = None
         self._first_order = 0
-        # For anchors and for other references: the frames that the last one's explicit marking kept, by their rank
-        # in display order, latest first. None for the sliding window.
-        self._kept_ranks: dict[bool, set[int] | None] = {}
+        # For each role, the frames that its last two pictures kept, by rank in display order, latest first.
+        # None for the sliding window.
+        self._kept_ranks: dict[int, deque[set[int] | None]] = defaultdict(lambda: deque(maxlen=2))
 
     @property
     def bottom_offset(self) -> int:
@@ -39,6 +43,8 @@ class Habits:
                 self.field_distance = picture.order - self._first_order
                 self.bottom_first = picture.field_order is FieldOrder.BOTTOM_FIRST
             return
+        if self._epoch is None:
+            self.cadence.pyramid = (picture.sequence.reorder_depth or 0) > 1
         if picture.epoch != self._epoch:
             self._epoch = picture.epoch
             self.restart()
@@ -48,14 +54,11 @@ class Habits:
             self._observe_coding(picture, tracker)
         arrival = Arrival(picture.order, picture.is_reference, picture.header.slice_type == B)
         self.cadence.observe(arrival, guessed=picture.invented)
-        self.cadence.pyramid |= picture.is_reference and arrival.bidirectional
 
     def unmarked_by(self, order: int, frames: Frames, capacity: int, needed: set[int]) -> list[Frame]:
         """What a lost reference probably dropped, sparing `needed` frame_nums. Nothing, for the sliding window."""
         ranked = latest_first(frames)
-        is_anchor = self._is_anchor(order)
-        # Until one is seen: a B reference makes room for itself and one more, as in x264.
-        kept = self._kept_ranks.get(is_anchor, None if is_anchor else set(range(max(capacity - 2, 2))))
+        kept = self._usually_kept(self._role(order), capacity)
         spare = [frame for frame in ranked if frame.frame_num not in needed]
         dropped = [frame for frame in spare if kept is not None and ranked.index(frame) not in kept]
         if dropped or len(frames) < capacity:
@@ -63,8 +66,17 @@ class Habits:
         oldest = [frame for frame in frames if not frame.long_term][-1:]
         return spare[-1:] if oldest and oldest[0].frame_num in needed else []
 
-    def _is_anchor(self, order: int) -> bool:
-        return self.cadence.anchor is None or order > self.cadence.anchor
+    def _role(self, order: int) -> int:
+        """The span of an anchor, in frames; 0 for any other reference."""
+        anchor = self.cadence.anchor
+        return 1 if anchor is None else min(max(order - anchor, 0) // self.cadence.step, _LONGEST_ROLE)
+
+    def _usually_kept(self, role: int, capacity: int) -> set[int] | None:
+        seen = self._kept_ranks[role]
+        if len(seen) == 2 and seen[0] == seen[1]:
+            return seen[0]
+        # In x264's pyramid, the last reference before a plain B picture makes room for itself and one more.
+        return set(range(max(capacity - 2, 2))) if self.cadence.pyramid and role in (0, 2) else None
 
     def _observe_coding(self, picture: H264Picture, tracker: Tracker) -> None:
         header, orders = picture.header, picture.orders
@@ -77,6 +89,6 @@ class Habits:
         if header.markings is not None:
             remaining = {frame.frame_num for frame in latest_first(tracker.frames)}
             kept = {rank for rank, frame in enumerate(ranked) if frame.frame_num in remaining}
-        if kept is not None or len(tracker.frames_before) >= header.pps.sps.max_num_ref_frames:
-            if not header.idr and not picture.intra:
-                self._kept_ranks[self._is_anchor(picture.order)] = kept
+        had_to_drop = len(tracker.frames_before) >= header.pps.sps.max_num_ref_frames
+        if (kept is not None or had_to_drop) and not header.idr:
+            self._kept_ranks[self._role(picture.order)].append(kept)

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from proxy.codecs.cadence import Arrival
 from proxy.codecs.h264.diagnosis import Diagnosis, Evidence, Lost, diagnose
 from proxy.codecs.h264.habits import Habits
 from proxy.codecs.h264.invent import at_order, blank_header, named_frame_nums, predicted, unmarking
@@ -80,6 +79,7 @@ class Sequencer:
         if not gap and not packets_lost:
             return []
         habits.cadence.note_loss()
+        habits.cadence.pyramid |= header.slice_type == B and bool(header.nal_ref_idc) and not header.field_pic_flag
         is_second = bool(packets_lost) and header.field_pic_flag and header.bottom_field_flag != habits.bottom_first
         diagnosis = diagnose(Evidence(header, timestamp, packets_lost, is_second), tracker, habits)
         pictures = self._invent_references(header, diagnosis)
@@ -98,8 +98,7 @@ class Sequencer:
         elif diagnosis.lost is Lost.IDR and count:
             pictures += self._invent_frame(after, 0, 0, idr=True)
             count -= 1
-        arrival = Arrival(diagnosis.arrival.order, bool(after.nal_ref_idc), after.slice_type == B)
-        for index, order in enumerate(habits.cadence.guess(count, arrival) if count else ()):
+        for index, order in enumerate(habits.cadence.guess(count, diagnosis.arrival) if count else ()):
             pictures += self._invent_frame(after, after.frame_num - count + index, order)
         return pictures
 
