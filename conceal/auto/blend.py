@@ -5,11 +5,26 @@ The windows of all cells sum to 1 at every sample, so the canvas needs no dividi
 
 import numpy as np
 
+from conceal.auto.candidates import compress
 from conceal.auto.grid import MAX_OVERLAP, overlap_of
-from conceal.auto.site import REFERENCES, Site, X, Y
+from conceal.auto.site import REFERENCES, Outcome, Site, Trait, X, Y
 from conceal.jit import inline, inner, kernel
 from conceal.kernels.blocks import fetch, fetch_linear
-from conceal.kernels.lanes import LANES, Lanes, greatest, lane_numbers, load, maximum, minimum, splat, store, total
+from conceal.kernels.lanes import (
+    LANES,
+    Lanes,
+    greatest,
+    lane_numbers,
+    load,
+    maximum,
+    minimum,
+    root,
+    splat,
+    store,
+    total,
+)
+from conceal.kernels.planes import write
+from conceal.picture import MACROBLOCK
 
 MARGIN = MAX_OVERLAP  # of the canvas, above and to the left of the picture
 PICK = np.dtype([("x", np.float32), ("y", np.float32), ("weight", np.float32), ("reference", np.int32)])
@@ -21,12 +36,27 @@ def pick(sites: np.ndarray, second_time: float, least_weight: float, picks: np.n
     """Reduce each site to the few fetches worth making, heaviest first. Those left over have no weight."""
     for index in range(len(sites)):
         site, chosen, sum_of_weights = sites[index], picks[index], 0.0
+        _sum_up(site)
         for slot in range(len(chosen)):
             if not _take_heaviest(site, second_time, least_weight if slot else -1.0, chosen[slot]):
                 break
             sum_of_weights += chosen[slot].weight
         for slot in range(len(chosen)):
             chosen[slot].weight /= sum_of_weights
+
+
+@inline
+def _sum_up(site: Site) -> None:
+    second, outcome = load(site.weights, 1, 0), site.outcome
+    weights, x, y = load(site.weights, 0, 0) + second, load(site.vectors, X, 0), load(site.vectors, Y, 0)
+    across, down = x - total(weights * x), y - total(weights * y)
+    outcome[Outcome.DISPERSION.value] = compress(total(weights * root(across * across + down * down)))
+    outcome[Outcome.SPEED.value] = compress(total(weights * root(x * x + y * y)))
+    outcome[Outcome.TRAJECTORY.value] = total(weights * load(site.traits, Trait.TRAJECTORY.value, 0))
+    outcome[Outcome.TEXTURE.value] = total(weights * load(site.traits, Trait.TEXTURE.value, 0))
+    outcome[Outcome.OUTSIDE.value] = total(weights * load(site.traits, Trait.OUTSIDE.value, 0))
+    outcome[Outcome.BREADTH.value] = 1 - total(weights * weights)
+    outcome[Outcome.SECOND_SHARE.value] = total(second)
 
 
 @inline
@@ -83,7 +113,7 @@ def blend(
     for index in range(len(places)):
         top, left = places[index, 0] * height - overlap_y // 2, places[index, 1] * width - overlap_x // 2
         for row in range(rows):
-            for start in range(0, width + overlap_x, LANES):
+            for start in range(0, width + overlap_x + LANES // 2, LANES):
                 store(canvas, MARGIN + top + row, MARGIN + left + start, splat(0))
     for index in range(len(places)):
         cell_y, cell_x = places[index, 0], places[index, 1]
@@ -122,3 +152,14 @@ def _mix(
         weight = splat(chosen.weight)
         for row in range(rows):
             store(sums, row, 0, load(block, row, 0) * weight + (load(sums, row, 0) if slot else splat(0)))
+
+
+@kernel
+def commit(planes: np.ndarray, wanted: np.ndarray, canvas: np.ndarray) -> None:
+    """Copy the canvas into the `wanted` macroblocks of `planes[0]`."""
+    plane = planes[0]
+    height, width = MACROBLOCK >> plane.shift_y, MACROBLOCK >> plane.shift_x
+    for row in range(wanted.shape[0]):
+        for column in range(wanted.shape[1]):
+            for y in range(row * height, (row + 1) * height if wanted[row, column] else 0):
+                write(plane, y, column * width, load(canvas, MARGIN + y, MARGIN + column * width), width)

@@ -1,4 +1,4 @@
-"""What speaks for each candidate: how it continues the received samples, joins the references, and agrees with others."""
+"""What speaks for each candidate: how it continues received samples, joins the references and agrees with others."""
 
 import numpy as np
 

@@ -42,8 +42,8 @@ class Motion:
         self.cells = survey(self.lost, size)
         self.fields = np.zeros((len(Field), *self.cells.shape), flow.FLOW)
         self.job = np.zeros(1, JOB)
-        self.planes = describe([picture, self.references[0], self.references[-1]]) if picture.planes else None
-        self.lumas = None if self.planes is None else self.planes[:, 0].copy()
+        pictures = [picture, self.references[0], self.references[-1]] if picture.planes else []
+        self.planes = describe(pictures).T.copy()  # [plane, (the picture, its first and second reference)]
         self._facts = self.job["facts"][0]
         self._expect(neighbours, later)
         self._observe()
@@ -54,9 +54,9 @@ class Motion:
             flow.project(source, source.time - self.picture.time, self.gap, self.size, self.fields[field])
 
     def _measure(self, first: int, times: tuple[float, float], seeds: Field, field: Field) -> None:
-        if self.lumas is not None and times[0] != times[1]:
+        if len(self.planes) and times[0] != times[1]:
             fields = self.fields[seeds], self.fields[field]
-            measure(self.lumas[first:], times, self.lost, self.cells, self.size, *fields, new_block(), new_block())
+            measure(self.planes[0, first:], times, self.lost, self.cells, self.size, *fields, new_block(), new_block())
 
     def _expect(self, neighbours: Sequence[Picture], later: Picture | None) -> None:
         """What other pictures lead one to expect. Each that is used has to be parsed, so few are."""

@@ -2,7 +2,6 @@
 
 from functools import cache
 from importlib.resources import files
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +11,8 @@ from conceal.kernels.lanes import LANES, Lanes, greatest, load, maximum, splat, 
 
 FORMAT_VERSION = 1
 WEIGHTS_FILE = "weights.npz"
+TOUCH_LAYERS = 3
 UNROLL = 8  # every layer's width is a multiple of this
-
-
-class Layer(NamedTuple):
-    matrix: np.ndarray  # float32 [input, output]
-    bias: np.ndarray  # float32 [output]
 
 
 @cache
@@ -93,3 +88,21 @@ def _weigh(
         scale = 1 / total(near + far)
         store(site.weights, 0, 0, near * scale)
         store(site.weights, 1, 0, far * scale)
+
+
+def regress(inputs: np.ndarray, model: dict[str, np.ndarray]) -> np.ndarray:
+    """The second network, for float32 [batch, input, lane]. The result is [batch, output, lane]."""
+    for layer in range(TOUCH_LAYERS):
+        matrix, bias = model[f"touch{layer}"], model[f"touch{layer}_bias"]
+        outputs = np.empty((len(inputs), len(bias), LANES), np.float32)
+        _layer(matrix, bias, inputs, 0.0 if layer < TOUCH_LAYERS - 1 else -np.inf, outputs)
+        inputs = outputs
+    return inputs
+
+
+@kernel
+def _layer(matrix: np.ndarray, bias: np.ndarray, inputs: np.ndarray, floor: float, outputs: np.ndarray) -> None:
+    for batch in range(len(inputs)):
+        for unit in range(len(bias)):
+            store(outputs[batch], unit, 0, splat(bias[unit]))
+        dense(matrix, inputs[batch], floor, outputs[batch])

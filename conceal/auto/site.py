@@ -98,6 +98,34 @@ class Fact(_Index):
 
 FACTS = len(Fact)
 
+
+class Outcome(_Index):
+    """What a site's weighted candidates come to."""
+
+    DISPERSION = auto()
+    SPEED = auto()
+    TRAJECTORY = auto()
+    TEXTURE = auto()
+    OUTSIDE = auto()
+    BREADTH = auto()  # 0 where one candidate has all the weight
+    SECOND_SHARE = auto()
+
+
+OUTCOMES = len(Outcome)
+
+
+class Term(_Index):
+    """The corrections that can be added to a blended prediction."""
+
+    SOFT = auto()  # towards a 3x3 blur, or away from it
+    SOFTER = auto()  # towards a 5x5 blur
+    SEAM = auto()  # the mismatch along the hole's edge, carried a little way in
+    SHADE = auto()  # its local mean, carried farther
+    TONE = auto()  # the change of brightness that all edges share
+    TREND = auto()  # the change of brightness between the references, as in a fade
+    SPATIAL = auto()  # towards an interpolation from the edges alone
+
+
 JOB = np.dtype(
     [
         ("size", np.int64),  # of a cell, in luma samples
@@ -115,6 +143,7 @@ SITE = np.dtype(
         ("weights", np.float32, (REFERENCES, LANES)),
         ("traits", np.float32, (TRAITS, LANES)),
         ("facts", np.float32, (FACTS,)),
+        ("outcome", np.float32, (OUTCOMES,)),
         ("probes", PROBE, (3,)),
         ("row", np.int32),
         ("column", np.int32),

@@ -1,0 +1,105 @@
+"""How much of each correction a lost macroblock gets: the second network's inputs, and its outputs."""
+
+import numpy as np
+
+from conceal.auto import network
+from conceal.auto.border import NO_EDGE, RESIDUAL
+from conceal.auto.candidates import compress, nearness
+from conceal.auto.search import grey_level
+from conceal.auto.site import FACTS, OUTCOMES, Outcome, Term
+from conceal.jit import inline, kernel
+from conceal.kernels.lanes import LANES
+from conceal.picture import MACROBLOCK
+
+# Inputs are the sites' facts and outcomes, then four for each edge, then six for the picture.
+_EDGES_AT = FACTS + OUTCOMES
+_PER_EDGE = 4
+_PICTURE_AT = _EDGES_AT + 2 * _PER_EDGE
+INPUTS = _PICTURE_AT + 6
+_SIGNS_OF_CHANGE = [
+    FACTS + Outcome.DISPERSION,
+    FACTS + Outcome.SPEED,
+    FACTS + Outcome.TRAJECTORY,
+    _EDGES_AT,
+    _EDGES_AT + _PER_EDGE,
+]
+
+
+def inputs_for(
+    lumas: np.ndarray,
+    lost: np.ndarray,
+    size: int,
+    cells: np.ndarray,
+    sites: np.ndarray,
+    ends: np.ndarray,
+    edges: np.ndarray,
+    tones: np.ndarray,
+) -> np.ndarray:
+    """float32 [batch, input, lane], for the lost macroblocks in raster order."""
+    inputs = np.zeros((-(-np.count_nonzero(lost) // LANES), INPUTS, LANES), np.float32)
+    indices = np.cumsum(cells["site"]).reshape(cells.shape) - 1
+    _gather(lumas, lost, size, indices, sites, ends, edges, tones, inputs)
+    return inputs
+
+
+def scales(inputs: np.ndarray, second_time: float) -> np.ndarray:
+    """What the network's outputs are multiplied by, as [batch, term, lane].
+
+    It is 0 where nothing moves and everything matches, so that a still picture stays exact.
+    """
+    doubt = np.clip(4 * inputs[:, _SIGNS_OF_CHANGE].sum(axis=1) - 0.2, 0, 1)
+    result = np.repeat(doubt[:, None], len(Term), axis=1)
+    time = 1 + inputs[:, FACTS + Outcome.SECOND_SHARE] * (second_time - 1)
+    result[:, Term.TREND] *= 0 if second_time == 1 else np.clip(time / (second_time - 1), -4, 4)
+    return result
+
+
+def choose(inputs: np.ndarray, second_time: float, lost: np.ndarray, model: dict[str, np.ndarray]) -> np.ndarray:
+    """float32 [macroblock row, column, term], padded to sixteen terms."""
+    outputs = network.regress(inputs, model)[:, : len(Term)]
+    outputs[:, Term.SPATIAL] = outputs[:, Term.SPATIAL].clip(0, 1)
+    outputs = outputs.clip(-2, 2) * scales(inputs, second_time)
+    amounts = np.zeros((*lost.shape, LANES), np.float32)
+    amounts[lost, : len(Term)] = outputs.transpose(0, 2, 1).reshape(-1, len(Term))[: np.count_nonzero(lost)]
+    return amounts
+
+
+@kernel
+def _gather(
+    lumas: np.ndarray,
+    lost: np.ndarray,
+    size: int,
+    indices: np.ndarray,
+    sites: np.ndarray,
+    ends: np.ndarray,
+    edges: np.ndarray,
+    tones: np.ndarray,
+    inputs: np.ndarray,
+) -> None:
+    tone, level, count, across = tones[0], grey_level(lumas[0]), 0, max(MACROBLOCK // size, 1)
+    changes = (tone.border.offset, 64 * level * tone.border.gain, tone.trend.offset, 64 * level * tone.trend.gain)
+    for row in range(lost.shape[0]):
+        for column in range(lost.shape[1]):
+            if not lost[row, column]:
+                continue
+            own, count = inputs[count // LANES, :, count % LANES], count + 1
+            for y in range(across):
+                for x in range(across):
+                    site = sites[indices[row * MACROBLOCK // size + y, column * MACROBLOCK // size + x]]
+                    _add_share(site.facts, 1 / across**2, own)
+                    _add_share(site.outcome, 1 / across**2, own[FACTS:])
+            for side in range(2):
+                end, at = ends[row, column, side], _EDGES_AT + side * _PER_EDGE
+                if end != NO_EDGE:
+                    edge = edges[end, column, side]
+                    own[at], own[at + 1] = compress(edge.miss / level), compress(abs(edge.means[RESIDUAL]) / level)
+                    own[at + 2], own[at + 3] = compress(edge.contrast / level), nearness(abs(end - row) * MACROBLOCK)
+            own[_PICTURE_AT], own[_PICTURE_AT + 1] = compress(tone.miss / level), compress(tone.contrast / level)
+            for index, change in enumerate(changes):
+                own[_PICTURE_AT + 2 + index] = compress(abs(change) / level)
+
+
+@inline
+def _add_share(values: np.ndarray, share: float, sums: np.ndarray) -> None:
+    for index in range(len(values)):
+        sums[index] += values[index] * share

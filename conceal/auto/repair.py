@@ -1,0 +1,83 @@
+"""One repair, stage by stage. The fitting script stops between the stages; `Auto` runs them all."""
+
+import numpy as np
+
+from conceal.auto import amounts, border, network
+from conceal.auto.blend import PICK, blend, commit, new_canvas, pick
+from conceal.auto.candidates import propose
+from conceal.auto.evidence import gather
+from conceal.auto.motion import FINEST_CELL, Motion
+from conceal.auto.record import record
+from conceal.auto.site import SITE, Term
+from conceal.auto.touch import new_terms, touch_up
+from conceal.kernels.blocks import new_block
+
+# The most fetches for a site, and the least weight worth one: for the finest cells, and for the others.
+_FINE_PICKS, _COARSE_PICKS = (12, 0.01), (4, 0.04)
+
+
+class Repair:
+    def __init__(self, motion: Motion) -> None:
+        self.motion = motion
+        self.sites = np.empty(np.count_nonzero(motion.cells["site"]), SITE)
+        propose(motion.job, motion.lost, motion.cells, motion.fields, self.sites)
+        self._blocks = new_block(), new_block()
+
+    def gather_evidence(self) -> None:
+        gather(self.motion.job, self.motion.planes[0], self.sites, *self._blocks)
+
+    def weigh(self, model: dict[str, np.ndarray]) -> None:
+        motion = self.motion
+        network.weigh(self.sites, len(motion.references), model)
+        most, least_weight = _FINE_PICKS if motion.size == FINEST_CELL else _COARSE_PICKS
+        self.picks = np.zeros((len(self.sites), most), PICK)
+        pick(self.sites, motion.second_time, least_weight, self.picks)
+        self.places = np.stack([self.sites["row"], self.sites["column"]], axis=1)
+        self.canvas = new_canvas(motion.cells.shape, motion.size)
+        self.ends = np.empty((*motion.lost.shape, 2), np.int64)
+        self.edges, self.tones = np.empty(self.ends.shape, border.EDGE), np.zeros(1, border.TONE)
+        border.find_ends(motion.lost, self.ends)
+
+    def predict(self, plane: int) -> None:
+        motion, planes = self.motion, self.motion.planes[plane]
+        blend(
+            planes[1:], plane == 0, motion.cells.shape, motion.size, self.places, self.picks, self.canvas, *self._blocks
+        )
+        commit(planes, motion.lost, self.canvas)
+
+    def inspect(self, plane: int) -> None:
+        border.inspect(self.motion.planes[plane], self.motion.lost, self.ends, self.canvas, self.edges, self.tones)
+
+    def touch_inputs(self) -> np.ndarray:
+        """After luma is inspected."""
+        motion = self.motion
+        grid = motion.lost, motion.size, motion.cells, self.sites
+        return amounts.inputs_for(motion.planes[0], *grid, self.ends, self.edges, self.tones)
+
+    def paint(self, model: dict[str, np.ndarray]) -> int:
+        """Predict and touch up all planes. Returns how many macroblocks are mostly spatial interpolation."""
+        motion, terms = self.motion, new_terms()
+        for plane, planes in enumerate(motion.planes):
+            self.predict(plane)
+            self.inspect(plane)
+            if plane == 0:
+                chosen = amounts.choose(self.touch_inputs(), motion.second_time, motion.lost, model)
+                wanted = motion.lost.copy()
+                wanted[motion.lost] = chosen[motion.lost].any(axis=1)
+            touch_up(planes, motion.lost, wanted, self.ends, self.edges, self.tones, chosen, self.canvas, terms)
+            commit(planes, wanted, self.canvas)
+        return int(np.count_nonzero(chosen[..., Term.SPATIAL] > 0.5))
+
+    def heaviest_vectors(self) -> np.ndarray:
+        best = self.picks[:, 0]
+        return (
+            np.stack([best["x"], best["y"]], axis=1) / np.where(best["reference"], self.motion.second_time, 1)[:, None]
+        )
+
+    def record(self, vectors: np.ndarray) -> None:
+        """Leave one vector for each site in the picture's syntax."""
+        motion = self.motion
+        field = np.zeros((*motion.cells.shape, 2), np.float32)
+        field[self.sites["row"], self.sites["column"]] = vectors
+        sides = motion.references[: 1 + (motion.second_time < 0)]
+        record(motion.picture.syntax, motion.size, field, [motion.picture.time - other.time for other in sides])

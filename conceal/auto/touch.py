@@ -1,0 +1,149 @@
+"""Touching up a blended prediction: softer or sharper, brighter or darker, or given up for spatial interpolation.
+
+Each correction is a *term*, added in an amount that the second network chooses for each macroblock.
+"""
+
+import numpy as np
+
+from conceal.auto.blend import MARGIN
+from conceal.auto.border import NO_EDGE, RECEIVED, RESIDUAL
+from conceal.auto.site import Term
+from conceal.jit import inline, inner, kernel
+from conceal.kernels.blocks import convolve
+from conceal.kernels.lanes import LANES, Lanes, lane_numbers, load, maximum, splat, store
+from conceal.kernels.planes import Plane, read
+from conceal.picture import MACROBLOCK
+
+TERMS = len(Term)
+_SOFT = tuple(np.float32([0, 1, 2, 1, 0, 0]) / 4)
+_SOFTER = tuple(np.float32([1, 1, 1, 1, 1, 0]) / 5)
+_FAR = 1e4  # luma samples to an edge that is not there
+# Rows of the scratch table: how far each edge reaches into each row of the macroblock.
+_FINE, _WIDE, _SHARP_FILL, _SOFT_FILL = range(4)
+
+
+def new_terms() -> np.ndarray:
+    return np.empty((TERMS + 1, MACROBLOCK + 8, LANES), np.float32)
+
+
+@inline
+def _along(
+    ends: np.ndarray, edges: np.ndarray, lost: np.ndarray, row: int, column: int, side: int, kind: int, place: Lanes
+) -> Lanes:
+    """An edge's mean, running into those of the edges left and right. `place` is -0.5 to 0.5 across the macroblock."""
+    own = edges[ends[row, column, side], column, side].means[kind]
+    values = splat(own)
+    for step in range(-1, 2, 2):
+        other = column + step
+        if 0 <= other < lost.shape[1] and lost[row, other] and ends[row, other, side] != NO_EDGE:
+            values += (edges[ends[row, other, side], other, side].means[kind] - own) * maximum(place * step, 0)
+    return values
+
+
+@inner
+def compute_terms(
+    plane: Plane,
+    lost: np.ndarray,
+    ends: np.ndarray,
+    edges: np.ndarray,
+    tone: np.void,
+    row: int,
+    column: int,
+    terms: np.ndarray,
+) -> None:
+    """Every term of one macroblock, as `terms[term, row]`. The blended prediction is in the plane."""
+    height, width = MACROBLOCK >> plane.shift_y, MACROBLOCK >> plane.shift_x
+    top, left = row * height, column * width
+    convolve(plane, top, left, height, _SOFT, _SOFT, terms[Term.SOFT.value])
+    convolve(plane, top, left, height, _SOFTER, _SOFTER, terms[Term.SOFTER.value])
+    for y in range(height):
+        samples = read(plane, top + y, left)
+        store(terms[Term.SOFT.value], y, 0, load(terms[Term.SOFT.value], y, 0) - samples)
+        store(terms[Term.SOFTER.value], y, 0, load(terms[Term.SOFTER.value], y, 0) - samples)
+        store(terms[Term.TONE.value], y, 0, tone.border.offset + tone.border.gain * (samples - tone.border.pivot))
+        store(terms[Term.TREND.value], y, 0, tone.trend.offset + tone.trend.gain * (samples - tone.trend.pivot))
+        store(terms[Term.SPATIAL.value], y, 0, tone.mean - samples)
+        store(terms[Term.SEAM.value], y, 0, splat(0))
+        store(terms[Term.SHADE.value], y, 0, splat(0))
+    rows = (lane_numbers() + 0.5) * (1 << plane.shift_y)
+    first, last = ends[row, column, 0], ends[row, column, 1]
+    above = splat(_FAR) if first == NO_EDGE else rows + (row - first) * MACROBLOCK
+    below = splat(_FAR) if last == NO_EDGE else (last + 1 - row) * MACROBLOCK - rows
+    place, reach = (lane_numbers() + 0.5) / width - 0.5, terms[TERMS]
+    for side in range(2):
+        if ends[row, column, side] == NO_EDGE:
+            continue
+        _fill_reach(below if side else above, above if side else below, reach)
+        lines = edges[ends[row, column, side], column, side].lines
+        shade = _along(ends, edges, lost, row, column, side, np.int64(RESIDUAL), place)
+        level = _along(ends, edges, lost, row, column, side, np.int64(RECEIVED), place)
+        seam, detail = load(lines, RESIDUAL, 0), load(lines, RECEIVED, 0) - level
+        for y in range(height):
+            _add(terms[Term.SEAM.value], y, seam * reach[_FINE, y])
+            _add(terms[Term.SHADE.value], y, shade * reach[_WIDE, y])
+            _add(
+                terms[Term.SPATIAL.value],
+                y,
+                detail * reach[_SHARP_FILL, y] + (level - tone.mean) * reach[_SOFT_FILL, y],
+            )
+
+
+@inline
+def _fill_reach(distance: Lanes, opposite: Lanes, reach: np.ndarray) -> None:
+    share = maximum(opposite, 0.5) / (distance + opposite)
+    fine, wide = 1 / (1 + distance / 8), 1 / (1 + distance / 32)
+    store(reach, _FINE, 0, share * fine * fine)
+    store(reach, _WIDE, 0, share * wide * wide)
+    store(reach, _SHARP_FILL, 0, share * wide * wide * wide)
+    store(reach, _SOFT_FILL, 0, share / (1 + distance / 128))
+
+
+@inline
+def _add(table: np.ndarray, row: int, values: Lanes) -> None:
+    store(table, row, 0, load(table, row, 0) + values)
+
+
+@inline
+def _corner(amounts: np.ndarray, lost: np.ndarray, row: int, column: int) -> Lanes:
+    """The mean amounts of the lost macroblocks that meet at a macroblock's top left corner."""
+    sums, count = splat(0), 0
+    for y in range(max(row - 1, 0), min(row + 1, lost.shape[0])):
+        for x in range(max(column - 1, 0), min(column + 1, lost.shape[1])):
+            if lost[y, x]:
+                sums, count = sums + load(amounts[y], x, 0), count + 1
+    return sums / count
+
+
+@kernel
+def touch_up(
+    planes: np.ndarray,
+    lost: np.ndarray,
+    wanted: np.ndarray,
+    ends: np.ndarray,
+    edges: np.ndarray,
+    tones: np.ndarray,
+    amounts: np.ndarray,
+    canvas: np.ndarray,
+    terms: np.ndarray,
+) -> None:
+    """Add the terms to the canvas. `amounts[row, column, term]` are interpolated, so that no macroblock stands out."""
+    plane, corners = planes[0], terms[TERMS]
+    height, width = MACROBLOCK >> plane.shift_y, MACROBLOCK >> plane.shift_x
+    across = (lane_numbers() + 0.5) / width
+    inside = maximum(0, width - lane_numbers()) / maximum(1, width - lane_numbers())
+    for row in range(lost.shape[0]):
+        for column in range(lost.shape[1]):
+            if not wanted[row, column]:
+                continue
+            compute_terms(plane, lost, ends, edges, tones[0], row, column, terms)
+            for corner in range(4):
+                store(corners, corner, 0, _corner(amounts, lost, row + corner // 2, column + corner % 2))
+            area = canvas[MARGIN + row * height :, MARGIN + column * width :]
+            for term in range(TERMS):
+                upper = (corners[0, term] + (corners[1, term] - corners[0, term]) * across) * inside
+                lower = (corners[2, term] + (corners[3, term] - corners[2, term]) * across) * inside
+                step = (lower - upper) / height
+                amount = upper + 0.5 * step
+                for y in range(height):
+                    _add(area, y, load(terms[term], y, 0) * amount)
+                    amount += step

@@ -1,0 +1,86 @@
+"""What the method is asked to repair inside the real loop, kept beside what the picture should have been."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import gcd
+from random import Random
+from unittest.mock import patch
+
+import numpy as np
+from proxy.offline import repair_datagrams
+
+from conceal.auto.method import Auto
+from conceal.auto.motion import Motion, choose_references
+from conceal.method import Effort
+from conceal.picture import Picture, Syntax
+from proxy.loss.link import Link
+from proxy.loss.model import parse_model
+from proxy.trial.transmission import Transmission
+
+_NEIGHBOURS = 4
+_SHOWN_ONCE = 0.4  # a first repair is seen in one frame, a revised one in all that predict from it
+_LEAST_ERROR = 5.0
+
+
+@dataclass
+class Situation:
+    """Luma only."""
+
+    picture: Picture
+    neighbours: list[Picture]
+    later: Picture | None
+    truth: np.ndarray
+    weight: float = 0.0  # what a unit of squared error, summed over the hole, costs in the frame's PSNR
+
+    def motion(self, size: int) -> Motion:
+        return Motion(_copy(self.picture), self.neighbours, self.later, size)
+
+
+def _copy(picture: Picture) -> Picture:
+    syntax = picture.syntax
+    maps = Syntax(syntax.lost.copy(), syntax.vectors_qpel.copy(), syntax.distances.copy(), syntax.intra_modes)
+    return replace(picture, planes=tuple(plane.copy() for plane in picture.planes[:1]), source=maps, partner=None)
+
+
+class _Recorder(Auto):
+    def __init__(self, model: dict[str, np.ndarray]) -> None:
+        super().__init__(model)
+        self.situations: list[Situation] = []
+
+    def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:
+        painted = super().conceal(picture, neighbours, effort)
+        self._keep(picture, neighbours, None)
+        return painted
+
+    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> None:
+        super().revise(picture, neighbours, later)
+        if not later.intra:
+            self._keep(picture, neighbours, later)
+
+    def _keep(self, picture: Picture, neighbours: Sequence[Picture], later: Picture | None) -> None:
+        references = choose_references(picture, neighbours)
+        if references:
+            others = [_copy(other) for i, other in enumerate(neighbours) if i < _NEIGHBOURS or other in references]
+            self.situations.append(Situation(_copy(picture), others, later and _copy(later), np.empty(0)))
+
+
+def collect(take: Transmission, model: dict[str, np.ndarray], most: int, random: Random) -> list[Situation]:
+    """At most `most` of the repairs that one lossy run of `take` needs."""
+    clean = [frame.planes[0].copy() for frame in repair_datagrams(take.datagrams)]
+    recorder = _Recorder(model)
+    received = take.through(Link(parse_model(take.scenario.loss), random.getrandbits(32)))
+    with patch("proxy.repair.loop.method_for", return_value=recorder):
+        if sum(1 for _ in repair_datagrams(received)) != len(clean):
+            return []
+    step = gcd(*(other.time for situation in recorder.situations for other in situation.neighbours)) or 1
+    kept = []
+    for situation in random.sample(recorder.situations, min(most, len(recorder.situations))):
+        index = situation.picture.time // step
+        if 0 <= index < len(clean):
+            source = take.clip.frames[index][0]
+            shown = situation.picture.planes[0][: source.shape[0], : source.shape[1]]
+            error = np.mean(np.square(shown.astype(np.float32) - source))
+            situation.truth = clean[index]
+            situation.weight = (1 if situation.later else _SHOWN_ONCE) / (source.size * (error + _LEAST_ERROR))
+            kept.append(situation)
+    return kept
