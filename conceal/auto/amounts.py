@@ -77,7 +77,7 @@ def _gather(
     inputs: np.ndarray,
 ) -> None:
     tone, level, count, across = tones[0], grey_level(lumas[0]), 0, max(MACROBLOCK // size, 1)
-    changes = (tone.border.offset, 64 * level * tone.border.gain, tone.trend.offset, 64 * level * tone.trend.gain)
+    changes = (tone.border.offset / level, 64.0 * tone.border.gain, tone.trend.offset / level, 64.0 * tone.trend.gain)
     for row in range(lost.shape[0]):
         for column in range(lost.shape[1]):
             if not lost[row, column]:
@@ -96,7 +96,7 @@ def _gather(
                     own[at + 2], own[at + 3] = compress(edge.contrast / level), nearness(abs(end - row) * MACROBLOCK)
             own[_PICTURE_AT], own[_PICTURE_AT + 1] = compress(tone.miss / level), compress(tone.contrast / level)
             for index, change in enumerate(changes):
-                own[_PICTURE_AT + 2 + index] = compress(abs(change) / level)
+                own[_PICTURE_AT + 2 + index] = compress(abs(change))
 
 
 @inline
