@@ -11,7 +11,8 @@ from conceal.jit import inline, inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision
 
 # Context numbers. Those from _CODED on exist once for each block size.
-SIZE_FLAG, _MOST_PROBABLE, _REMAINING_MODE, _CODED = 0, 1, 2, 3
+SIZE_FLAG, _MOST_PROBABLE, _REMAINING_MODE = 0, 1, 2
+_CODED = _REMAINING_MODE + 32
 _SIGNIFICANT = _CODED + 1
 _LAST = _SIGNIFICANT + 16
 _FIRST_LEVEL_BIN = _LAST + 16
@@ -38,6 +39,12 @@ def _mode_bits(mode_count: int) -> int:
 
 
 @inline
+def _mode_context(bit: int, code: int) -> int:
+    """One for each value of the bits before, so that it matters little which mode has which code."""
+    return _REMAINING_MODE + (1 << bit | code & (1 << bit) - 1)
+
+
+@inline
 def _level_contexts(offset: int, ones: int, larger: int) -> tuple[int, int]:
     return offset + _FIRST_LEVEL_BIN + (0 if larger else min(4, 1 + ones)), offset + _OTHER_LEVEL_BINS + min(4, larger)
 
@@ -47,7 +54,7 @@ def write_mode(bins: np.void, mode_count: int, rank: int) -> None:
     """`rank` is the mode's place in the block's list: one bin for the first, and 3, 4 or 5 more for the others."""
     put(bins, _MOST_PROBABLE, rank == 0)
     for bit in range(_mode_bits(mode_count) if rank else 0):
-        put(bins, _REMAINING_MODE, rank - 1 >> bit & 1)
+        put(bins, _mode_context(bit, rank - 1), rank - 1 >> bit & 1)
 
 
 @inner
@@ -56,7 +63,7 @@ def read_mode(engine: Any, mode_count: int) -> int:
         return 0
     rank = 1
     for bit in range(_mode_bits(mode_count)):
-        rank += decision(engine, _REMAINING_MODE) << bit
+        rank += decision(engine, _mode_context(bit, rank - 1)) << bit
     return rank
 
 
