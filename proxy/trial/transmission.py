@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from proxy.frame import Frame
 from proxy.inputs.datagram import Datagram
 from proxy.loss.coded import CodedVideo, index_of
 from proxy.loss.link import Link
@@ -15,6 +16,7 @@ from proxy.trial.peer import libavcodec_frames
 from proxy.trial.scenarios import Scenario
 
 _GREY = 128
+_REORDER_FRAMES = 16
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,11 @@ class Transmission:
     def on_screen(self, frames: Iterable[tuple[int | None, Planes]]) -> Iterator[Planes]:
         """What a viewer sees at the time of each of the clip's frames, given a receiver's timestamps and frames.
 
-        Where the receiver gives no frame, the one before stays. A frame that comes after its time is not seen.
+        Where the receiver gives no frame, the one before stays.
         """
         showing = tuple(np.full_like(plane, _GREY) for plane in self.clip.frames[0])
         position, count = 0, len(self.clip.frames)
-        for timestamp, planes in frames:
-            index = position if timestamp is None else index_of(timestamp, self.video.rate)
+        for index, planes in self._in_display_order(frames):
             if position <= index < count and planes[0].shape == showing[0].shape:
                 yield from [showing] * (index - position) + [planes]
                 showing, position = planes, index + 1
@@ -57,3 +58,19 @@ class Transmission:
 
     def by_libavcodec(self, received: Iterable[Datagram]) -> Iterator[Planes]:
         return self.on_screen(libavcodec_frames(received, self.video.codec, self.scenario.carrier))
+
+    def repaired(self, frames: Iterable[Frame]) -> Iterator[Planes]:
+        """`on_screen` for mendcast's frames."""
+        return self.on_screen((frame.source_timestamp, frame.planes) for frame in frames)
+
+    def _in_display_order(self, frames: Iterable[tuple[int | None, Planes]]) -> Iterator[tuple[int, Planes]]:
+        """After a loss, libavcodec can hold a frame back until later ones have left. That is not held against it."""
+        waiting: dict[int, Planes] = {}
+        index = -1
+        for timestamp, planes in frames:
+            index = index + 1 if timestamp is None else index_of(timestamp, self.video.rate)
+            if timestamp is not None or index not in waiting:
+                waiting[index] = planes
+            if len(waiting) > _REORDER_FRAMES:
+                yield (first := min(waiting)), waiting.pop(first)
+        yield from sorted(waiting.items())

@@ -1,0 +1,46 @@
+"""The flags that the commands for loss injection and evaluation share."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+
+from proxy.errors import UsageError
+from proxy.settings import SettingError, StreamSettings
+
+LOSS_HELP = "such as 3%%, or 3%%,burst=4,delay=20ms, or outage=200ms/5s, or trace=FILE"
+
+
+def at_least(minimum: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isascii() and text.isdigit() and len(text) < 19 and int(text) >= minimum):
+            raise argparse.ArgumentTypeError(f"must be a whole number from {minimum} up, not {text!r}")
+        return int(text)
+
+    return parse
+
+
+def add_link_arguments(parser: argparse.ArgumentParser, required: bool) -> None:
+    parser.add_argument("--loss", metavar="MODEL", required=required, default="0%", help=LOSS_HELP)
+    add_seed_argument(parser)
+
+
+def add_seed_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=at_least(0), default=0, metavar="N", help="the seed of the loss (default: 0)")
+
+
+def add_clip_arguments(parser: argparse.ArgumentParser, frames: int, height: int, folder: str) -> None:
+    default = " (default: %(default)s)"
+    parser.add_argument("--frames", type=at_least(3), default=frames, metavar="N", help="how many to use" + default)
+    parser.add_argument(
+        "--max-height", type=at_least(64), default=height, metavar="ROWS", help="scale a taller clip down" + default
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, default=Path(folder), metavar="FOLDER", help="where the results go" + default
+    )
+
+
+def check_method(name: str) -> None:
+    try:
+        StreamSettings(method=name)
+    except SettingError as error:
+        raise UsageError(f"--method: {error.reason}") from None

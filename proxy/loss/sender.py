@@ -1,0 +1,46 @@
+"""Plays datagrams to an address in real time."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+
+from proxy.inputs.datagram import Datagram
+from proxy.loss.address import Target
+
+_STOP_CHECK_S = 0.1
+_MAX_CATCH_UP_S = 0.5  # after a longer stall the clock is set back, so that no flood follows
+_PAUSE_BETWEEN_TURNS_S = 0.04
+
+
+def play(datagrams: Iterable[Datagram], target: Target, stopped: Callable[[], bool] = lambda: False) -> None:
+    """Send each when its time has come, counted from now."""
+    origin = None
+    for datagram in datagrams:
+        now = time.monotonic()
+        if origin is None or now - origin - datagram.time > _MAX_CATCH_UP_S:
+            origin = now - datagram.time
+        while (wait_s := origin + datagram.time - time.monotonic()) > 0 and not stopped():
+            time.sleep(min(wait_s, _STOP_CHECK_S))
+        if stopped():
+            return
+        target.send(datagram.data)
+
+
+def from_zero(datagrams: Iterable[Datagram]) -> Iterator[Datagram]:
+    """On a clock that starts at 0 and never runs back, as that of a merged capture may."""
+    elapsed, previous = 0.0, None
+    for datagram in datagrams:
+        elapsed += 0 if previous is None else max(0, datagram.time - previous)
+        previous = datagram.time
+        yield datagram._replace(time=elapsed)
+
+
+def in_turns(turn: Callable[[], Iterable[Datagram]]) -> Iterator[Datagram]:
+    """The same datagrams over and over, which a receiver sees as a sender that restarts."""
+    start, last = 0.0, None
+    while True:
+        for datagram in turn():
+            last = datagram._replace(time=start + datagram.time)
+            yield last
+        if last is None:
+            return
+        start, last = last.time + _PAUSE_BETWEEN_TURNS_S, None

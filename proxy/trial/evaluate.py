@@ -1,0 +1,102 @@
+"""Encode, lose, repair and score: each method and libavcodec on the very same damaged streams."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from proxy.inputs.datagram import Datagram
+from proxy.loss.link import Link
+from proxy.loss.model import parse_model
+from proxy.offline import repair_datagrams
+from proxy.settings import StreamSettings
+from proxy.trial.clip import Clip, Planes
+from proxy.trial.pictures import Panel, side_by_side
+from proxy.trial.plots import plot_over_time
+from proxy.trial.results import PEER, Run, Stream
+from proxy.trial.scenarios import SCENARIOS
+from proxy.trial.score import Score, bad_frame, score
+from proxy.trial.transmission import Transmission
+
+
+@dataclass(frozen=True)
+class Plan:
+    methods: Sequence[str]
+    losses: Sequence[str]  # none: half, once and twice the scenario's typical loss
+    seeds: Sequence[int]
+    folder: Path
+
+
+class _Viewing(NamedTuple):
+    score: Score
+    cpu_s: float
+
+
+def evaluate(clip: Clip, scenario: str, plan: Plan) -> tuple[Stream, list[Run]]:
+    """Also writes a plot over time and frames side by side, of the middle loss with the first seed."""
+    sent = Transmission.of(clip, SCENARIOS[scenario])
+    lossless = score(clip.frames, sent.by_libavcodec(sent.datagrams))
+    losses = plan.losses or [sent.scenario.loss_times(factor) for factor in (0.5, 1, 2)]
+    runs = {(loss, seed): _runs(sent, scenario, loss, seed, plan.methods) for loss in losses for seed in plan.seeds}
+
+    example = runs[losses[len(losses) // 2], plan.seeds[0]]
+    plot_over_time(example, lossless.frame_psnr_db, plan.folder / f"{clip.name}-{scenario}-time.png")
+    side_by_side(_panels(sent, example)).save(plan.folder / f"{clip.name}-{scenario}-frames.png")
+
+    size = (clip.width, clip.height, len(clip.frames))
+    stream = Stream(clip.name, scenario, *size, round(sent.bits_per_second), lossless.psnr_db, lossless.ssim)
+    return stream, [run for group in runs.values() for run in group]
+
+
+def _runs(sent: Transmission, scenario: str, loss: str, seed: int, methods: Sequence[str]) -> list[Run]:
+    link = Link(parse_model(loss), seed)
+    received = sent.through(link)
+    runs = []
+    for method in (PEER, *methods):
+        quality, cpu_s = _view(sent.clip, _shown(sent, received, method))
+        runs.append(
+            Run(
+                sent.clip.name,
+                scenario,
+                loss,
+                seed,
+                method,
+                packets_sent=link.offered,
+                packets_lost=link.dropped,
+                psnr_db=quality.psnr_db,
+                ssim=quality.ssim,
+                cpu_ms_per_frame=1000 * cpu_s / len(sent.clip.frames),
+                frame_psnr_db=[round(value, 3) for value in quality.frame_psnr_db],
+            )
+        )
+    return runs
+
+
+def _shown(sent: Transmission, received: list[Datagram], method: str) -> Iterator[Planes]:
+    if method == PEER:
+        return sent.by_libavcodec(received)
+    return sent.repaired(repair_datagrams(received, StreamSettings(method=method)))
+
+
+def _view(clip: Clip, shown: Iterator[Planes]) -> _Viewing:
+    """The time is that of producing the frames, without the scoring."""
+    quality, cpu_s = Score(), 0.0
+    for source in clip.frames:
+        start = time.process_time()
+        planes = next(shown)
+        cpu_s += time.process_time() - start
+        quality.add(source, planes)
+    return _Viewing(quality, cpu_s)
+
+
+def _panels(sent: Transmission, runs: Sequence[Run]) -> list[Panel]:
+    """The frame is chosen by libavcodec's figures alone. Runs repeat exactly, so it is made again, not kept."""
+    index = bad_frame(runs[0].frame_psnr_db)
+    received = sent.through(Link(parse_model(runs[0].loss), runs[0].seed))
+    panels = [Panel("source", f"frame {index}", sent.clip.frames[index])]
+    for run in runs:
+        planes = next(islice(_shown(sent, received, run.method), index, None))
+        panels.append(Panel(run.method, f"{run.frame_psnr_db[index]:.1f} dB", planes))
+    return panels

@@ -1,0 +1,67 @@
+"""The evaluation's charts."""
+
+from collections.abc import Sequence
+from operator import attrgetter
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from proxy.trial.results import PEER, Results, Run, Stream, grouped, lost_share
+
+_MEASURES = {"psnr_db": "Luma PSNR (dB)", "ssim": "Luma SSIM"}
+_DPI = 110
+
+
+def plot_against_loss(results: Results, path: Path) -> None:
+    """A column for each scenario. Each point is a mean over clips and seeds."""
+    scenarios = grouped(results.runs, lambda run: run.scenario)
+    figure = Figure((max(6.0, 3.4 * len(scenarios)), 6), _DPI, layout="constrained")
+    grid = figure.subplots(len(_MEASURES), len(scenarios), sharex="col", sharey="row", squeeze=False)
+    for column, (scenario, runs) in zip(grid.T, scenarios.items(), strict=True):
+        streams = [stream for stream in results.streams if stream.scenario == scenario]
+        for axes, measure in zip(column, _MEASURES, strict=True):
+            _draw_against_loss(axes, measure, streams, runs)
+        column[0].set_title(scenario)
+        column[-1].set_xlabel("Packets lost")
+    for axes, label in zip(grid[:, 0], _MEASURES.values(), strict=True):
+        axes.set_ylabel(label)
+    grid[0, 0].legend(frameon=False)
+    figure.savefig(path)
+
+
+def _draw_against_loss(axes: Axes, measure: str, streams: Sequence[Stream], runs: Sequence[Run]) -> None:
+    value = attrgetter(measure)
+    for method, own in grouped(runs, lambda run: run.method).items():
+        losses = grouped(own, lambda run: run.loss).values()
+        points = sorted((lost_share(group), fmean(map(value, group))) for group in losses)
+        shares, values = zip((0, fmean(map(value, streams))), *points, strict=True)
+        axes.plot(shares, values, marker="o", markersize=4, **_style(method))
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    _tidy(axes)
+
+
+def plot_over_time(runs: Sequence[Run], lossless_psnr_db: Sequence[float], path: Path) -> None:
+    """Every method on the same damaged stream."""
+    figure = Figure((9, 3.6), _DPI, layout="constrained")
+    axes = figure.subplots()
+    axes.plot(lossless_psnr_db, color="black", linestyle=":", linewidth=1, label="no loss")
+    for run in runs:
+        axes.plot(run.frame_psnr_db, **_style(run.method))
+    axes.set_title(f"{runs[0].clip}, {runs[0].scenario}, loss {runs[0].loss}", parse_math=False)
+    axes.set(xlabel="Frame", ylabel=_MEASURES["psnr_db"])
+    figure.legend(loc="outside right upper", frameon=False)
+    _tidy(axes)
+    figure.savefig(path)
+
+
+def _style(method: str) -> dict[str, Any]:
+    return {"label": method, **({"color": "0.45", "linestyle": "--"} if method == PEER else {})}
+
+
+def _tidy(axes: Axes) -> None:
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
