@@ -27,11 +27,15 @@ def libavcodec_frames(
     datagrams: Iterable[Datagram], codec: str, carrier: Carrier
 ) -> Iterator[tuple[int | None, Planes]]:
     """Each frame that comes out, after its timestamp. The datagrams are those of proxy.loss.packetise."""
+    return decode_packets(coded_packets(datagrams, codec, carrier), codec)
+
+
+def decode_packets(packets: Iterable[av.Packet], codec: str) -> Iterator[tuple[int | None, Planes]]:
     decoder = av.CodecContext.create(codec, "r")
     assert isinstance(decoder, av.VideoCodecContext)
     decoder.thread_count = 1
     decoder.options = {"flags": "+output_corrupt", "flags2": "+showall"}
-    for packet in chain(_packets(datagrams, codec, carrier), [None]):
+    for packet in chain(packets, [None]):
         try:
             frames = decoder.decode(packet)
         except av.FFmpegError:
@@ -39,7 +43,7 @@ def libavcodec_frames(
         yield from ((frame.pts, planes_of(frame)) for frame in frames)
 
 
-def _packets(datagrams: Iterable[Datagram], codec: str, carrier: Carrier) -> Iterator[av.Packet]:
+def coded_packets(datagrams: Iterable[Datagram], codec: str, carrier: Carrier) -> Iterator[av.Packet]:
     if carrier is Carrier.TS:
         return _demultiplex(b"".join(datagram.data for datagram in datagrams))
     if carrier is Carrier.TS_IN_RTP:

@@ -4,6 +4,7 @@ It needs no file, player or network, and writes a side-by-side picture and video
 """
 
 import argparse
+import gc
 from pathlib import Path
 
 from proxy.cli.signals import interrupt_on_termination
@@ -49,6 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
     make_folder(folder)
     sent = Transmission.of(clip, scenario)
     kernels.prepare([arguments.method])
+    gc.freeze()  # as `mendcast proxy` does: a collection of the compiler's objects lasts several frames
     demo = Demo.run(sent, link, arguments.method)
     demo.write(folder)
     print(f"\n{demo.report()}\n\nSee for yourself: {picture} and {video}")

@@ -5,6 +5,7 @@ results.json go to a folder. Example: mendcast evaluate flight.mp4 --method auto
 """
 
 import argparse
+import gc
 from dataclasses import replace
 from pathlib import Path
 
@@ -60,6 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
     plan = Plan(methods, losses, range(arguments.seed, arguments.seed + arguments.seeds), arguments.output)
     make_folder(plan.folder)
     kernels.prepare(methods)
+    gc.freeze()  # A collection of the compiler's objects would count as some method's time.
     results = Results()
     for path in arguments.clips or [None]:
         clip = clip_or_scene(path, arguments.frames, arguments.max_height)
