@@ -1,4 +1,4 @@
-"""Basic (RFC 7617) and Digest (RFC 7616) authentication. Nothing is sent before the server asks, and Digest is preferred."""
+"""Basic (RFC 7617) and Digest (RFC 7616) logins. Nothing is sent before the server asks; Digest is preferred."""
 
 import hashlib
 import re
