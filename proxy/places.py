@@ -18,7 +18,7 @@ def check_places(streams: Sequence[StreamConfig], config: Path | None = None) ->
         read += [Path(name) for name in (stream.input, settings.sdp) if name and "://" not in name]
         if stream.input == "-":
             read.append(Path("/dev/stdin"))
-        read += [trace] if (trace := getattr(model, "trace", None)) else []
+        read += [model.trace] if model and model.trace else []
         written += [parse_output(text) for text in stream.outputs]
         others = (stream.report, model.record if model else None)
         written += [OutputSpec(str(path), Kind.PATH, path=Path(path)) for path in others if path]

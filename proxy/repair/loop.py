@@ -10,6 +10,7 @@ from typing import Protocol
 
 from conceal.registry import create
 from metrics.repair import RepairStats
+from proxy.codecs.self_check import check_write_through
 from proxy.frame import Frame
 from proxy.repair.decoded import Decoded
 from proxy.repair.painter import Painter
@@ -35,6 +36,7 @@ class RepairLoop:
         clock: Callable[[], float] | None = None,
     ) -> None:
         """A `clock`, the one that stamps arrivals, makes the loop live: it hurries, and keeps to the time budget."""
+        check_write_through()
         self._stats = stats
         self._live = clock is not None
         self._audio = audio

@@ -5,18 +5,15 @@ Example: mendcast repair flight.pcap -o flight.y4m --report flight.json
 
 import argparse
 import logging
-import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 from proxy.cli.options import add_stream_arguments, stream_config
+from proxy.cli.signals import stop_on_signals
 from proxy.errors import UsageError
 
 log = logging.getLogger(__name__)
-
-_GRACE_S = 3  # after a signal, to write the frames that are held; a stalled reader or pipe is not waited for longer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     outputs = OutputGroup(config.outputs, stats.output, live=False)
     audio = outputs if outputs.wants_audio else None
     try:
-        with _stop_on_signals() as stopped, closing(outputs), _progress_bar() as progress:
+        with stop_on_signals() as stopped, closing(outputs), _progress_bar() as progress:
             for frame in repair_file(
                 config.input,
                 config.settings,
@@ -61,27 +58,6 @@ def run(arguments: argparse.Namespace) -> None:
             write_report(config.report, stats)
     counts = stats.repair.frames.total(), stats.repair.pictures_damaged, stats.network.packets_lost.total()
     log.info("%d frames, %d of them repaired; %d packets lost", *counts)
-
-
-@contextmanager
-def _stop_on_signals() -> Iterator[Callable[[], bool]]:
-    stopped = threading.Event()
-
-    def stop(*_: object) -> None:
-        if stopped.is_set():
-            raise KeyboardInterrupt
-        stopped.set()
-        signal.signal(signal.SIGALRM, stop)
-        signal.alarm(_GRACE_S)
-
-    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield stopped.is_set
-    finally:
-        if stopped.is_set():
-            signal.alarm(0)
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 @contextmanager

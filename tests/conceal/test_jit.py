@@ -1,0 +1,36 @@
+"""The kernel cache, in a project of its own that borrows only conceal/jit.py."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+from tests.support.tools import ROOT
+
+CALLER = """
+from conceal.callee import value
+from conceal.jit import kernel
+
+@kernel
+def outer():
+    return value()
+"""
+CALLEE = "from conceal.jit import inner\n@inner\ndef value():\n    return {}\n"
+RUN = "from conceal.caller import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
+
+
+def test_a_changed_callee_in_another_file_is_compiled_anew_and_no_folder_is_needed(tmp_path):
+    (tmp_path / "conceal").mkdir()
+    shutil.copy(ROOT / "conceal/jit.py", tmp_path / "conceal")
+    (tmp_path / "conceal/__init__.py").touch()
+    (tmp_path / "conceal/caller.py").write_text(CALLER)
+
+    def run(value, cache):
+        (tmp_path / "conceal/callee.py").write_text(CALLEE.format(value))
+        environment = {**os.environ, "MENDCAST_CACHE_DIR": str(tmp_path / cache)}
+        return subprocess.check_output([sys.executable, "-Bc", RUN], cwd=tmp_path, env=environment, text=True).split()
+
+    assert run(1, "cache") == ["1", "0"]
+    assert run(1, "cache") == ["1", "1"]
+    assert run(2, "cache") == ["2", "0"]
+    assert run(2, "conceal/caller.py/not-a-folder") == ["2", "0"]

@@ -1,0 +1,54 @@
+import time
+from types import SimpleNamespace
+
+from metrics.repair import RepairStats
+from proxy.live import worker
+from proxy.live.worker import Worker
+from proxy.units import Start, Unit
+
+
+class Pool(list):
+    """Runs jobs in order, when told to."""
+
+    submit = list.append
+
+    def drain(self):
+        while self:
+            self.pop(0)()
+
+
+def stream(pool, take):
+    stats = RepairStats()
+    return Worker(SimpleNamespace(take=take, pause=lambda: None, finish=lambda: None), pool, stats), stats
+
+
+def test_a_heavy_stream_takes_turns_with_a_light_one():
+    pool, order = Pool(), []
+    heavy, _ = stream(pool, lambda unit: (order.append("heavy"), time.sleep(0.006)))
+    light, _ = stream(pool, lambda unit: order.append("light"))
+    for _ in range(3):
+        heavy.submit([Unit(b"x")])
+    light.submit([Unit(b"x")])
+    assert len(pool) == 2
+    pool.drain()
+    assert order == ["heavy", "light", "heavy", "heavy"]
+
+
+def test_a_full_queue_is_shed_counted_and_reported_as_a_gap(monkeypatch):
+    monkeypatch.setattr(worker, "MAX_QUEUED_BYTES", 10_000)
+    pool, taken = Pool(), []
+    line, stats = stream(pool, taken.append)
+    line.submit([Start("h264"), *[Unit(bytes(1000)) for _ in range(20)]])
+    line.submit([Unit(b"next")])
+    pool.drain()
+    assert taken[0] == Start("h264") and taken[-1] == Unit(b"next", lost_before=16)
+    assert stats.units_rejected["overload"] == 16 == 22 - len(taken)
+
+
+def test_an_error_costs_one_unit():
+    pool, taken = Pool(), []
+    line, stats = stream(pool, lambda unit: taken.append(unit.data[0]))
+    line.submit([Unit(b"a"), Unit(b""), Unit(b"b")])
+    finished = line.finish()
+    pool.drain()
+    assert bytes(taken) == b"ab" and finished.done() and stats.repairs_degraded["error"] == 1

@@ -1,0 +1,137 @@
+"""The loop when it is live: early release, and the time budget. The clock is the test's own."""
+
+import time
+from types import SimpleNamespace
+
+import pytest
+
+from conceal.auto.method import Auto
+from conceal.method import Effort
+from metrics.repair import RepairStats
+from proxy.frame import FrameState
+from proxy.repair.loop import RepairLoop
+from proxy.settings import StreamSettings
+from proxy.units import Start, Unit
+from tests.support.pipeline import clip
+from tests.support.video import same, split_units
+
+
+def live(codec="h264", **options):
+    run = SimpleNamespace(frames=[], stats=RepairStats(), now=0.0)
+    run.loop = RepairLoop(StreamSettings(**options), run.stats, run.frames.append, clock=lambda: run.now)
+    run.loop.push([Start(codec)])
+    return run
+
+
+def units(picture, marker="last"):
+    timestamp, data = picture
+    parts = split_units(data)
+    return [
+        Unit(part, timestamp, marked=marker == "every" or (marker == "last" and index == len(parts) - 1))
+        for index, part in enumerate(parts)
+    ]
+
+
+@pytest.mark.parametrize("marker", ["last", "every", "never"])
+@pytest.mark.parametrize(("codec", "params"), [("h264", "slices=4"), ("h264", "slices=1"), ("h265", "slices=1")])
+def test_a_picture_leaves_with_its_last_slice_however_it_is_marked(codec, params, marker):
+    pictures, clean = clip(f"bframes=0:{params}", codec=codec)
+    run = live(codec)
+    for index, picture in enumerate(pictures):
+        for unit in units(picture, marker):
+            assert len(run.frames) == index
+            run.loop.push([unit])
+    assert all(same(frame.planes, planes) for frame, planes in zip(run.frames, clean, strict=True))
+
+
+def test_a_provisional_unit_is_used_only_if_it_is_whole_and_only_once():
+    pictures, clean = clip()
+    run = live()
+    for index, picture in enumerate(pictures):
+        *headers, last = units(picture, "never")
+        run.loop.push([*headers, Unit(last.data[: len(last.data) // 2], last.timestamp, provisional=True)])
+        assert len(run.frames) == index
+        run.loop.push([Unit(last.data, last.timestamp, provisional=True)])
+        assert len(run.frames) == index + 1
+        run.loop.push([last])
+    run.loop.finish()
+    assert all(same(frame.planes, planes) for frame, planes in zip(run.frames, clean, strict=True))
+    assert run.stats.units_rejected.total() == 0
+
+
+def test_silence_inside_a_picture_is_not_loss():
+    pictures, clean = clip("bframes=0:slices=4")
+    run = live()
+    for picture in pictures[:4]:
+        for unit in units(picture):
+            run.loop.push([unit])
+            run.loop.idle()
+    assert all(same(frame.planes, planes) for frame, planes in zip(run.frames, clean[:4], strict=True))
+
+
+def damaged(picture):
+    sent = units(picture)
+    sent[-2].lost_before = 1
+    del sent[-3]
+    return sent
+
+
+@pytest.mark.parametrize(("lag_s", "effort", "degraded"), [(0.0, Effort.FULL, 0), (0.06, Effort.MINIMAL, 1)])
+def test_a_late_picture_gets_cheaper_concealment(monkeypatch, lag_s, effort, degraded):
+    efforts, conceal = [], Auto.conceal
+    monkeypatch.setattr(Auto, "conceal", lambda *given: efforts.append(given[3]) or conceal(*given))
+    pictures, _ = clip("bframes=0:slices=4")
+    run = live()
+    run.loop.push(units(pictures[0]))
+    run.now = lag_s
+    run.loop.push(damaged(pictures[1]))
+    assert efforts == [effort]
+    assert run.stats.repairs_degraded["time"] == degraded
+
+
+def test_a_repair_that_was_slow_is_not_tried_again_at_once(monkeypatch):
+    efforts = []
+
+    def slow(self, picture, neighbours, effort):
+        efforts.append(effort)
+        time.sleep(0.05 * (effort is Effort.FULL))
+        return {"slow": 1}
+
+    monkeypatch.setattr(Auto, "conceal", slow)
+    pictures, _ = clip("bframes=0:slices=4")
+    run = live(budget_ms=5)
+    run.loop.push([*units(pictures[0]), *damaged(pictures[1]), *damaged(pictures[2])])
+    assert efforts == [Effort.FULL, Effort.REDUCED]
+
+
+def test_far_behind_only_pictures_that_are_no_reference_are_skipped():
+    pictures, clean = clip("bframes=1:b-adapt=0", 23)
+    run = live()
+    run.now = 1.0
+    run.loop.push([unit for picture in pictures for unit in units(picture)])
+    run.loop.finish()
+    assert run.stats.pictures_dropped["overload"] == 11
+    assert len(run.frames) == len(clean)
+    assert all(same(frame.planes, planes) for frame, planes in zip(run.frames[::2], clean[::2], strict=True))
+
+
+def test_an_error_inside_a_repair_costs_that_picture_not_the_stream(monkeypatch):
+    monkeypatch.setattr(Auto, "conceal", lambda *_: 1 / 0)
+    pictures, clean = clip("bframes=0:slices=4:keyint=12")
+    run = live()
+    for index, picture in enumerate(pictures):
+        run.loop.push(damaged(picture) if index == 3 else units(picture))
+    assert run.stats.repairs_degraded["error"] == 1
+    assert run.frames[3].state is FrameState.CONCEALED
+    rows = run.frames[3].concealed[:, 0].repeat(16)
+    assert (run.frames[3].planes[0][rows] == clean[2][0][rows]).all()
+    assert same(run.frames[-1].planes, clean[-1])
+
+
+def test_it_says_when_it_waits_for_a_key_frame():
+    pictures, _ = clip("bframes=0:keyint=12")
+    run = live()
+    run.loop.push([unit for picture in pictures[3:12] for unit in units(picture)])
+    assert "key frame" in run.loop.trouble and run.loop.wants_key_frame
+    run.loop.push(units(pictures[12]))
+    assert run.loop.trouble is None and not run.loop.wants_key_frame
