@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
+from typing import cast
 
 import av
 import numpy as np
@@ -37,7 +38,7 @@ class Clip:
 
 def planes_of(frame: av.VideoFrame) -> Planes:
     """Views of an 8-bit planar frame."""
-    return tuple(np.frombuffer(p, np.uint8).reshape(p.height, -1)[:, : p.width] for p in frame.planes)
+    return tuple(np.frombuffer(cast(bytes, p), np.uint8).reshape(p.height, -1)[:, : p.width] for p in frame.planes)
 
 
 def frame_of(planes: Planes) -> av.VideoFrame:

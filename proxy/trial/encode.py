@@ -12,7 +12,7 @@ from proxy.loss.coded import CodedPicture, CodedVideo, timestamp_of
 from proxy.trial.clip import Clip, Planes, frame_of
 from proxy.trial.scenarios import Scenario
 
-_MPEG2_RATES = (Fraction(24000, 1001), 24, 25, Fraction(30000, 1001), 30, 50, Fraction(60000, 1001), 60)
+_MPEG2_RATES = [Fraction(rate) for rate in "24000/1001 24 25 30000/1001 30 50 60000/1001 60".split()]
 
 
 def encode_clip(clip: Clip, scenario: Scenario) -> CodedVideo:
@@ -28,7 +28,7 @@ def encode(frames: Iterable[Planes], rate: Fraction, scenario: Scenario) -> Code
     if first is None:
         raise MendcastError("the clip has no readable frame; give one that FFmpeg can play")
     if scenario.encoder == "mpeg2video":
-        rate = Fraction(min(_MPEG2_RATES, key=lambda legal: abs(legal - rate)))
+        rate = min(_MPEG2_RATES, key=lambda legal: abs(legal - rate))
     encoder = av.CodecContext.create(scenario.encoder, "w")
     assert isinstance(encoder, av.VideoCodecContext)
     encoder.height, encoder.width = first[0].shape

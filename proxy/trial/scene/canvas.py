@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from PIL import Image, ImageDraw
 
 Colour = tuple[int, int, int]
@@ -26,7 +27,7 @@ def noise(rng: np.random.Generator, shape: tuple[int, int], cell: Point, persist
     return (values - values.mean()) / values.std()
 
 
-def mix(a: Colour | np.ndarray, b: Colour | np.ndarray, share: np.ndarray) -> np.ndarray:
+def mix(a: ArrayLike, b: ArrayLike, share: np.ndarray) -> np.ndarray:
     """Colours [row, column, channel] that go from `a` to `b` as `share` goes from 0 to 1."""
     start, end = np.asarray(a, np.float32), np.asarray(b, np.float32)
     return start + (end - start) * np.clip(share, 0, 1).astype(np.float32)[..., None]
