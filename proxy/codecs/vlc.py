@@ -90,6 +90,11 @@ def read_se(state: State) -> int:
     return (code + 1) >> 1 if code & 1 else -(code >> 1)
 
 
+def number_rows(*rows: str) -> np.ndarray:
+    """A table from one string of numbers for each row."""
+    return np.array([row.split() for row in rows], np.int16)
+
+
 def lookup_table(codes: Mapping[str, int], bits: int) -> np.ndarray:
     """For each value of the next `bits` bits, the entry of the codeword that they start with, for `take`."""
     table = np.full(1 << bits, INVALID << _LENGTH_BITS | bits, np.int16)

@@ -1,0 +1,158 @@
+"""Reading a picture: what arrived of each slice, and the maps that concealment works on."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from conceal.picture import Syntax
+from proxy.codecs.base import BitstreamError, Structure
+from proxy.codecs.h264.reader.maps import Maps
+from proxy.codecs.h264.reader.motion import derive_motion
+from proxy.codecs.h264.reader.parsing import Extent, Parsed, describe_picture
+from proxy.codecs.h264.reader.slice_data import parse_slices
+from proxy.codecs.h264.reader.state import BOTTOM, COLOCATED, FRAME, MOTION, PARSER, SLICE, TOP, new_macroblocks
+from proxy.codecs.h264.slice_header import B, SliceHeader
+from proxy.codecs.h264.slices import Orders, Reference, ReferenceLists, Slice
+from proxy.codecs.vlc import padded
+
+_STRUCTURES = {Structure.TOP_FIELD: TOP, Structure.BOTTOM_FIELD: BOTTOM, Structure.FRAME: FRAME}
+_MAX_DISTANCE = 2**14  # so that sums of two orders fit 16 bits
+_BASELINE_PROFILE = 66  # has no B slices
+_NOTHING_KEPT = np.zeros((0, 0), COLOCATED)
+_NO_PICTURE = np.zeros(0, COLOCATED)
+
+
+class Reading:
+    """One picture's `syntax`, and the `extents` of its slices. It holds on to no other picture."""
+
+    def __init__(self, header: SliceHeader, orders: Orders) -> None:
+        width, height = header.pps.sps.width_in_mbs, header.height_in_mbs
+        self.syntax = Syntax.blank(16 * width, 16 * height, lost=True)
+        self.extents: list[Extent] = []
+        self.order = orders.of(header.structure)
+        self.structure = _STRUCTURES[header.structure]
+        self.kept = _NOTHING_KEPT
+        if header.nal_ref_idc and header.pps.sps.profile_idc != _BASELINE_PROFILE:
+            self.kept = np.zeros((1 if header.field_pic_flag else 2, _pair_count(header)), COLOCATED)
+
+    def relative(self, order: int) -> int:
+        return min(max(order - self.order, -_MAX_DISTANCE), _MAX_DISTANCE)
+
+    @cached_property
+    def colocated(self) -> np.ndarray:
+        """[half, index] as `direct` takes it. Lost macroblocks hold the motion that was recovered for them."""
+        rows, columns = np.nonzero(self.syntax.lost)
+        if not (rows.size and self.kept.size):
+            return self.kept
+        block_rows, block_columns = np.divmod(np.arange(16), 4)
+        blocks = (4 * rows[:, None] + block_rows, 4 * columns[:, None] + block_columns)
+        slots = (self.syntax.distances[0][blocks] == 0).astype(np.intp)
+        distances = self.syntax.distances[(slots, *blocks)]
+        recovered = np.zeros(rows.size, COLOCATED)
+        recovered["vectors"] = np.where(distances, _maps(self.syntax).vectors[(slots, *blocks)], 0)
+        recovered["ref_order"] = -distances[:, [0, 3, 12, 15]]
+        recovered["ref_structure"], recovered["field"] = self.structure, self.structure != FRAME
+        halves, rows = (rows & 1, rows >> 1) if self.structure == FRAME else (0 * rows, rows)
+        self.kept[halves, rows * self.syntax.lost.shape[1] + columns] = recovered
+        return self.kept
+
+
+def read_picture(header: SliceHeader, orders: Orders, slices: Sequence[Slice]) -> Reading:
+    """`header` is that of any slice of the picture, and `slices` are sorted by address. Never raises on bad data."""
+    reading = Reading(header, orders)
+    motion = np.zeros(1, MOTION)
+    state, maps = motion[0], _maps(reading.syntax)
+    describe_picture(state, header)
+    state["orders"] = [reading.relative(order) for order in (*orders, min(orders))]
+    # Reading a co-located picture uses the parser's memory, so those come first.
+    runs = [(key, len(list(run))) for key, run in groupby(slices, _prediction_of)]
+    pictures = [_find_colocated(reading, header, lists[1]) for (lists, _), _ in runs]
+    parsed = Parsed(header, slices)
+    reading.extents, start = parsed.extents, 0
+    for ((lists, spatial), count), colocated in zip(runs, pictures, strict=True):
+        table = parsed.table[start : start + count]
+        if colocated is None:
+            colocated = _unknown_colocated(header) if (table["slice_type"] == B).any() else (_NO_PICTURE,) * 2 + (0,)
+        even, odd, state["colocated_order"] = colocated
+        state["direct_spatial_mv_pred_flag"] = spatial
+        _describe_lists(state, reading, lists)
+        derive_motion(motion, table, parsed.macroblocks, even, odd, maps, reading.kept)
+        start += count
+    return reading
+
+
+def ends_picture(source: Slice) -> bool:
+    """Whether the slice is whole and ends at its picture's last macroblock."""
+    try:
+        header = source.header
+    except BitstreamError:
+        return False
+    extent = Parsed(header, [source]).extents[0]
+    return extent.whole and extent.end == header.size_in_mbs
+
+
+def warm_up() -> None:
+    """Compile or load both kernels."""
+    slices, macroblocks = np.zeros(0, SLICE), new_macroblocks(0)
+    parse_slices(np.zeros(1, PARSER), padded(b""), slices, macroblocks)
+    maps = _maps(Syntax.blank(32, 32))
+    derive_motion(np.zeros(1, MOTION), slices, macroblocks, _NO_PICTURE, _NO_PICTURE, maps, _NOTHING_KEPT)
+
+
+def _maps(syntax: Syntax) -> Maps:
+    vectors = syntax.vectors_qpel.view(np.int32).reshape(syntax.distances.shape)
+    return Maps(syntax.lost, vectors, syntax.distances, syntax.intra_modes)
+
+
+def _pair_count(header: SliceHeader) -> int:
+    return header.pps.sps.width_in_mbs * ((header.pps.sps.frame_height_in_mbs + 1) // 2)
+
+
+def _prediction_of(source: Slice) -> tuple[ReferenceLists, bool]:
+    try:
+        return source.lists, source.header.direct_spatial_mv_pred_flag
+    except BitstreamError:
+        return ((), ()), False
+
+
+def _describe_lists(state: np.void, reading: Reading, lists: ReferenceLists) -> None:
+    for entries, references in zip(state["lists"], lists, strict=True):
+        described = [
+            ([reading.relative(order) for order in (*orders, min(orders))], _STRUCTURES[structure], long_term)
+            for _, orders, structure, long_term, _ in references[: entries.size]
+        ]
+        entries[:] = ((-2, -2, -2), reading.structure, False)  # where no reference exists, say the previous frame
+        if described:
+            entries[: len(described)] = described
+
+
+def _find_colocated(
+    reading: Reading, header: SliceHeader, list_1: Sequence[Reference]
+) -> tuple[np.ndarray, np.ndarray, int] | None:
+    """colPic's two halves and its order (Table 8-6).
+
+    It is read now if it was not before. That can recurse, but only through pictures that are still alive.
+    """
+    if not list_1:
+        return None
+    wanted = list_1[0].structure
+    pictures = [picture for link in list_1[0].pictures if (picture := link()) is not None]
+    readings = [p.reading for p in pictures if Structure.FRAME in (wanted, p.structure) or p.structure is wanted]
+    readings = sorted((r for r in readings if r.kept.shape[1] == _pair_count(header)), key=lambda r: r.structure)
+    if not readings:
+        return None
+    first, last = readings[0], readings[-1]
+    even, odd = first.colocated[0], last.colocated[-1]
+    if last.order != first.order:
+        odd = odd.copy()
+        odd["ref_order"] += first.relative(last.order)
+    return even, odd, reading.relative(first.order)
+
+
+def _unknown_colocated(header: SliceHeader) -> tuple[np.ndarray, np.ndarray, int]:
+    """A picture that is gone counts as intra."""
+    half = np.zeros(_pair_count(header), COLOCATED)
+    half["ref_idx"] = -1
+    return half, half, 0
