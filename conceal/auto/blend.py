@@ -27,7 +27,9 @@ from conceal.kernels.planes import write
 from conceal.picture import MACROBLOCK
 
 MARGIN = MAX_OVERLAP  # of the canvas, above and to the left of the picture
-PICK = np.dtype([("x", np.float32), ("y", np.float32), ("weight", np.float32), ("reference", np.int32)])
+PICK = np.dtype(
+    [("x", np.float32), ("y", np.float32), ("weight", np.float32), ("reference", np.int16), ("by_field", np.int16)]
+)
 _MERGE = 0.3  # samples: candidates this close are fetched once, at their mean
 
 
@@ -105,7 +107,10 @@ def blend(
     block: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Predict one plane around the cells at `places`. `planes` are that plane of the two references."""
+    """Predict one plane around the cells at `places`. `planes` are that plane of the two references.
+
+    If any pick is by field, their fields follow, as from `with_fields`.
+    """
     shift_x, shift_y = planes[0].shift_x, planes[0].shift_y
     width, overlap_x = size >> shift_x, overlap_of(size) >> shift_x
     height, overlap_y = size >> shift_y, overlap_of(size) >> shift_y
@@ -139,19 +144,22 @@ def _mix(
     block: np.ndarray,
     sums: np.ndarray,
 ) -> None:
+    for row in range(rows):
+        store(sums, row, 0, splat(0))
     for slot in range(len(picks)):
         chosen = picks[slot]
-        if slot and not chosen.weight:
-            break
-        plane = planes[chosen.reference]
-        y, x = top + np.float64(chosen.y) / (1 << plane.shift_y), left + np.float64(chosen.x) / (1 << plane.shift_x)
-        if sharp:
-            fetch(plane, y, x, rows, block)
-        else:
-            fetch_linear(plane, y, x, rows, block)
-        weight = splat(chosen.weight)
-        for row in range(rows):
-            store(sums, row, 0, load(block, row, 0) * weight + (load(sums, row, 0) if slot else splat(0)))
+        step, weight = 1 + chosen.by_field, splat(chosen.weight)
+        for parity in range(step if chosen.weight else 0):
+            plane = planes[chosen.reference + REFERENCES * (chosen.by_field + parity)]
+            y = top // step + np.float64(chosen.y) / (1 << plane.shift_y)
+            x = left + np.float64(chosen.x) / (1 << plane.shift_x)
+            if sharp:
+                fetch(plane, y, x, rows // step, block)
+            else:
+                fetch_linear(plane, y, x, rows // step, block)
+            for row in range(rows // step):
+                at = row * step + parity
+                store(sums, at, 0, load(sums, at, 0) + load(block, row, 0) * weight)
 
 
 @kernel
@@ -160,6 +168,11 @@ def commit(planes: np.ndarray, wanted: np.ndarray, canvas: np.ndarray) -> None:
     plane = planes[0]
     height, width = MACROBLOCK >> plane.shift_y, MACROBLOCK >> plane.shift_x
     for row in range(wanted.shape[0]):
-        for column in range(wanted.shape[1]):
-            for y in range(row * height, (row + 1) * height if wanted[row, column] else 0):
-                write(plane, y, column * width, load(canvas, MARGIN + y, MARGIN + column * width), width)
+        start = 0
+        for end in range(wanted.shape[1] + 1):
+            if end < wanted.shape[1] and wanted[row, end]:
+                continue
+            for y in range(row * height, (row + 1) * height if start < end else 0):
+                for x in range(start * width, end * width, LANES):
+                    write(plane, y, x, load(canvas, MARGIN + y, MARGIN + x), end * width - x)
+            start = end + 1

@@ -46,7 +46,7 @@ class Auto(Method):
         return {name: part for name, part in (("temporal", count - spatial), ("spatial", spatial)) if part}
 
     def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> None:
-        if picture.damaged and not later.intra and choose_references(picture, neighbours):
+        if picture.syntax.lost.any() and not later.intra and choose_references(picture, neighbours):
             self._repair(Motion(picture, neighbours, later, cell_size(picture.syntax.lost, Effort.FULL)))
 
     def _repair(self, motion: Motion) -> int:

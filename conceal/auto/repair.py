@@ -6,11 +6,13 @@ from conceal.auto import amounts, border, network
 from conceal.auto.blend import PICK, blend, commit, new_canvas, pick
 from conceal.auto.candidates import propose
 from conceal.auto.evidence import gather
+from conceal.auto.interlace import mark_combed
 from conceal.auto.motion import FINEST_CELL, Motion
 from conceal.auto.record import record
 from conceal.auto.site import SITE, Term
 from conceal.auto.touch import new_terms, touch_up
 from conceal.kernels.blocks import new_block
+from conceal.kernels.planes import with_fields
 
 # The most fetches for a site, and the least weight worth one: for the finest cells, and for the others.
 _FINE_PICKS, _COARSE_PICKS = (12, 0.01), (4, 0.04)
@@ -33,6 +35,10 @@ class Repair:
         self.picks = np.zeros((len(self.sites), most), PICK)
         pick(self.sites, motion.second_time, least_weight, self.picks)
         self.places = np.stack([self.sites["row"], self.sites["column"]], axis=1)
+        self._references = motion.planes[:, 1:]
+        if motion.picture.interlaced:
+            self._references = with_fields(self._references)
+            mark_combed(motion.planes[0], motion.size, self.places, self.picks)
         self.canvas = new_canvas(motion.cells.shape, motion.size)
         self.ends = np.empty((*motion.lost.shape, 2), np.int64)
         self.edges, self.tones = np.empty(self.ends.shape, border.EDGE), np.zeros(1, border.TONE)
@@ -41,7 +47,14 @@ class Repair:
     def predict(self, plane: int) -> None:
         motion, planes = self.motion, self.motion.planes[plane]
         blend(
-            planes[1:], plane == 0, motion.cells.shape, motion.size, self.places, self.picks, self.canvas, *self._blocks
+            self._references[plane],
+            plane == 0,
+            motion.cells.shape,
+            motion.size,
+            self.places,
+            self.picks,
+            self.canvas,
+            *self._blocks,
         )
         commit(planes, motion.lost, self.canvas)
 
@@ -62,6 +75,8 @@ class Repair:
             self.inspect(plane)
             if plane == 0:
                 chosen = amounts.choose(self.touch_inputs(), motion.second_time, motion.lost, model)
+                if motion.picture.interlaced:  # a blur would mix the fields
+                    chosen[..., : Term.SOFTER + 1] *= 1 - self.picks["by_field"][:, 0].mean()
                 wanted = motion.lost.copy()
                 wanted[motion.lost] = chosen[motion.lost].any(axis=1)
             touch_up(planes, motion.lost, wanted, self.ends, self.edges, self.tones, chosen, self.canvas, terms)

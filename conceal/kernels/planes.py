@@ -36,6 +36,17 @@ def describe(pictures: Sequence[Picture]) -> np.ndarray:
     return np.array([[_describe(picture, plane) for plane in picture.planes] for picture in pictures], PLANE)
 
 
+def with_fields(planes: np.ndarray) -> np.ndarray:
+    """Records [..., n] extended to [..., 3 n]: the planes, then their even rows, then their odd rows."""
+    fields = [planes.copy(), planes.copy()]
+    for parity, field in enumerate(fields):
+        field["address"] += parity * (planes["height"] > 1) * planes["stride_bytes"]
+        field["height"] = np.maximum((planes["height"] + 1 - parity) // 2, 1)
+        field["stride_bytes"] *= 2
+        field["shift_y"] += 1
+    return np.concatenate([planes, *fields], axis=-1)
+
+
 def _describe(picture: Picture, plane: np.ndarray) -> tuple[int, ...]:
     if plane.dtype not in (np.uint8, np.uint16) or not plane.size:
         raise ValueError(f"a plane must hold uint8 or uint16 samples, not {plane.size} of {plane.dtype}")
