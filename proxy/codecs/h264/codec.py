@@ -9,10 +9,12 @@ from proxy.codecs.h264.boundary import Signature, identity, read_header
 from proxy.codecs.h264.decoder import Decoder
 from proxy.codecs.h264.parameters import Pps
 from proxy.codecs.h264.picture import H264Picture
+from proxy.codecs.h264.reader.picture import ends_picture, warm_up
 from proxy.codecs.h264.sei import read_hints
 from proxy.codecs.h264.sequencer import Sequencer
 from proxy.codecs.h264.slice_header import NAL_IDR, NAL_SLICE, SliceHeader
 from proxy.codecs.h264.slices import Slice
+from proxy.codecs.h264.stand_in.writer import warm_up_stand_ins
 from proxy.codecs.h264.store import MissingParameters, ParameterStore
 from proxy.units import Unit
 
@@ -61,7 +63,7 @@ class H264Codec(Codec):
             header = read_header(unit.data, self._store.find_pps)
         except BitstreamError:
             return False
-        return False
+        return ends_picture(Slice(unit.data, header.first_mb_address, header, cut=unit.cut))
 
     def advance(self, picture: CodedPicture) -> None:
         picture = cast(H264Picture, picture)
@@ -86,7 +88,8 @@ class H264Codec(Codec):
 
     @classmethod
     def warm_up(cls) -> None:
-        pass
+        warm_up()
+        warm_up_stand_ins()
 
     def _keep_sei(self, unit: Unit) -> None:
         if unit.lost_before:

@@ -10,8 +10,10 @@ import numpy as np
 from conceal.picture import Syntax
 from proxy.codecs.base import CodedPicture
 from proxy.codecs.h264.parameters import Pps
+from proxy.codecs.h264.reader.picture import Reading, read_picture
 from proxy.codecs.h264.slice_header import LIST_COUNTS, SliceHeader
 from proxy.codecs.h264.slices import Orders, ReferenceLists, Slice
+from proxy.codecs.h264.stand_in.writer import StandInWriter
 
 _address = attrgetter("first_mb_address")
 
@@ -45,8 +47,8 @@ class H264Picture(CodedPicture):
         return "reading" in self.__dict__
 
     @cached_property
-    def reading(self):
-        return Syntax.blank(self.sequence.coded_width, 16 * self.header.height_in_mbs, lost=self.invented)
+    def reading(self) -> Reading:
+        return read_picture(self.header, self.orders, self.slices)
 
     def add_lists(self, header: SliceHeader, lists: ReferenceLists) -> None:
         """Note what a slice with this header predicts from."""
@@ -64,14 +66,27 @@ class H264Picture(CodedPicture):
         return index < len(self.slices) and self.slices[index].first_mb_address == address
 
     def add(self, new: Slice) -> None:
+        if self.is_read:
+            return  # too late: its place is taken
         self.slices.insert(bisect_left(self.slices, new.first_mb_address, key=_address), new)
         self.starts_late = self.slices[0].first_mb_address > 0
 
     def read(self) -> Syntax:
-        return self.reading
+        return self.reading.syntax
 
     def complete(self, samples: tuple[np.ndarray, ...] | None = None) -> None:
-        pass
+        writer = StandInWriter(self.read(), min(self.orders), samples)
+        units, covered, sibling = [], 0, (self.header, self.lists)
+        for each, extent in zip(self.slices, self.reading.extents, strict=True):
+            if extent.end == extent.first:
+                continue
+            if covered < extent.first:
+                units.append((covered, writer.write(*sibling, covered, extent.first)))
+            units.append((extent.first, each.data if extent.whole else extent.trimmed(each)))
+            covered, sibling = extent.end, (each.sibling, each.lists)
+        if covered < self.header.size_in_mbs:
+            units.append((covered, writer.write(*sibling, covered, self.header.size_in_mbs)))
+        self._completed = units
 
     def take_units(self) -> list[bytes]:
         """What the decoder has not had yet."""

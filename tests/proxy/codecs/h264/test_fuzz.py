@@ -1,0 +1,74 @@
+"""Mangled streams through every call of the codec. MENDCAST_FUZZ_SECONDS makes the run longer, and its seeds new."""
+
+import os
+import random
+import time
+from dataclasses import replace
+
+from proxy.codecs.h264.codec import H264Codec
+from tests.support.h264 import P_ONLY, deliver, field_stream, pictures_of, stream
+
+SHORT_RUN = 150
+
+
+def seeds():
+    seconds = float(os.environ.get("MENDCAST_FUZZ_SECONDS", 0))
+    yield from range(SHORT_RUN)
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        yield random.getrandbits(32)
+
+
+def mangle(unit, rng):
+    data = bytearray(unit.data)
+    kind = rng.randrange(5)
+    if kind == 0:
+        return replace(unit, data=unit.data[: rng.randint(1, len(data))], cut=rng.random() < 0.7)
+    if kind == 1:
+        return replace(unit, lost_before=rng.randrange(40), timestamp=rng.choice([None, rng.getrandbits(20)]))
+    for _ in range(rng.randint(1, 3)):
+        data[rng.randrange(min(len(data), rng.choice([4, 12, len(data)])))] ^= 1 << rng.randrange(8)
+    return replace(unit, data=bytes(data))
+
+
+def mangled_units(rng):
+    sources = [
+        stream(f"{P_ONLY}:slices=4"),
+        stream("bframes=3:ref=4:slices=2:keyint=8"),
+        stream("cabac=0:direct=temporal"),
+        stream("bff=1:slices=2"),
+        stream("slices=2", 6, "yuv422p10le"),
+        field_stream(cabac=0),
+        field_stream(cabac=1),
+    ]
+    units = [unit for source in rng.sample(sources, rng.randint(1, 2)) for unit in deliver(source)]
+    rate = rng.choice([0.03, 0.1, 0.3])
+    for _ in range(rng.randrange(4)):
+        units.insert(rng.randrange(len(units)), rng.choice(units))
+    return [mangle(unit, rng) if rng.random() < rate else unit for unit in units if rng.random() > rate / 2]
+
+
+def run(seed):
+    """The number of frames decoded."""
+    rng = random.Random(seed)
+    codec, units, frames = H264Codec(native_concealment=rng.random() < 0.1), mangled_units(rng), 0
+    for picture in pictures_of(units, codec, advance=rng.random() < 0.5):
+        codec.ends_picture(rng.choice(units))
+        if rng.random() < 0.8 and picture.read().lost.any() and not codec.native_concealment:
+            picture.read().vectors_qpel[:] = rng.randint(-32768, 32767)
+            picture.read().distances[:] = rng.randint(-3, 3)
+            picture.complete()
+        if (planes := codec.decode(picture)) is not None:
+            assert planes[0].shape == (picture.sequence.coded_height, picture.sequence.coded_width)
+            frames += 1
+    return frames
+
+
+def test_mangled_streams_raise_nothing_and_still_give_frames():
+    frames = 0
+    for seed in seeds():
+        try:
+            frames += run(seed)
+        except Exception as error:
+            raise AssertionError(f"seed {seed}") from error
+    assert frames > 5 * SHORT_RUN

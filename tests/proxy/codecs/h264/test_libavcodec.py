@@ -1,0 +1,57 @@
+"""Behaviour of libavcodec that repair rests on, and that FFmpeg does not promise."""
+
+import numpy as np
+
+from proxy.codecs.h264.decoder import Decoder
+from tests.support.h264 import P_ONLY, PYRAMID, field_stream, stream, truth_of
+from tests.support.video import encode, moving_texture, same, split_units
+
+
+def decode_one(decoder, data):
+    decoder.feed(split_units(data), partial=False)
+    return decoder.take_frame(drain=False)
+
+
+def test_an_end_of_sequence_unit_releases_each_frame_and_keeps_the_references():
+    decoder, truth = Decoder(False), truth_of(stream(PYRAMID))
+    assert all(same(decode_one(decoder, data), truth[timestamp]) for timestamp, data in stream(PYRAMID))
+
+
+def test_a_frame_is_the_decoders_own_reference():
+    decoder, pictures = Decoder(False), stream(P_ONLY)
+    decode_one(decoder, pictures[0][1])[0][:] = 0
+    assert np.median(decode_one(decoder, pictures[1][1])[0]) < 5
+
+
+def test_the_rows_below_the_crop_are_there():
+    (_, data), *_ = encode(moving_texture(1, 72, 40))
+    assert decode_one(Decoder(False), data)[0].shape == (48, 80)
+
+
+def test_a_picture_can_be_fed_slice_by_slice():
+    decoder, pictures = Decoder(False), stream(f"{PYRAMID}:slices=4")
+    truth = truth_of(pictures)
+    decode_one(decoder, pictures[0][1])
+    for timestamp, data in pictures[1:]:
+        for unit in split_units(data):
+            decoder.feed([unit], partial=True)
+        assert same(decoder.take_frame(drain=False), truth[timestamp])
+
+
+def test_a_frame_comes_only_after_its_second_field():
+    decoder, pictures = Decoder(False), field_stream()
+    assert decode_one(decoder, pictures[0][1]) is None
+    assert same(decode_one(decoder, pictures[1][1]), truth_of(pictures)[0])
+
+
+def test_libavcodec_conceals_only_when_asked():
+    pictures = stream(f"{P_ONLY}:slices=4")
+    errors = []
+    for native in (True, False):
+        decoder = Decoder(native)
+        decode_one(decoder, pictures[0][1])
+        decoder.feed(split_units(pictures[1][1])[:3], partial=False)
+        errors.append(
+            np.abs(decoder.take_frame(drain=False)[0] - truth_of(pictures)[pictures[1][0]][0].astype(int)).mean()
+        )
+    assert errors[0] * 3 < errors[1]

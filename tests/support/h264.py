@@ -1,0 +1,116 @@
+"""H.264 streams with chosen losses, and the least loop that can drive the codec over them."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from conceal.picture import Syntax
+from proxy.codecs.base import BitstreamError, Structure
+from proxy.codecs.bits import START_CODE
+from proxy.codecs.h264.codec import H264Codec
+from proxy.codecs.h264.invent import blank_header
+from proxy.codecs.h264.slice_header import P
+from proxy.codecs.h264.slices import Orders, Reference
+from proxy.codecs.h264.stand_in.writer import StandInWriter
+from proxy.units import Unit
+from tests.support.video import TICKS, decode, encode, moving_texture, planes_of, same, split_units
+
+WIDTH, HEIGHT = 96, 64
+P_ONLY = "bframes=0:ref=2"
+PLAIN_B = "bframes=2:b-adapt=0:b-pyramid=none:direct=none:ref=2"
+PYRAMID = "bframes=3:b-adapt=0:direct=none:ref=3"
+
+
+@cache
+def stream(params, count=14, pixel_format="yuv420p"):
+    """(timestamp, bytes) for each picture in coding order."""
+    return encode(moving_texture(count, WIDTH, HEIGHT), params, pixel_format=pixel_format)
+
+
+def truth_of(pictures):
+    """libavcodec's planes by timestamp."""
+    return dict(
+        zip(sorted(timestamp for timestamp, _ in pictures if timestamp % TICKS == 0), decode(pictures), strict=True)
+    )
+
+
+def is_slice(data):
+    return data[0] & 31 in (1, 5)
+
+
+def deliver(pictures, lost=(), cut=(), stamped=True):
+    """Units. `lost` holds picture indices and (picture, slice) pairs; `cut` holds pairs that keep their first half."""
+    units, gap = [], 0
+    for index, (timestamp, data) in enumerate(pictures):
+        number = -1
+        for unit in split_units(data):
+            number += is_slice(unit)
+            place = (index, number if is_slice(unit) else None)
+            if index in lost or place in lost:
+                gap += 1
+                continue
+            kept = unit[: len(unit) // 2] if place in cut else unit
+            units.append(Unit(kept, timestamp if stamped else None, lost_before=gap, cut=place in cut))
+            gap = int(place in cut)
+    return units
+
+
+def pictures_of(units, codec=None, advance=False):
+    """Each picture, once the next has begun."""
+    codec, current = codec or H264Codec(), None
+    for unit in units:
+        with suppress(BitstreamError):
+            for picture in codec.accept(unit):
+                if current is not None and picture is not current:
+                    yield current
+                current = picture
+            if advance and current is not None and not (unit.cut or unit.lost_before or current.invented):
+                codec.advance(current)
+    yield from [current] * (current is not None) + codec.finish()
+
+
+def play(units, truth=None, estimate=None, advance=False):
+    """(first picture, planes) for each frame in coding order. Damaged frames are painted with `truth`."""
+    codec, frames, first, damaged = H264Codec(), [], None, False
+    for picture in pictures_of(units, codec, advance):
+        if not picture.second_field:
+            first, damaged = picture, False
+        if picture.read().lost.any():
+            damaged = True
+            picture.complete(estimate(picture) if estimate else None)
+        planes = codec.decode(picture)
+        if planes is None:
+            continue
+        if damaged and truth is not None:
+            for plane, true in zip(planes, truth[first.timestamp], strict=True):
+                plane[:] = true
+        frames.append((first, tuple(plane.copy() for plane in planes)))
+    return frames
+
+
+def wrong_frames(frames, truth):
+    return [picture.timestamp // TICKS for picture, planes in frames if not same(planes, truth[picture.timestamp])]
+
+
+@cache
+def field_stream(count=6, cabac=1):
+    """Field pictures, which x264 cannot make: an I_PCM frame and then moving P fields, by the stand-in writer."""
+    coded = stream(f"tff=1:cabac={cabac}:bframes=1:ref=2", 2)
+    sets = [unit for unit in split_units(coded[0][1]) if unit[0] & 31 in (7, 8)]
+    like = next(pictures_of(deliver(coded))).header
+    source = planes_of(moving_texture(1, WIDTH, HEIGHT)[0])
+    rng, pictures = np.random.default_rng(0), []
+    for order in range(2 * count):
+        header = replace(blank_header(like, order // 2, bool(order % 2)), idr=order == 0, pic_order_cnt_lsb=order)
+        syntax, lists = Syntax.blank(WIDTH, HEIGHT // 2), ((), ())
+        if order >= 2:
+            header = replace(header, slice_type=P, num_ref_idx_active=(1, 0))
+            lists = ((Reference(order - 2, Orders(0, 0), Structure.TOP_FIELD, False, ()),), ())
+            syntax.vectors_qpel[0], syntax.distances[0] = rng.integers(-9, 10, syntax.vectors_qpel.shape[1:]), 2
+        writer = StandInWriter(syntax, order, tuple(plane[order % 2 :: 2] for plane in source))
+        half = header.size_in_mbs // 2
+        slices = [writer.write(header, lists, first, first + half) for first in (0, half)]
+        pictures.append((order * TICKS // 2, START_CODE.join([b"\0", *sets * (order == 0), *slices])))
+    return pictures
