@@ -97,7 +97,7 @@ def wrong_frames(frames, truth):
 @cache
 def field_stream(count=6, cabac=1):
     """Field pictures, which x264 cannot make: an I_PCM frame and then moving P fields, by the stand-in writer."""
-    coded = stream(f"tff=1:cabac={cabac}:bframes=1:ref=2", 2)
+    coded = stream(f"bff=1:cabac={cabac}:bframes=1:ref=2", 2)
     sets = [unit for unit in split_units(coded[0][1]) if unit[0] & 31 in (7, 8)]
     like = next(pictures_of(deliver(coded))).header
     source = planes_of(moving_texture(1, WIDTH, HEIGHT)[0])

@@ -41,17 +41,19 @@ class StandInWriter:
             header.slice_qp = 0  # keeps the next slice from deblocking its edge against flat grey
             if self._samples is not None and not header.mbaff:
                 pcm = _macroblock_samples(self._samples, header, first, end)
-        return escape(write_header(header).to_bytes() + self._write_data(header, end, pcm))
+        return escape(self._write_slice(header, end, pcm))
 
     def _scale_motion(self, header: SliceHeader, distance: int, first: int, end: int) -> None:
         per_row, blocks = header.pps.sps.width_in_mbs << header.mbaff, 2 << header.mbaff
         rows = (first // per_row * blocks, -(-end // per_row) * blocks)
         scale_motion(self._syntax.vectors_qpel, self._syntax.distances, distance, *rows, self._motion)
 
-    def _write_data(self, header: SliceHeader, end: int, pcm: np.ndarray) -> bytes:
+    def _write_slice(self, header: SliceHeader, end: int, pcm: np.ndarray) -> bytes:
         sps, cabac, lists = header.pps.sps, header.pps.entropy_coding_mode_flag, LIST_COUNTS[header.slice_type]
         style = Style(cabac, lists, pcm.size > 0, header.num_ref_idx_active[0] > 1, sps.chroma_array_type)
-        state = np.zeros(1, STATE)
+        bits, state = write_header(header), np.zeros(1, STATE)
+        head, (whole_bytes, spare_bits) = bits.to_bytes(), divmod(bits.position, 8)
+        state["pending"], state["pending_bits"] = head[-1] >> 8 - spare_bits, spare_bits
         state["cabac"], state["mbaff"], state["inter"] = cabac, header.mbaff, lists > 0
         state["width_in_mbs"], state["first_address"], state["end_address"] = (
             sps.width_in_mbs,
@@ -62,7 +64,7 @@ class StandInWriter:
         if cabac:
             state["contexts"] = INITIAL_CONTEXTS[header.cabac_init_idc + 1 if lists else 0, max(header.slice_qp, 0)]
         out = np.empty(_BYTES_PER_MACROBLOCK * (end - header.first_mb_address) + pcm.nbytes, np.uint8)
-        return out[: write_data(state, out, phrases(style), self._motion, pcm)].tobytes()
+        return head[:whole_bytes] + out[: write_data(state, out, phrases(style), self._motion, pcm)].tobytes()
 
 
 def warm_up_stand_ins() -> None:

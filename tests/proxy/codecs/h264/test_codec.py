@@ -44,13 +44,14 @@ def test_every_frame_is_exact_at_once_and_sorts_into_display_order(params, advan
 def test_fields_come_in_pairs(advance):
     pictures = field_stream()
     assert [picture.second_field for picture in pictures_of(deliver(pictures))] == [False, True] * 6
+    assert {picture.field_order for picture in pictures_of(deliver(pictures))} == {FieldOrder.TOP_FIRST}
     frames = play(deliver(pictures), advance=advance)
     assert len(frames) == 6 and wrong_frames(frames, truth_of(pictures)) == []
 
 
 @pytest.mark.parametrize(
     ("params", "expected"),
-    [("", FieldOrder.PROGRESSIVE), ("tff=1", FieldOrder.TOP_FIRST), ("bff=1", FieldOrder.BOTTOM_FIRST)],
+    [("", FieldOrder.PROGRESSIVE), ("bff=1", FieldOrder.BOTTOM_FIRST)],
 )
 def test_field_order(params, expected):
     assert {picture.field_order for picture in pictures_of(deliver(stream(params, 4)))} == {expected}

@@ -47,7 +47,7 @@ def test_a_sequence_is_described():
 
 @pytest.mark.parametrize("pixel_format", ["yuv420p10le", "yuv422p", "yuv444p"])
 def test_sample_formats_and_their_crop_units(pixel_format):
-    sequence = sps_of("tff=1", pixel_format).sequence
+    sequence = sps_of("bff=1", pixel_format).sequence
     assert (sequence.pixel_format, sequence.coded_height, sequence.crop) == (pixel_format, 64, (0, 0, 72, 40))
 
 

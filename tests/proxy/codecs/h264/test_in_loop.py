@@ -64,7 +64,7 @@ def test_other_sample_formats(pixel_format, cabac):
 
 @entropy_coders
 def test_mbaff(cabac):
-    pictures = stream(f"{PLAIN_B}:cabac={cabac}:slices=2:tff=1:keyint=10")
+    pictures = stream(f"{PLAIN_B}:cabac={cabac}:slices=2:bff=1:keyint=10")
     mended(pictures, lost={(0, 1), (1, 0), (2, 1), 7, 10}, cut={(4, 0), (11, 1)})
 
 
