@@ -10,17 +10,20 @@ from metrics.fields import Histogram, counter, gauge, histogram
 class NetworkStats:
     packets_received: int = counter("packets_received_total", "Datagrams received.")
     bytes_received: int = counter("received_bytes_total", "Bytes of UDP payload received.")
+    packets_expected: int = counter(
+        "packets_expected_total", "Packets of the stream that arrived or were lost, in the unit of packets_lost_total."
+    )
     packets_lost: Counter[str] = counter(
         "packets_lost_total",
         "Packets lost, each under one cause: datagrams for RTP, a lower bound of TS packets for plain TS.",
         "cause",
         ("network", "kernel", "simulated", "overload"),
     )
-    packets_late: int = counter("packets_late_total", "Packets that came after they were given up.")
+    packets_late: int = counter("packets_late_total", "Packets that came after they were counted as lost.")
     packets_duplicate: int = counter("packets_duplicate_total", "Packets that came more than once.")
     packets_malformed: int = counter("packets_malformed_total", "Packets that could not be parsed.")
     packets_reordered: int = counter("packets_reordered_total", "Packets that came out of order, but in time.")
-    packets_recovered: int = counter("packets_recovered_total", "Lost packets that FEC rebuilt.")
+    packets_recovered: int = counter("packets_recovered_total", "Packets counted as lost that FEC rebuilt.")
     packets_ignored: Counter[str] = counter(
         "packets_ignored_total", "Datagrams that were not of the video stream.", "reason", ("rtcp", "other_source")
     )

@@ -8,7 +8,7 @@ from time import monotonic
 from typing import Literal, NamedTuple, Self
 
 from proxy.inputs.datagram import Datagram
-from proxy.transport.settings import Address, Description
+from proxy.transport.settings import Address, Description, Lane
 
 # About a second at 100 Mbit/s. The queue fills only while its reader is stuck.
 MAX_QUEUED_DATAGRAMS = 8192
@@ -84,7 +84,7 @@ class LiveInput(ABC):
 
     def put(self, datagram: Datagram) -> None:
         if len(self._queue) >= MAX_QUEUED_DATAGRAMS or self._queued_bytes >= MAX_QUEUED_BYTES:
-            self.drop("overload", 1)
+            self.drop("overload", datagram.lane is Lane.MEDIA)
             return
         self._queue.append(datagram)
         self._queued_bytes += len(datagram.data)

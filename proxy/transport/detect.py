@@ -13,10 +13,18 @@ _H265_VPS_OR_SPS = rb"\x40\x01..\xff\xff|\x42\x01.[\x01-\x0b\x21-\x2b]"
 _MPEG2_SEQUENCE = rb"\xb3...[\x11-\xe8]"
 _HEADERS = {"h264": _H264_SPS, "h265": _H265_VPS_OR_SPS, "mpeg2": _MPEG2_SEQUENCE}
 _AT_START = {codec: re.compile(pattern, re.DOTALL) for codec, pattern in _HEADERS.items()}
-# An MPEG-2 slice's start code can equal a NAL header, so a parameter set counts only if the unit after it fits too.
+# An MPEG-2 slice's start code can equal a NAL header, so a parameter set counts only if the units after it fit too.
+# For 0x67 one is enough: few MPEG-2 pictures have that many rows.
+_REST_OF_UNIT = rb"(?:(?!\0\0\x01).){1,600}\0\0\x01"
+_H264_USUAL_START = rb"(?=\x67)%s.{1,600}?\0\0\x01[\x06\x67\x28\x48\x68]" % _H264_SPS
+_H264_OTHER_START = rb"%s%s(?:[\x27\x47\x28\x48\x68]%s){0,64}[\x06\x01\x21\x25\x41\x45\x61\x65]" % (
+    _H264_SPS,
+    _REST_OF_UNIT,
+    _REST_OF_UNIT,
+)
 _IN_STREAM = {
     "mpeg2": re.compile(rb"\0\0\x01%s.{4,200}?\0\0\x01[\xb2\xb5\xb8\0]" % _MPEG2_SEQUENCE, re.DOTALL),
-    "h264": re.compile(rb"\0\0\x01%s.{1,600}?\0\0\x01[\x06\x27\x47\x67\x28\x48\x68]" % _H264_SPS, re.DOTALL),
+    "h264": re.compile(rb"\0\0\x01(?:%s|%s)" % (_H264_USUAL_START, _H264_OTHER_START), re.DOTALL),
     "h265": re.compile(rb"\0\0\x01(?:%s).{1,600}?\0\0\x01[\x42\x44]\x01" % _H265_VPS_OR_SPS, re.DOTALL),
 }
 _PACK_HEADER = b"\0\0\1\xba"

@@ -11,6 +11,7 @@ class ElementaryFlow(Flow):
     def __init__(self, context: Context, codec: str) -> None:
         context.sink.start(codec, signals_loss=False)
         self._splitter = Splitter(context, codec)
+        self._stats = context.stats
         self._longest = 0
         self._last = float("inf")
 
@@ -22,6 +23,7 @@ class ElementaryFlow(Flow):
         if now - self._last > _PAUSE_SECONDS and not data.startswith((START_CODE, b"\0" + START_CODE)):
             return False
         self._last = now
+        self._stats.packets_expected += 1
         self._splitter.feed(data, now)
         if len(data) < self._longest:
             self._splitter.hint_end()

@@ -8,11 +8,9 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from proxy.transport.clock import signed_difference
 from proxy.transport.detect import SUPPORTED, describe_payload, payload_format, stream_codec, unsupported_stream
 from proxy.transport.flow import Context
-from proxy.transport.rtp.flow import NEAR_PACKETS
-from proxy.transport.rtp.packet import Packet, parse
+from proxy.transport.rtp.packet import Packet, are_near, parse
 from proxy.transport.settings import Address
 from proxy.transport.splitter import START_CODE
 from proxy.transport.ts.framer import SYNC, find_sync
@@ -81,6 +79,8 @@ class Lobby:
         sender = self._sender(Key(source, packet.ssrc, packet.payload_type) if packet else Key(source), now)
         if packet:
             self._probe_rtp(sender, packet)
+            if bare := self._senders.get(Key(source)):  # it may be a piece of that sender's byte stream
+                bare.tail = b"" if sender.sequential else (bare.tail + data)[-8 * _SAMPLE_BYTES :]
         elif sender.encoding is None:
             self._probe_bytes(sender, data)
         if sender.encoding and sender not in self.candidates:
@@ -96,9 +96,12 @@ class Lobby:
         """Remove a candidate, and return its datagrams from `since` on."""
 
         def is_wanted(held: Held) -> bool:
-            # One in four pieces of a byte stream looks like an RTP packet from a source never seen again.
-            stray_piece = sender.packet is None and held.sender.key.source == sender.key.source
-            return held.time >= since and (held.sender is sender or stray_piece and not held.sender.sequential)
+            if held.time < since or held.sender.key.source != sender.key.source:
+                return False
+            if sender.packet:  # other payload types may have used up sequence numbers
+                return held.sender.key.ssrc == sender.key.ssrc
+            # One in four pieces of a byte stream looks like an RTP packet, from a source that is never seen again.
+            return not held.sender.sequential
 
         taken = [held for held in self._held if is_wanted(held)]
         self._held = deque(held for held in self._held if not is_wanted(held))
@@ -114,6 +117,9 @@ class Lobby:
     def _discard_oldest(self) -> None:
         held = self._held.popleft()
         self._held_bytes -= len(held.data)
+        self.count_unused(held)
+
+    def count_unused(self, held: Held) -> None:
         if held.sender.encoding or held.sender.sequential:
             self._stats.packets_ignored["other_source"] += not held.counted
         else:
@@ -135,7 +141,7 @@ class Lobby:
             self.candidates.remove(sender)
 
     def _probe_rtp(self, sender: Sender, packet: Packet) -> None:
-        if sender.packet and 0 < abs(signed_difference(packet.sequence, sender.packet.sequence, 16)) <= NEAR_PACKETS:
+        if sender.packet and are_near(packet, sender.packet):
             sender.sequential = True
         sender.packet = packet
         if sender.encoding is None and packet.payload:

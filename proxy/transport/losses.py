@@ -21,12 +21,12 @@ class Losses:
         self._named: dict[int, None] = {}  # the same, by RTP sequence number, oldest first
 
     def dropped(self, cause: str, count: int) -> None:
-        self._stats.packets_lost[cause] += count
+        self._count(cause, count)
         self._credit = self._live_credit() + count
         self._credit_expiry = self._stats.packets_received + _CREDIT_LIFE_PACKETS
 
     def dropped_sequence(self, cause: str, sequence: int) -> None:
-        self._stats.packets_lost[cause] += 1
+        self._count(cause, 1)
         self._named[sequence] = None
         if len(self._named) > _MAX_NAMED:
             del self._named[next(iter(self._named))]
@@ -34,7 +34,7 @@ class Losses:
     def missing(self, count: int) -> None:
         explained = min(count, self._live_credit())
         self._credit -= explained
-        self._stats.packets_lost["network"] += count - explained
+        self._count("network", count - explained)
 
     def missing_sequences(self, sequences: Iterable[int]) -> None:
         unexplained = 0
@@ -44,6 +44,10 @@ class Losses:
             else:
                 unexplained += 1
         self.missing(unexplained)
+
+    def _count(self, cause: str, count: int) -> None:
+        self._stats.packets_lost[cause] += count
+        self._stats.packets_expected += count
 
     def _live_credit(self) -> int:
         return self._credit if self._stats.packets_received <= self._credit_expiry else 0

@@ -17,8 +17,8 @@ from proxy.transport.rtp.packet import is_rtcp, parse
 from proxy.transport.rtp.rtcp import Reporter
 from proxy.transport.settings import Address, Description, Lane, ReceiverSettings
 from proxy.transport.source import AddressFilter, format_address
-from proxy.transport.ts.demuxer import Demuxer
 from proxy.transport.ts.framer import PACKET_BYTES
+from proxy.transport.ts.plain import PlainTsFlow
 from proxy.units import Event
 
 __all__ = ["Lane", "Receiver", "ReceiverSettings"]
@@ -26,7 +26,7 @@ __all__ = ["Lane", "Receiver", "ReceiverSettings"]
 SUCCESSOR_WAIT_SECONDS = 0.25
 RIVAL_WAIT_SECONDS = 1.0
 _LONGEST_WAIT_SECONDS = 2.5  # either wait grows to twice the pauses of a slow stream, up to this
-_USUAL_TS_PACKETS = 7
+_PAUSE_HALF_LIFE_SECONDS = 10.0
 
 
 class Receiver:
@@ -37,11 +37,12 @@ class Receiver:
         self._filter = AddressFilter(settings.source, "--source") if settings.source else None
         self._refused: Address | None = None
         self._reporter = Reporter()
-        self._rtcp_source: Address | None = None
+        self._wants_key_frame = False
         self._flow: Flow | None = None
         self._source: Address | None = None
         self._chosen_at = self._heard_at = -inf
-        self._pause = 0.0  # the longest between two of the flow's datagrams
+        self._pause = 0.0  # the longest between two of the flow's datagrams, of late
+        self._pause_halved_at = -inf
 
     @property
     def deadline(self) -> float | None:
@@ -80,6 +81,8 @@ class Receiver:
             self._lobby.expire(now)
         if self._flow:
             self._flow.poll(now)
+        if self._heard_at > self._pause_halved_at + _PAUSE_HALF_LIFE_SECONDS:
+            self._pause, self._pause_halved_at = self._pause / 2, self._heard_at
         return self._context.sink.take()
 
     def flush(self) -> list[Event]:
@@ -94,13 +97,15 @@ class Receiver:
     def note_dropped(self, cause: str, count: int = 1, data: bytes | None = None) -> None:
         """Count datagrams that this host dropped, so that their gap is not counted again as the network's."""
         flow, losses = self._flow, self._context.losses
-        if isinstance(flow, Demuxer) or flow is None and data and not data[::PACKET_BYTES].strip(b"\x47"):
-            losses.dropped(cause, count * (max(1, len(data) // PACKET_BYTES) if data else _USUAL_TS_PACKETS))
-        elif data is None or isinstance(flow, ElementaryFlow):
+        if isinstance(flow, PlainTsFlow) or flow is None and data and not data[::PACKET_BYTES].strip(b"\x47"):
+            usual = flow.demuxer.packets_per_datagram if isinstance(flow, PlainTsFlow) else 1
+            losses.dropped(cause, count * (max(1, len(data) // PACKET_BYTES) if data else usual))
+            return
+        packet = parse(data, 0.0) if data and not isinstance(flow, ElementaryFlow) else None
+        if packet and (not isinstance(flow, RtpFlow) or packet.ssrc == flow.ssrc):
+            losses.dropped_sequence(cause, packet.sequence)
+        elif data is None or not (isinstance(flow, RtpFlow) or is_rtcp(data)):
             losses.dropped(cause, count)
-        elif packet := parse(data, 0.0):
-            if not isinstance(flow, RtpFlow) or packet.ssrc == flow.ssrc:
-                losses.dropped_sequence(cause, packet.sequence)
 
     def describe(self, description: Description) -> None:
         """A new session begins, as after an RTSP reconnection."""
@@ -112,20 +117,21 @@ class Receiver:
         self._lobby = Lobby(self._context)
 
     def request_key_frame(self) -> None:
-        """Have `feedback` ask for one, as soon as the rate limit allows."""
-        self._reporter.wants_key_frame = True
+        """Have the next `feedback` ask for one, if the rate limit allows. Call it for as long as one is needed."""
+        self._wants_key_frame = True
 
     def feedback(self, now: float) -> tuple[bytes, Address | None] | None:
         """RTCP that is due, and where the sender's own RTCP, or else its video, comes from."""
-        flow = self._flow
+        flow, reporter = self._flow, self._reporter
+        request, self._wants_key_frame = self._wants_key_frame and reporter.may_request(now), False
         if not isinstance(flow, RtpFlow) or now - self._heard_at > _LONGEST_WAIT_SECONDS:
             return None
-        requests = self._reporter.request_is_due(now)
-        data = self._reporter.compound(flow.ssrc, flow.buffer, self._stats.jitter_seconds, now)
+        data = reporter.compound(flow.ssrc, flow.buffer, self._stats.jitter_seconds, request, now)
         if data is None:
             return None
-        self._stats.key_frame_requests += requests
-        return data, self._rtcp_source if self._is_senders_host(self._rtcp_source) else self._source
+        self._stats.key_frame_requests += request
+        is_senders = reporter.source_ssrc == flow.ssrc and self._is_senders_host(reporter.source)
+        return data, reporter.source if is_senders else self._source
 
     def _is_senders_host(self, address: Address | None) -> bool:
         return (address and address[0]) == (self._source and self._source[0])
@@ -134,9 +140,8 @@ class Receiver:
         flow = self._flow if isinstance(self._flow, RtpFlow) and self._is_senders_host(source) else None
         if lane is Lane.RTCP and is_rtcp(data):
             self._stats.packets_ignored["rtcp"] += 1
-            if flow and int.from_bytes(data[4:8]) == flow.ssrc:
-                self._rtcp_source = source
-                self._reporter.hear(data, now)
+            if self._flow is None or flow and int.from_bytes(data[4:8]) == flow.ssrc:
+                self._reporter.hear(data, now, source)
         elif lane is Lane.RTCP or (parity := parse_parity(data)) is None:
             self._stats.packets_malformed += 1
         elif flow:
@@ -185,16 +190,16 @@ class Receiver:
         if self._flow:
             self._flow.flush()
         self._flow = flow = self._open(sender)
-        self._source, self._rtcp_source, self._pause = sender.key.source, None, 0.0
+        self._source, self._pause = sender.key.source, 0.0
         self._chosen_at = self._heard_at = sender.last_seen
         for held in waiting:
-            if not flow.push(held.data, held.time) and not held.counted:
-                self._stats.packets_malformed += 1
+            if not flow.push(held.data, held.time):
+                self._lobby.count_unused(held)
 
     def _open(self, sender: Sender) -> Flow:
         assert sender.encoding is not None
         if sender.packet:
             return RtpFlow(self._context, sender.encoding, sender.packet)
         if sender.encoding == "ts":
-            return Demuxer(self._context, counts_loss=True)
+            return PlainTsFlow(self._context)
         return ElementaryFlow(self._context, sender.encoding)

@@ -28,8 +28,8 @@ class Sink:
         self.events.append(Unit(data, timestamp, arrival, self._lost, cut, marked))
         self._lost = 0
 
-    def remnant(self, timestamp: int, arrival: float, marked: bool) -> None:
-        """An empty unit, for fragments whose start was lost. It leaves the gap open for the next unit too."""
+    def remnant(self, timestamp: int | None, arrival: float, marked: bool) -> None:
+        """An empty unit, for data whose start was lost. It leaves the gap open for the next unit too."""
         self.events.append(Unit(b"", timestamp, arrival, max(1, self._lost), marked=marked))
         self._lost = 1
 

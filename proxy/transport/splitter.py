@@ -19,7 +19,7 @@ class Splitter:
         self._keeps_zeros = codec == "mpeg2"  # which has no stop bit: a unit's last bytes may be zero
         self._buffer = bytearray()
         self._open = False  # the buffer begins with a unit's first byte
-        self._doubted = False
+        self._doubted = self._after_gap = False
         self._unit_timestamp: int | None = None
         self._arrival = 0.0
         self._silence = _SILENCE_SECONDS
@@ -50,6 +50,12 @@ class Splitter:
         if self.deadline is not None:
             self.deadline = self._arrival
 
+    def mark_end(self) -> None:
+        """The picture does end here, by a sign that this sender is known to get right."""
+        if self._live and self._after_gap and not self._open:
+            self._sink.remnant(self.timestamp, self._arrival, marked=True)
+        self.hint_end()
+
     def doubt(self) -> None:
         """Something may be missing from the pending unit, at an unknown place."""
         self._doubted = self._open
@@ -57,7 +63,7 @@ class Splitter:
     def gap(self, packets: int) -> None:
         self._close(cut=True)
         self._sink.gap(packets)
-        self.timestamp = None
+        self.timestamp, self._after_gap = None, True
 
     def poll(self, now: float) -> None:
         if self.deadline is not None and now >= self.deadline:

@@ -3,13 +3,14 @@
 `pictures` is always what tests.support.video.encode returns: (timestamp, bytes) in coding order.
 """
 
+import random
 import struct
 
 from metrics.network import NetworkStats
 from proxy.inputs.datagram import Datagram
 from proxy.transport.receiver import Receiver, ReceiverSettings
 from proxy.units import Unit
-from tests.support.video import split_units
+from tests.support.video import TICKS, split_units
 
 PERIOD = 1 / 30
 SSRC = 0x5EED0001
@@ -150,3 +151,42 @@ class Received:
 
 def units_of(pictures):
     return [unit for _, data in pictures for unit in split_units(data)]
+
+
+def made_up_pictures(count=12, codec="h264", slices=2, size=900, seed=0):
+    """Pictures with real headers and random slices: enough for the transport, which decodes nothing."""
+    rng = random.Random(seed)
+
+    def body():
+        return bytes(rng.choices(range(1, 256), k=rng.randint(size // 2, size)))
+
+    headers, key, other = {
+        "h264": ([b"\x67\x64\x00\x1f\xac\xb2", b"\x68\xeb\xc3\xcb"], b"\x65", b"\x41"),
+        "h265": ([b"\x40\x01\x0c\x01\xff\xff\x01", b"\x42\x01\x01\x01\x60", b"\x44\x01\xc1"], b"\x26\x01", b"\x02\x01"),
+        "mpeg2": ([b"\xb3\x0b\x00\x90\x15\xff\xff\xe0\x18", b"\xb8\x00\x08\x00\x40"], b"\x01", b"\x01"),
+    }[codec]
+    pictures = []
+    for index in range(count):
+        is_key = index % 8 == 0
+        units = headers * is_key + [b"\0\x01\x0f\xff\xf8"] * (codec == "mpeg2")
+        units += [(key if is_key else other) + body() for _ in range(slices)]
+        pictures.append((index * TICKS, b"".join(b"\0\0\1" + unit for unit in units)))
+    return pictures
+
+
+def edited(datagrams, edit):
+    return [datagram._replace(data=bytes(edit(datagram.data))) for datagram in datagrams]
+
+
+def without(items, *indices):
+    return [item for index, item in enumerate(items) if index not in indices]
+
+
+def merged(*streams):
+    return sorted((datagram for stream in streams for datagram in stream), key=lambda datagram: datagram.time)
+
+
+def in_order(datagrams, order):
+    """The datagrams named by `order`, at the times of the original places."""
+    last = len(datagrams) - 1
+    return [datagrams[index]._replace(time=datagrams[min(place, last)].time) for place, index in enumerate(order)]

@@ -12,6 +12,8 @@ from proxy.inputs.stored import StoredBytes
 
 log = logging.getLogger(__name__)
 
+_CLOCK_STEP_SECONDS = 0.5  # a larger step back is a clock being set, or two captures joined, and is taken out
+
 
 def read_capture(path: Path | str) -> Iterator[Datagram]:
     with StoredBytes(path) as file:
@@ -22,8 +24,12 @@ def read_capture(path: Path | str) -> Iterator[Datagram]:
 
 def read_datagrams(file: Readable, name: str) -> Iterator[Datagram]:
     dissector, found = Dissector(), 0
-    for record in read_records(file):
-        if datagram := dissector.datagram(*record):
+    last = shift = 0.0
+    for time, link_type, frame in read_records(file):
+        if time < last - _CLOCK_STEP_SECONDS:
+            shift += last - time
+        last = time
+        if datagram := dissector.datagram(time + shift, link_type, frame):
             found += 1
             yield datagram
     if dissector.truncated > found:

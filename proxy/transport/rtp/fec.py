@@ -11,7 +11,7 @@ The padding, extension, CSRC count and marker bits are recovered from those of i
 from dataclasses import dataclass
 from struct import Struct
 
-from proxy.transport.rtp.packet import HEADER, VERSION_2, Packet, parse
+from proxy.transport.rtp.packet import HEADER, NEAR_PACKETS, VERSION_2, Packet, parse
 from proxy.transport.rtp.reorder import ReorderBuffer
 
 PORT_OFFSETS = (2, 4)  # of the columns and the rows, from the media port
@@ -21,7 +21,9 @@ _E_AND_MASK, _E_ALONE = 0x80FFFFFF, 0x80000000
 _IS_ROW = 0x40
 MAX_MATRIX_PACKETS = 400  # 20 by 20, the most that senders offer; the standard stops at 100
 _USUAL_MATRIX_PACKETS = 100
-_MAX_PARITIES = 512
+_MAX_PARITIES = 256
+_REMEMBERED = 512  # delivered packets: more than a matrix, and a divisor of 2**16
+_MAX_PROTECTED_BYTES = 9216  # a jumbo frame
 
 
 @dataclass(slots=True)
@@ -38,7 +40,7 @@ class Parity:
 
 
 def parse_parity(data: bytes) -> Parity | None:
-    if len(data) < _PAYLOAD_AT or data[0] & 0xC0 != VERSION_2:
+    if not _PAYLOAD_AT <= len(data) <= _MAX_PROTECTED_BYTES or data[0] & 0xC0 != VERSION_2:
         return None
     base, length, word, timestamp, shape, offset, count, _ = _FEC_HEADER.unpack_from(data, HEADER.size)
     if word & _E_AND_MASK != _E_ALONE or shape & ~_IS_ROW or not 0 < offset * count <= MAX_MATRIX_PACKETS:
@@ -48,23 +50,17 @@ def parse_parity(data: bytes) -> Parity | None:
 
 
 class Corrector:
+    """Rebuilds packets into a reorder buffer."""
+
     def __init__(self, buffer: ReorderBuffer, ssrc: int) -> None:
         self._buffer = buffer
         self._ssrc = ssrc
         self._parities: dict[range, Parity] = {}  # by the indices that each protects, oldest first
+        self._delivered: list[Packet | None] = [None] * _REMEMBERED
         self._row = self._matrix = 0  # in packets
-        self._packets_before_first: int | None = None
 
-    @property
-    def reach(self) -> int:
-        """How many packets after a lost one its last parity packet may come. Columns trail by up to a matrix."""
-        if self._matrix:
-            return 2 * self._matrix + self._row
-        if self._packets_before_first is None:
-            self._packets_before_first = self._buffer.highest
-        if self._buffer.highest - self._packets_before_first < 2 * _USUAL_MATRIX_PACKETS:
-            return 2 * _USUAL_MATRIX_PACKETS  # too early to tell that no columns are sent
-        return 2 * self._row
+    def remember(self, packet: Packet) -> None:
+        self._delivered[packet.sequence % _REMEMBERED] = packet if len(packet.data) <= _MAX_PROTECTED_BYTES else None
 
     def add(self, parity: Parity) -> None:
         first = self._buffer.index_of(parity.base)
@@ -76,22 +72,41 @@ class Corrector:
         if len(self._parities) > _MAX_PARITIES:
             del self._parities[next(iter(self._parities))]
 
-    def rebuild_one(self, now: float, up_to: int) -> Packet | None:
-        """A missing packet before index `up_to`, if some parity packet lacks only that one."""
+    def may_yet_help(self) -> bool:
+        """Whether parity for the first gap may still come. Columns trail their packets by up to a matrix."""
+        buffer = self._buffer
+        if not self._matrix and buffer.highest - buffer.first < 2 * _USUAL_MATRIX_PACKETS:
+            return True  # too early to tell that no columns are sent
+        return buffer.highest - min(buffer.held) < 2 * (self._matrix + self._row)
+
+    def correct(self, now: float, ended: bool) -> None:
+        """Rebuild all that can be: each packet may complete another row or column.
+
+        Unless the stream has `ended`, a packet past the highest is not missing, but on its way.
+        """
+        while packet := self._rebuild_one(now, ended):
+            self._buffer.insert_rebuilt(packet)
+
+    def _find(self, index: int) -> Packet | None:
+        if index >= self._buffer.expected:
+            return self._buffer.held.get(index)
+        packet = self._delivered[index % _REMEMBERED]
+        return packet if packet and packet.sequence == index & 0xFFFF else None
+
+    def _rebuild_one(self, now: float, ended: bool) -> Packet | None:
         buffer = self._buffer
         for indices, parity in list(self._parities.items()):
-            if indices[-1] < buffer.expected:
-                del self._parities[indices]
-                continue
-            present = [packet for index in indices if (packet := buffer.find(index))]
-            if len(present) < len(indices) - 1:
-                continue
-            index = next((index for index in indices if not buffer.find(index)), -1)
-            if index >= up_to:
-                continue
+            if indices[-1] >= buffer.expected:
+                missing = [index for index in indices if not self._find(index)]
+                if len(missing) > 1 or missing and missing[0] > buffer.highest + ended * NEAR_PACKETS:
+                    continue
+            else:
+                missing = []
             del self._parities[indices]
-            if index >= max(0, buffer.expected) and (packet := self._rebuild(parity, present, index, now)):
-                return packet
+            if missing and missing[0] >= max(buffer.expected, buffer.first - MAX_MATRIX_PACKETS):
+                present = [packet for index in indices if (packet := self._find(index))]
+                if packet := self._rebuild(parity, present, missing[0], now):
+                    return packet
         return None
 
     def _rebuild(self, parity: Parity, present: list[Packet], index: int, now: float) -> Packet | None:

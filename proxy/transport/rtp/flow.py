@@ -7,20 +7,21 @@ The timestamps tell what it was: if they kept pace with the clock, an outage or 
 from collections.abc import Callable
 
 from proxy.transport.clock import signed_difference
+from proxy.transport.detect import payload_format
 from proxy.transport.flow import Context, Flow, earliest
 from proxy.transport.rtp.fec import Corrector, Parity
 from proxy.transport.rtp.mpeg import Mpeg2Depacketiser, TsDepacketiser
 from proxy.transport.rtp.nal import H264Depacketiser, H265Depacketiser
-from proxy.transport.rtp.packet import Packet, parse
+from proxy.transport.rtp.packet import NEAR_PACKETS, Packet, are_near, parse
 from proxy.transport.rtp.payload import Depacketiser
 from proxy.transport.rtp.reorder import ReorderBuffer
 from proxy.units import CLOCK_HZ
 
-NEAR_PACKETS = 64  # a step up to this is believed at once
+LIVE_FEC_WAIT_SECONDS = 2.0  # at most: a slow stream takes long to fill its matrix
+_STORED_FEC_WAIT_SECONDS = 3600.0
 _ALWAYS_PLAUSIBLE_PACKETS = 1000  # a full socket buffer drops this many in no time
 _MAX_PACKETS_PER_SECOND = 20_000
 _CLOCK_SLACK_SECONDS = 1.0
-FEC_WAIT_SECONDS = 2.0  # at most: a slow stream takes long to fill its matrix
 _DEPACKETISERS: dict[str, Callable[[Context], Depacketiser]] = {
     "h264": H264Depacketiser,
     "h265": H265Depacketiser,
@@ -30,20 +31,25 @@ _DEPACKETISERS: dict[str, Callable[[Context], Depacketiser]] = {
 
 
 class RtpFlow(Flow):
-    def __init__(self, context: Context, encoding: str, first: Packet) -> None:
-        self.ssrc = first.ssrc
-        self.payload_type = first.payload_type
-        self.encoding = encoding
+    def __init__(self, context: Context, encoding: str, sample: Packet) -> None:
+        self.ssrc = sample.ssrc
+        self._payload_type = sample.payload_type
+        self._encoding = encoding
         self._context = context
         self._stats = context.stats
-        self._last = first  # the latest packet that was believed
+        self._last = sample  # the latest packet that was believed
         self._suspect: Packet | None = None
+        self._before_suspect = sample
+        # Stand-ins for packets of other payload types (redundancy, padding, audio) that may share the numbering.
+        self._foreign: dict[int, Packet] = {}
+        self._shares_numbering = True
+        self._corrector: Corrector | None = None
         self._payload = _DEPACKETISERS[encoding](context)
         self._renumber()
 
     @property
     def deadline(self) -> float | None:
-        return earliest(self._gap_deadline(), self._payload.deadline)
+        return earliest(self._gap_deadline(), self._payload.deadline) if self.buffer.held else self._payload.deadline
 
     @property
     def trouble(self) -> str | None:
@@ -53,10 +59,8 @@ class RtpFlow(Flow):
         packet = parse(data, now)
         if packet is None or packet.ssrc != self.ssrc:
             return False
-        if packet.payload_type != self.payload_type:
-            if self.continues(packet):  # redundancy or padding that shares the video's numbering
-                packet.payload = b""
-                self._place(packet)
+        if packet.payload_type != self._payload_type:
+            self._note_foreign(packet)
             return False
         if self.buffer.push_in_order(packet) or self._place(packet):
             last, self._last = self._last, packet
@@ -66,21 +70,22 @@ class RtpFlow(Flow):
         return True
 
     def continues(self, packet: Packet) -> bool:
+        """Whether a packet from another address is of this very stream."""
         near = abs(signed_difference(packet.sequence, self._last.sequence, 16)) <= NEAR_PACKETS
-        return near and packet.ssrc == self.ssrc and self._keeps_pace(packet)
+        return packet.ssrc == self.ssrc and near and self._keeps_pace(packet)
 
     def protect(self, parity: Parity, now: float) -> None:
         self._corrector = self._corrector or Corrector(self.buffer, self.ssrc)
-        if self.buffer.highest >= 0:
-            self._corrector.add(parity)
-            self._correct(now, up_to=self.buffer.highest)
+        self._corrector.add(parity)
+        self._correct(now)
 
     def poll(self, now: float) -> None:
-        self._expire(now)
+        if self.buffer.held:
+            self._expire(now)
         self._payload.poll(now)
 
     def flush(self) -> None:
-        if self._suspect and self._is_outage(self._suspect):
+        if self._suspect and self._before_suspect is self._last and self._is_outage(self._suspect):
             self.buffer.insert(self._suspect)
             self._suspect = None
         self._drop_suspect()
@@ -88,9 +93,11 @@ class RtpFlow(Flow):
         self._payload.flush()
 
     def _deliver(self, packet: Packet) -> None:
-        if packet.payload:
+        if self._corrector:
+            self._corrector.remember(packet)
+        if packet.payload and packet.payload_type == self._payload_type:
             self._payload.push(packet)
-        else:
+        elif packet.payload_type == self._payload_type:
             self._payload.skip(packet)
 
     def _gap(self, packets: int) -> None:
@@ -104,17 +111,32 @@ class RtpFlow(Flow):
         index = buffer.index_of(packet.sequence)
         if index < buffer.expected:
             return not buffer.explain_old(packet) and self._jump(packet)
-        if buffer.highest >= 0 and index > buffer.highest + NEAR_PACKETS:
+        earliest_index = buffer.expected if buffer.expected >= 0 else buffer.highest - _ALWAYS_PLAUSIBLE_PACKETS
+        if buffer.highest >= 0 and not earliest_index <= index <= buffer.highest + NEAR_PACKETS:
             return self._jump(packet)
-        if buffer.expected < 0 <= buffer.highest and index < buffer.highest - _ALWAYS_PLAUSIBLE_PACKETS:
-            return self._jump(packet)
-        opens_gap = index > buffer.highest + 1
+        changes_gaps = index != buffer.highest + 1
         buffer.insert(packet)
-        if opens_gap or index < buffer.highest:
-            self._correct(packet.arrival, up_to=buffer.highest)
         if self._suspect:
             self._review_suspect(self._suspect, packet.arrival)
+        self._fill_foreign()
+        if changes_gaps:
+            self._correct(packet.arrival)
         return True
+
+    def _note_foreign(self, packet: Packet) -> None:
+        if self._shares_numbering and abs(signed_difference(packet.sequence, self._last.sequence, 16)) <= NEAR_PACKETS:
+            self._shares_numbering = packet.sequence != self._last.sequence
+            self._foreign[packet.sequence] = packet
+            if len(self._foreign) > NEAR_PACKETS:
+                del self._foreign[next(iter(self._foreign))]
+            self._fill_foreign()
+
+    def _fill_foreign(self) -> None:
+        while self._shares_numbering and self.buffer.held and self.buffer.expected >= 0:
+            packet = self._foreign.pop(self.buffer.expected & 0xFFFF, None)
+            if packet is None or self._last.arrival - packet.arrival > _CLOCK_SLACK_SECONDS:
+                return
+            self.buffer.fill(packet)
 
     def _review_suspect(self, suspect: Packet, now: float) -> None:
         """The stream may have caught up with a packet that was only very early."""
@@ -126,20 +148,29 @@ class RtpFlow(Flow):
 
     def _jump(self, packet: Packet) -> bool:
         suspect = self._suspect
-        if suspect is None or not 0 < abs(signed_difference(packet.sequence, suspect.sequence, 16)) <= NEAR_PACKETS:
-            self._drop_suspect()
-            self._suspect = packet
-            return False
-        self._suspect = None
-        if not (self._is_outage(suspect) and self._is_outage(packet)):
-            self._drain()
-            if not self._keeps_pace(suspect):
-                self._payload.flush()
-                self._payload = _DEPACKETISERS[self.encoding](self._context)
-            self._renumber()
-        self.buffer.insert(suspect)
-        self.buffer.insert(packet)
-        return True
+        if suspect and are_near(packet, suspect):
+            is_outage = self._is_outage(suspect) and self._is_outage(packet)
+            if is_outage or self._before_suspect is self._last:
+                if not is_outage:
+                    self._start_over(suspect, packet)
+                self._suspect = None
+                self.buffer.insert(suspect)
+                self.buffer.insert(packet)
+                return True
+        self._drop_suspect()
+        self._suspect, self._before_suspect = packet, self._last
+        return False
+
+    def _start_over(self, *packets: Packet) -> None:
+        self._drain()
+        if self._keeps_pace(packets[0]):
+            self._payload.gap(1)
+        else:
+            self._payload.flush()
+            if payloads := [packet.payload for packet in packets if packet.payload]:
+                self._encoding = payload_format(self._payload_type, payloads, None) or self._encoding
+            self._payload = _DEPACKETISERS[self._encoding](self._context)
+        self._renumber()
 
     def _keeps_pace(self, packet: Packet) -> bool:
         stamped = signed_difference(packet.timestamp, self._last.timestamp, 32) / CLOCK_HZ
@@ -159,32 +190,31 @@ class RtpFlow(Flow):
     def _renumber(self) -> None:
         self.buffer = ReorderBuffer(self._context, self._deliver, self._gap)
         self._corrector = Corrector(self.buffer, self.ssrc) if self._context.settings.fec else None
+        self._foreign.clear()
 
-    def _correct(self, now: float, up_to: int) -> None:
-        while self._corrector and (self.buffer.held or up_to > self.buffer.highest):
-            packet = self._corrector.rebuild_one(now, up_to)
-            if packet is None:
-                return
-            if packet.payload_type != self.payload_type:
-                packet.payload = b""
-            self.buffer.insert(packet, rebuilt=True)
+    def _correct(self, now: float, ended: bool = False) -> None:
+        if self._corrector and (self.buffer.held or ended):
+            self._corrector.correct(now, ended)
 
-    def _gap_deadline(self) -> float | None:
-        if not self.buffer.held:
-            return None
-        buffer, since = self.buffer, self.buffer.waiting_since
-        if self._corrector and buffer.highest - max(buffer.first, buffer.expected) <= self._corrector.reach:
-            return since + FEC_WAIT_SECONDS
-        return since + self._context.wait.seconds(since)
+    def _gap_deadline(self) -> float:
+        since = self.buffer.waiting_since
+        wait = self._context.wait.seconds(since)
+        if self._corrector and self._corrector.may_yet_help():
+            wait = max(wait, LIVE_FEC_WAIT_SECONDS if self._context.settings.live else _STORED_FEC_WAIT_SECONDS)
+        return since + wait
 
     def _expire(self, now: float) -> None:
-        while (deadline := self._gap_deadline()) is not None and now >= deadline:
-            self._correct(now, up_to=self.buffer.highest)
-            if self._gap_deadline() != deadline:
-                continue
-            self.buffer.give_up()
+        while self.buffer.held and now >= self._gap_deadline():
+            self._give_up(now)
 
     def _drain(self) -> None:
-        self._correct(self._last.arrival, up_to=self.buffer.highest + NEAR_PACKETS)
+        self._correct(self._last.arrival, ended=True)
         while self.buffer.held:
+            self._give_up(self._last.arrival)
+
+    def _give_up(self, now: float) -> None:
+        lost = self.buffer.lost
+        self._correct(now)
+        if self.buffer.lost == lost:
             self.buffer.give_up()
+        self._fill_foreign()

@@ -35,7 +35,7 @@ class Mpeg2Depacketiser(Depacketiser):
         self._splitter.timestamp = self._unwrap(packet.timestamp)
         self._splitter.feed(payload[start:], packet.arrival)
         if packet.marker:
-            self._splitter.hint_end()
+            self._splitter.mark_end()
 
     def gap(self, packets: int) -> None:
         self._splitter.gap(packets)

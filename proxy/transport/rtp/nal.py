@@ -23,6 +23,7 @@ class NalDepacketiser(Depacketiser):
     type_mask: int
     aggregate_type: int
     fragment_type: int
+    last_defined_type: int
     interleaved_types: tuple[int, ...] = ()
 
     def __init__(self, context: Context) -> None:
@@ -34,6 +35,7 @@ class NalDepacketiser(Depacketiser):
         self._timestamp = 0
         self._arrival = 0.0
         self._fragments = bytearray()
+        self._marked = False  # the last of them was
         self._headless = False  # fragments now would be of a unit whose start was lost
         self._announced: int | None = None  # the timestamp of the last unit emitted
         self._interleaved = False
@@ -52,6 +54,8 @@ class NalDepacketiser(Depacketiser):
         kind = payload[0] >> self.type_shift & self.type_mask
         if kind == self.fragment_type and len(payload) > self.header_bytes:
             self._fragment(packet, payload[self.header_bytes])
+            return
+        if kind > self.last_defined_type:  # RFC 6184, 5.2: to be ignored
             return
         self._begin(packet)
         if kind == self.aggregate_type:
@@ -72,7 +76,7 @@ class NalDepacketiser(Depacketiser):
         self._headless = True
 
     def flush(self) -> None:
-        self._close(cut=True)
+        self._close(cut=not self._marked)
 
     def _begin(self, packet: Packet) -> None:
         if self._fragments:  # its end bit never came, yet nothing is missing
@@ -96,7 +100,7 @@ class NalDepacketiser(Depacketiser):
             self._orphan(packet)
             return
         fragments += payload[self.header_bytes + 1 :]
-        self._arrival = packet.arrival
+        self._arrival, self._marked = packet.arrival, packet.marker
         if flags & _FRAGMENT_END:
             self._close(marked=packet.marker)
         elif len(fragments) > MAX_UNIT_BYTES:
@@ -136,7 +140,7 @@ class NalDepacketiser(Depacketiser):
 
     def _offer(self) -> None:
         if self._live and START_CODE not in self._fragments:
-            self._sink.offer(bytes(self._fragments), self._timestamp, self._arrival)
+            self._sink.offer(bytes(self._fragments).rstrip(b"\0"), self._timestamp, self._arrival)
 
     def _close(self, cut: bool = False, marked: bool = False) -> None:
         if self._fragments:
@@ -144,7 +148,7 @@ class NalDepacketiser(Depacketiser):
             self._fragments.clear()
 
     def _emit(self, data: bytes, cut: bool = False, marked: bool = False) -> None:
-        self._announced = self._timestamp
+        self._announced, self._interleaved = self._timestamp, False
         *earlier, last = data.split(START_CODE)
         for unit in earlier:
             if unit := unit.rstrip(b"\0"):
@@ -159,6 +163,7 @@ class H264Depacketiser(NalDepacketiser):
     codec = "h264"
     header_bytes, type_shift, type_mask = 1, 0, 31
     aggregate_type, fragment_type = 24, 28  # STAP-A (5.7.1) and FU-A (5.8)
+    last_defined_type = 29
     interleaved_types = (25, 26, 27, 29)
 
 
@@ -168,3 +173,4 @@ class H265Depacketiser(NalDepacketiser):
     codec = "h265"
     header_bytes, type_shift, type_mask = 2, 1, 63
     aggregate_type, fragment_type = 48, 49  # AP (4.4.2) and FU (4.4.3)
+    last_defined_type = 50

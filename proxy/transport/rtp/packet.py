@@ -9,6 +9,9 @@ then     csrc:32 each; if extension, profile:16 words:16 and that many words; pa
 from dataclasses import dataclass
 from struct import Struct
 
+from proxy.transport.clock import signed_difference
+
+NEAR_PACKETS = 64  # a step in sequence numbers up to this is believed at once
 HEADER = Struct("!BBHII")
 VERSION_2 = 0x80
 _VERSION, _PADDING, _EXTENSION, _CSRC_COUNT = 0xC0, 0x20, 0x10, 0x0F
@@ -25,6 +28,10 @@ class Packet:
     payload: bytes  # empty if the packet only uses up a sequence number
     arrival: float
     data: bytes  # the whole datagram
+
+
+def are_near(a: Packet, b: Packet) -> bool:
+    return 0 < abs(signed_difference(a.sequence, b.sequence, 16)) <= NEAR_PACKETS
 
 
 def is_rtcp(data: bytes) -> bool:

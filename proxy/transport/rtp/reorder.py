@@ -1,7 +1,7 @@
-"""Puts one source's packets in order, and decides when a missing one is lost.
+"""Puts one source's packets in order.
 
-A packet in order is delivered at once. One beyond a gap is held until the gap fills or its wait is over. Sequence
-numbers are extended past 16 bits here, and are called indices.
+A packet in order is delivered at once. One beyond a gap is held until the gap fills or is given up. Sequence numbers
+are extended past 16 bits here, and are then called indices.
 """
 
 from collections.abc import Callable
@@ -10,9 +10,11 @@ from proxy.transport.clock import signed_difference
 from proxy.transport.flow import Context
 from proxy.transport.rtp.packet import Packet
 
-MAX_HELD = 4096  # 200 ms at 200 Mbit/s
-HISTORY = 4096  # packets remembered, to tell duplicates and late packets from a restart, and for FEC
+MAX_HELD_PACKETS = 4096  # 200 ms at 200 Mbit/s
+MAX_HELD_BYTES = 16 << 20
+HISTORY = 4096  # packets remembered, to tell duplicates and late packets from a restart
 _MEMORY_SECONDS = 2.0  # a network keeps no packet longer than this
+_LATE_AT_START = 64  # packets sent before the first that count as late if they come
 
 
 class ReorderBuffer:
@@ -25,92 +27,94 @@ class ReorderBuffer:
         self._stats = context.stats
         self._deliver = deliver
         self._gap = gap
-        # For each recent index its packet, or the time at which it was first missed.
-        self._history: list[Packet | float | None] = [None] * HISTORY
+        self._held_bytes = 0
+        # For each recent index, its packet's timestamp and arrival; if it never came, None and when it was missed.
+        self._history: list[tuple[int | None, float]] = [(None, float("-inf"))] * HISTORY
 
     def index_of(self, sequence: int) -> int:
         if self.highest < 0:
             return 0x10000 + sequence
         return self.highest + signed_difference(sequence, self.highest, 16)
 
-    def find(self, index: int) -> Packet | None:
-        if index >= self.expected:
-            return self.held.get(index)
-        packet = self._history[index % HISTORY]
-        return packet if isinstance(packet, Packet) and packet.sequence == index & 0xFFFF else None
-
     @property
     def waiting_since(self) -> float:
         return next(iter(self.held.values())).arrival
 
     def push_in_order(self, packet: Packet) -> bool:
-        """The common case. False if the packet needs `insert`."""
+        """The common case. False if the packet is not simply the next."""
         index = self.expected
         if packet.sequence != index & 0xFFFF or self.held or index < 0:
             return False
         self.highest, self.expected = index, index + 1
-        self._history[index % HISTORY] = packet
+        self._history[index % HISTORY] = packet.timestamp, packet.arrival
+        self._stats.packets_expected += 1
         self._deliver(packet)
         return True
 
-    def insert(self, packet: Packet, rebuilt: bool = False) -> None:
-        """Take a packet at or beyond `expected`."""
+    def insert(self, packet: Packet) -> None:
+        """Take a packet from the network, at or beyond `expected`."""
         index = self.index_of(packet.sequence)
         if index in self.held:
             self._stats.packets_duplicate += 1
             return
-        if rebuilt:
-            self.lost += 1
-            self._stats.packets_recovered += 1
-            self._context.losses.missing_sequences((index,))
-        elif index < self.highest:
+        self._stats.packets_expected += 1
+        if index < self.highest:
             self._stats.packets_reordered += 1
             overtaker = next(held for at, held in self.held.items() if at > index)
             self._context.wait.observe(packet.arrival - overtaker.arrival, packet.arrival)
+        self.fill(packet)
+
+    def insert_rebuilt(self, packet: Packet) -> None:
+        self.lost += 1
+        self._stats.packets_recovered += 1
+        self._context.losses.missing_sequences((packet.sequence,))
+        self.fill(packet)
+
+    def fill(self, packet: Packet) -> None:
+        """Put a packet into an empty place at or beyond `expected`, and count nothing."""
+        index = self.index_of(packet.sequence)
         if self.highest < 0:
             self.first = index
         self.highest = max(self.highest, index)
         self.held[index] = packet
+        self._held_bytes += len(packet.data)
         self._release()
-        if len(self.held) > MAX_HELD:
+        while len(self.held) > MAX_HELD_PACKETS or self._held_bytes > MAX_HELD_BYTES:
             self.give_up()
 
     def explain_old(self, packet: Packet) -> bool:
         """Count a packet before `expected` as a duplicate or as late. False if it is neither."""
         index = self.index_of(packet.sequence)
-        if self.expected - index > HISTORY:
+        timestamp, time = self._history[index % HISTORY]
+        if self.expected - index > HISTORY or packet.arrival - time > _MEMORY_SECONDS:
             return False
-        known = self._history[index % HISTORY]
-        if isinstance(known, Packet):
-            if known.payload != packet.payload or packet.arrival - known.arrival > _MEMORY_SECONDS:
-                return False
-            self._stats.packets_duplicate += 1
+        if timestamp is None:
+            self._stats.packets_late += 1
+            self._history[index % HISTORY] = packet.timestamp, packet.arrival
+            self._context.wait.observe(packet.arrival - time, packet.arrival)
             return True
-        if known is None or packet.arrival - known > _MEMORY_SECONDS:
-            return False
-        self._stats.packets_late += 1
-        self._history[index % HISTORY] = packet
-        self._context.wait.observe(packet.arrival - known, packet.arrival)
-        return True
+        self._stats.packets_duplicate += timestamp == packet.timestamp
+        return timestamp == packet.timestamp
 
     def give_up(self) -> None:
         """Stop waiting at the first gap."""
-        first, since = min(self.held), self.waiting_since
-        missing = range(self.expected, first)
-        if self.expected < 0:  # what was sent just before the first packet may yet come, late
-            missing = range(first - HISTORY // 64, first)
+        resume, since = min(self.held), self.waiting_since
+        if self.expected < 0:
+            self.first, missing = resume, range(resume - _LATE_AT_START, resume)
         else:
+            missing = range(self.expected, resume)
             self.lost += len(missing)
             self._context.losses.missing_sequences(missing)
             self._stats.burst_packets.observe(len(missing))
             self._gap(len(missing))
         for index in missing[-HISTORY:]:
-            self._history[index % HISTORY] = since
-        self.expected = first
+            self._history[index % HISTORY] = None, since
+        self.expected = resume
         self._release()
 
     def _release(self) -> None:
         while packet := self.held.pop(self.expected, None):
-            self._history[self.expected % HISTORY] = packet
+            self._history[self.expected % HISTORY] = packet.timestamp, packet.arrival
+            self._held_bytes -= len(packet.data)
             self.expected += 1
             self._deliver(packet)

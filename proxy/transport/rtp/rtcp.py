@@ -5,6 +5,7 @@ from secrets import randbits, token_hex
 from struct import pack
 
 from proxy.transport.rtp.reorder import ReorderBuffer
+from proxy.transport.settings import Address
 from proxy.units import CLOCK_HZ
 
 REPORT_SECONDS = 1.0
@@ -22,24 +23,30 @@ def _packet(count: int, kind: int, body: bytes) -> bytes:
 
 class Reporter:
     def __init__(self) -> None:
-        self.wants_key_frame = False
+        self.source: Address | None = None  # of the sender's own RTCP
+        self.source_ssrc: int | None = None
         self._ssrc = randbits(32)
         self._name = token_hex(8).encode()  # RFC 7022: tells nothing about this host
         self._reported_at = self._requested_at = -inf
         self._buffer: ReorderBuffer | None = None
         self._highest = self._lost = 0  # at the last report
-        self._sender_report: tuple[int, int, float] | None = None  # its SSRC, the middle of its NTP time, arrival
+        self._sender_report: tuple[int, float] | None = None  # the middle of its NTP time, and its arrival
 
-    def hear(self, data: bytes, now: float) -> None:
+    def hear(self, data: bytes, now: float, source: Address | None) -> None:
+        ssrc = int.from_bytes(data[4:8])
+        if ssrc != self.source_ssrc:
+            self._sender_report = None
+        self.source, self.source_ssrc = source, ssrc
         if len(data) >= 28 and data[1] == _SENDER_REPORT:
-            self._sender_report = int.from_bytes(data[4:8]), int.from_bytes(data[10:14]), now
+            self._sender_report = int.from_bytes(data[10:14]), now
 
-    def request_is_due(self, now: float) -> bool:
-        return self.wants_key_frame and now >= self._requested_at + KEY_FRAME_REQUEST_SECONDS
+    def may_request(self, now: float) -> bool:
+        return now >= self._requested_at + KEY_FRAME_REQUEST_SECONDS
 
-    def compound(self, ssrc: int, buffer: ReorderBuffer, jitter_seconds: float, now: float) -> bytes | None:
-        """A compound packet, if one is due."""
-        request = self.request_is_due(now)
+    def compound(
+        self, ssrc: int, buffer: ReorderBuffer, jitter_seconds: float, request: bool, now: float
+    ) -> bytes | None:
+        """A compound packet, if a report is due or there is a `request` for a key frame to make."""
         if buffer.highest < 0 or not request and now < self._reported_at + REPORT_SECONDS:
             return None
         self._reported_at = now
@@ -48,7 +55,7 @@ class Reporter:
         data = _packet(1, _RECEIVER_REPORT, own + self._report_block(ssrc, buffer, jitter_seconds, now))
         data += _packet(1, _SOURCE_DESCRIPTION, own + item + bytes(4 - len(item) % 4))
         if request:
-            self.wants_key_frame, self._requested_at = False, now
+            self._requested_at = now
             data += _packet(_PICTURE_LOSS, _PAYLOAD_FEEDBACK, own + pack("!I", ssrc))
         return data
 
@@ -58,8 +65,8 @@ class Reporter:
         fraction = min(255, 256 * (buffer.lost - self._lost) // max(1, buffer.highest - self._highest))
         self._highest, self._lost = buffer.highest, buffer.lost
         last_report = delay = 0
-        if self._sender_report and self._sender_report[0] == ssrc:
-            _, last_report, arrival = self._sender_report
+        if self._sender_report and self.source_ssrc == ssrc:
+            last_report, arrival = self._sender_report
             delay = min(max(0, round((now - arrival) * 65536)), 0xFFFFFFFF)
         extended = (buffer.highest - (buffer.first & ~0xFFFF)) & 0xFFFFFFFF
         losses = fraction << 24 | min(buffer.lost, _MAX_LOST)

@@ -11,6 +11,7 @@ from proxy.transport.ts.tables import Program, Stream, Tables
 
 SCRAMBLED_TROUBLE = "the video is scrambled; descramble it first, or choose a clear programme with --program"
 _SNIFFED_BYTES = 1024
+_CLEAR_RUN_PACKETS = 64  # some scramblers leave the first packets of each picture alone
 _MAX_LISTED = 24
 
 
@@ -20,18 +21,22 @@ class Chooser:
         self._tables = tables
         self._wanted = wanted
         self._clear: set[int] = set()
-        self._scrambled: set[int] = set()
+        self._scrambled: dict[int, int] = {}  # by PID, how many more clear packets would clear it
         self._openings: dict[int, bytes] = {}  # the first bytes of each PID's current PES packet
         self._sniffed: Stream | None = None
 
     def observe(self, pid: int, header: int, body: bytes) -> bool:
         """Take a packet that has a payload, while no programme is chosen. True if it is news."""
-        seen = self._scrambled if header & SCRAMBLED else self._clear
-        news = pid not in seen
-        seen.add(pid)
-        if self._sniffed is None and not header & SCRAMBLED:
-            self._sniff(pid, header, payload_of(header, body))
-        return news
+        before = pid in self._clear, pid in self._scrambled
+        if header & SCRAMBLED:
+            self._scrambled[pid] = _CLEAR_RUN_PACKETS
+        else:
+            self._clear.add(pid)
+            if left := self._scrambled.pop(pid, 1) - 1:
+                self._scrambled[pid] = left
+            if self._sniffed is None:
+                self._sniff(pid, header, payload_of(header, body))
+        return before != (pid in self._clear, pid in self._scrambled)
 
     def choose(self, patient: bool) -> Program | None:
         """While `patient`, wait for an earlier programme's tables and video before taking a later one."""

@@ -39,7 +39,11 @@ class Demuxer(Flow):
     def trouble(self) -> str | None:
         if self.reader is None:
             return self._chooser.trouble
-        return SCRAMBLED_TROUBLE if self.reader.scrambled else None
+        return SCRAMBLED_TROUBLE if self.reader.video.scrambled else None
+
+    @property
+    def packets_per_datagram(self) -> int:
+        return max(1, self._longest // self.framer.stride)
 
     def push(self, data: bytes, now: float) -> bool:
         packets = self.framer.push(data)
@@ -54,7 +58,7 @@ class Demuxer(Flow):
     def gap(self, datagrams: int) -> None:
         self.framer.gap()
         if self.reader:
-            self.reader.skip(datagrams * max(1, self._longest // self.framer.stride))
+            self.reader.skip(datagrams * self.packets_per_datagram)
 
     def poll(self, now: float) -> None:
         if self.reader:

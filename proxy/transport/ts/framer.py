@@ -15,6 +15,8 @@ STRIDES = (188, 192, 204)
 SYNC = 0x47
 _RUN = 5  # noise holds a run this long about once in 400 GB
 _SYNC_RUNS = {stride: re.compile(rb"\x47(?:.{%d}\x47){%d}" % (stride - 1, _RUN - 1), re.DOTALL) for stride in STRIDES}
+_SHORT_RUN = re.compile(rb"\x47(?:(?:.{187}\x47){2}|(?:.{191}\x47){2}|(?:.{203}\x47){2})", re.DOTALL)
+_SHORT_RUN_BYTES = 3 * max(STRIDES)  # any piece of a stream this long holds one
 _LAYOUTS = {stride: Struct(f"!I184s{stride - PACKET_BYTES}x") for stride in STRIDES}
 _ADAPTATION_CONTROL = 0x30
 
@@ -41,6 +43,7 @@ class Framer:
         self.stride = PACKET_BYTES
         self._stats = stats
         self._locked = False
+        self._splits_packets = False  # the sender does
         self._rest = b""  # locked: the start of a packet; otherwise, bytes yet to be searched
 
     @property
@@ -48,12 +51,17 @@ class Framer:
         """Whether the last datagram ended with a packet."""
         return self._locked and not self._rest
 
+    def is_whole(self, data: bytes) -> bool:
+        return len(data) % self.stride == 0 and not data[:: self.stride].strip(b"\x47")
+
     def push(self, data: bytes) -> Iterator[TsPacket] | None:
         """The packets that `data` completes. None if it shows no sign of being a transport stream."""
         joined = self._rest + data
         if self._locked and not joined[:: self.stride].strip(b"\x47"):
             whole = len(joined) - len(joined) % self.stride
             self._rest = joined[whole:]
+            if self._rest:
+                self._splits_packets = True
             return _LAYOUTS[self.stride].iter_unpack(joined[:whole])
         return self._resynchronise(data)
 
@@ -68,21 +76,28 @@ class Framer:
         return _LAYOUTS[PACKET_BYTES].iter_unpack(rest[:PACKET_BYTES] if whole else b"")
 
     def _resynchronise(self, data: bytes) -> Iterator[TsPacket] | None:
-        was_locked, rest = self._locked, self._rest
-        if len(data) % self.stride == 0 and not data[:: self.stride].strip(b"\x47"):
-            self._stats.ts_errors["sync"] += was_locked
+        whole = len(data) - len(data) % self.stride
+        has_trailer = not self._rest and (self._locked or whole > self.stride) and data[whole : whole + 1] != b"\x47"
+        if whole and self.is_whole(data[:whole]) and (whole == len(data) or has_trailer):
+            self._stats.ts_errors["sync"] += self._locked and not self.aligned
             self._rest, self._locked = b"", True
-            return _LAYOUTS[self.stride].iter_unpack(data)
-        if was_locked and not rest and data[0] != SYNC and not find_sync(data):
+            return _LAYOUTS[self.stride].iter_unpack(data[:whole])
+        if self._locked and self._is_noise(data):
             return None
-        self._stats.ts_errors["sync"] += was_locked
-        self._rest = rest + data
+        self._stats.ts_errors["sync"] += self._locked
+        self._rest += data
         packets: list[TsPacket] = []
         while self._locked or self._lock():
             packets += self._take_run()
             if self._locked:
                 break
+        self._splits_packets |= self._locked and bool(self._rest)
         return iter(packets)
+
+    def _is_noise(self, data: bytes) -> bool:
+        if len(data) < _SHORT_RUN_BYTES:
+            return not self._splits_packets and not self._rest
+        return not _SHORT_RUN.search(data)
 
     def _lock(self) -> bool:
         found = find_sync(self._rest)

@@ -25,6 +25,10 @@ def plain_header(pid: int, counter: int) -> int:
     return 0x47 << 24 | pid << 8 | HAS_PAYLOAD | counter & COUNTER
 
 
+def is_damaged(header: int, body: bytes) -> bool:
+    return bool(header & TRANSPORT_ERROR or header & HAS_ADAPTATION and body[0] >= len(body))
+
+
 def payload_of(header: int, body: bytes) -> bytes:
     return body[1 + body[0] :] if header & HAS_ADAPTATION else body
 

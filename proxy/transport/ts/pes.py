@@ -13,6 +13,8 @@ from proxy.units import Audio
 _FIXED_BYTES = 9
 _LENGTH_ENDS_AT = 6
 _HAS_PTS = 0x80
+_SCRAMBLING = 0x30
+_STUFFINGS_TO_TRUST = 8
 _MAX_AUDIO_BYTES = 1 << 17  # twice what the length field can say
 
 
@@ -40,11 +42,15 @@ class VideoPes:
     def __init__(self, context: Context, codec: str, unwrap: Unwrapper) -> None:
         self.splitter = Splitter(context, codec)
         self.pts: int | None = None  # the latest, as sent
+        self.scrambled = False
         self._stats = context.stats
         self._unwrap = unwrap
         self._header: bytes | None = None  # one that continues in the next packet
         self._remaining: int | None = None
         self._lengths_hold = False
+        self._stuffed = False  # the latest packet was
+        self._stuffings_right = 0  # how often a new picture followed stuffing
+        self._stuffing_misleads = False
 
     def begin(self) -> None:
         if self._remaining is not None:
@@ -57,15 +63,27 @@ class VideoPes:
     def feed(self, data: bytes, now: float) -> None:
         if self._header is not None:
             data = self._after_header(self._header + data)
-        if data:
+        elif self._stuffed:
+            self._stuffing_misleads = True
+        self._stuffed = False
+        if data and not self.scrambled:
             self.splitter.feed(data, now)
             if self._remaining is not None:
                 self._remaining -= len(data)
                 if self._remaining == 0:
                     self.splitter.hint_end()
 
+    def stuffed(self) -> None:
+        """The packet just fed had room to spare, as a picture's last one mostly has."""
+        self._stuffed = True
+        if self._stuffings_right >= _STUFFINGS_TO_TRUST and not self._stuffing_misleads:
+            self.splitter.mark_end()
+        else:
+            self.splitter.hint_end()
+
     def gap(self, packets: int) -> None:
         self._header = self._remaining = None
+        self._stuffed = False
         self.splitter.gap(packets)
 
     def _after_header(self, data: bytes) -> bytes:
@@ -77,6 +95,10 @@ class VideoPes:
         if header is None:
             self._header = data
             return b""
+        self.scrambled = bool(data[6] & _SCRAMBLING)
+        if self._stuffed:
+            self._stuffings_right += 1
+            self._stuffing_misleads |= header.pts in (None, self.pts)
         self._header, self._remaining = None, header.payload_bytes
         self.splitter.timestamp = None
         if header.pts is not None:

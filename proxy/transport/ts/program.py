@@ -15,8 +15,8 @@ from proxy.transport.ts.packet import (
     HAS_PAYLOAD,
     NULL_PID,
     SCRAMBLED,
-    TRANSPORT_ERROR,
     UNIT_START,
+    is_damaged,
     is_stuffed,
     payload_of,
     pid_of,
@@ -28,13 +28,14 @@ from proxy.transport.ts.tables import Stream, Tables
 from proxy.units import CLOCK_HZ
 
 _CYCLE = 16
+_FIRST_STREAM_PID = 0x20  # those below carry service information
 _SPLICE_SECONDS = 1.0  # B pictures step back less than this
 
 
 class ProgramReader:
     def __init__(self, context: Context, tables: Tables, video: Stream, counts_loss: bool) -> None:
         self.stream = video
-        self.scrambled = False
+        self.checks_counter = False  # not until it has moved: some muxers leave it at zero
         self.next_header = -1  # of the video packet that would simply continue
         self.last_video = 0.0
         self._context = context
@@ -49,6 +50,7 @@ class ProgramReader:
         self._last_payload = b""
         self._others: dict[int, tuple[int, int]] = {}  # by PID: its counter, and `_video_gaps` at that packet
         self._video_gaps = 0
+        self._empty_packets_count = True  # until one is seen that leaves the counter alone, as it should
         self._skipped = 0  # packets known to be missing since the last video packet, of whatever PID
         self._video_bytes = self._other_packets = 0
 
@@ -88,12 +90,13 @@ class ProgramReader:
         data = b"".join(run)
         self.next_header, self._last_payload, self.last_video = next_header, run[-1], now
         self._video_bytes += len(data)
+        self.checks_counter = True
         self.video.feed(data, now)
         run.clear()
 
     def _read_one(self, header: int, body: bytes, now: float) -> bool:
         pid = pid_of(header)
-        if header & TRANSPORT_ERROR:  # even its PID may be wrong; the counters will show whose it was
+        if is_damaged(header, body):  # even its PID may be wrong; the counters will show whose it was
             self._stats.ts_errors["transport_error"] += 1
             self._skipped += 1
         elif pid == self.stream.pid:
@@ -105,29 +108,39 @@ class ProgramReader:
 
     def _read_video(self, header: int, body: bytes, now: float) -> None:
         if not header & HAS_PAYLOAD:
-            if signals_discontinuity(header, body):
-                self.next_header = -1
+            self._read_empty(header, body)
             return
         payload = payload_of(header, body)
         missing = 0 if self.next_header < 0 else (header - self.next_header) & COUNTER
-        if missing == _CYCLE - 1 and payload == self._last_payload:
+        if missing == _CYCLE - 1 and payload == self._last_payload and (self.checks_counter or header & UNIT_START):
             self._stats.packets_duplicate += 1
             return
-        if not signals_discontinuity(header, body) and (missing := missing or self._unseen_loss()):
-            self._lose_video(missing, is_splice=bool(header & UNIT_START) and self._is_splice(payload, now))
+        self.checks_counter |= self.next_header >= 0 and missing != _CYCLE - 1
+        if self.checks_counter and not signals_discontinuity(header, body):
+            if missing := missing or self._unseen_loss():
+                self._lose_video(missing, is_splice=bool(header & UNIT_START) and self._is_splice(payload))
+        elif self._skipped and not self.checks_counter:
+            self.video.gap(self._skipped)
         self.next_header, self._last_payload = plain_header(self.stream.pid, header + 1), payload
         self.last_video, self._skipped = now, 0
         if header & SCRAMBLED:
             self._stats.ts_errors["scrambled"] += 1
-            self.scrambled = True
+            self.video.scrambled = True
             self.video.gap(1)
             return
         if header & UNIT_START:
-            self.scrambled = False
             self.video.begin()
         self.video.feed(payload, now)
         if is_stuffed(header, body):
-            self.video.splitter.hint_end()
+            self.video.stuffed()
+
+    def _read_empty(self, header: int, body: bytes) -> None:
+        if signals_discontinuity(header, body) or self.next_header < 0:
+            self.next_header = -1
+        elif (header - self.next_header) & COUNTER == _CYCLE - 1:
+            self._empty_packets_count = False
+        elif (header - self.next_header) & COUNTER == 0 and self._empty_packets_count:
+            self.next_header = self._successor[self.next_header]
 
     def _unseen_loss(self) -> int:
         """The counter runs on after a known gap: were none of its packets video, or a whole cycle?"""
@@ -137,7 +150,7 @@ class ProgramReader:
         share = video_packets / (video_packets + self._other_packets + 1)
         return _CYCLE if self._skipped * share >= _CYCLE / 2 else 0
 
-    def _is_splice(self, payload: bytes, now: float) -> bool:
+    def _is_splice(self, payload: bytes) -> bool:
         """Whether time has run backwards, as when a sender restarts or files are joined."""
         header = parse_header(payload)
         if header is None or header.pts is None or self.video.pts is None:
@@ -164,20 +177,19 @@ class ProgramReader:
         counter, video_gaps = self._others.get(pid, (header - 1, 0))
         self._others[pid] = header & COUNTER, self._video_gaps
         missing = 0 if signals_discontinuity(header, body) else (header - counter - 1) & COUNTER
-        audio = self._audio if self._audio_stream and pid == self._audio_stream.pid else None
-        if pid in self._tables.pids:  # not counted: some senders never advance a table's counter, or restart it
-            if 0 < missing < _CYCLE - 1 and video_gaps == self._video_gaps and self._counts_loss:
-                self.video.splitter.doubt()
-            return self._tables.push(pid, bool(header & UNIT_START), payload_of(header, body))
-        if missing == _CYCLE - 1:  # a duplicate
+        if missing == _CYCLE - 1 and pid not in self._tables.pids:  # a duplicate
             return False
-        if missing:
-            self._count(missing)
+        if 0 < missing < _CYCLE - 1:
+            # Tables are not counted: their counters restart with the sender, or whenever a remuxer rewrites them.
+            if pid >= _FIRST_STREAM_PID and pid not in self._tables.pids:
+                self._count(missing)
             if video_gaps == self._video_gaps and self._counts_loss:
                 self.video.splitter.doubt()
-        if audio:
+        if pid in self._tables.pids:
+            return self._tables.push(pid, bool(header & UNIT_START), payload_of(header, body))
+        if self._audio and self._audio_stream and pid == self._audio_stream.pid:
             if missing or header & SCRAMBLED:
-                audio.gap()
+                self._audio.gap()
             if not header & SCRAMBLED:
-                audio.push(bool(header & UNIT_START), payload_of(header, body))
+                self._audio.push(bool(header & UNIT_START), payload_of(header, body))
         return False
