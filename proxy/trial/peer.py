@@ -75,7 +75,9 @@ def _depacketise(packets: list[_RtpPacket], codec: str) -> Iterator[av.Packet]:
                 parts.append(START_CODE + data if begins else data)
                 continues_at = packet.number + 1
         if parts:
-            coded = av.Packet(b"".join(parts))
+            data = b"".join(parts)
+            coded = av.Packet(len(data))  # Made by size, it has the padding that a cut slice is read into.
+            coded.update(data)
             coded.pts = timestamp
             yield coded
 
