@@ -16,6 +16,7 @@ from proxy.codecs.h264.parameters import Pps, Sps
 
 END_OF_SEQUENCE = b"\0" + START_CODE + b"\x0a"
 MAX_HELD_FRAMES = 16
+_PADDING = bytes(64)  # libavcodec reads this far past a packet, and PyAV adds nothing
 
 
 class Decoder:
@@ -63,7 +64,7 @@ class Decoder:
 
     def _send(self, data: bytes) -> bool:
         try:
-            frames = self._context.decode(av.Packet(data))
+            frames = self._context.decode(av.Packet(data + _PADDING))
         except av.FFmpegError:
             self.failed = self.failed or data is not END_OF_SEQUENCE
             return False
