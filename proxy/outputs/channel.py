@@ -45,7 +45,6 @@ class Channel:
         self._current: Parcel | None = None  # in the sink, partly written
         self._current_bytes = 0
         self._busy = False  # some thread is using the sink
-        self._hurried = False
         self._give_up_at: float | None = None  # set by `finish`
         self._failure: MendcastError | None = None
         self._broken = False
@@ -79,10 +78,6 @@ class Channel:
             if self._current or self._broken or self._give_up_at is not None:
                 self._changed.notify()
 
-    def hurry(self) -> None:
-        """From now on, `put` gives up on a reader that has stalled."""
-        self._hurried = True
-
     def finish(self) -> None:
         """Take no more, and give the reader a last while for what is queued."""
         with self._changed:
@@ -100,19 +95,11 @@ class Channel:
     def _put_and_wait(self, parcel: Parcel) -> None:
         if self.ended:
             return
-        self._wait_for_current()  # there is one only if an interrupt cut the last call short
-        if not self._broken:
-            self._write(parcel, _WAKE_SECONDS)
-            self._wait_for_current()
-        if self._broken:
-            self._end()
-
-    def _wait_for_current(self) -> None:
-        began = time.monotonic()
+        self._write(parcel, _WAKE_SECONDS)
         while self._current and not self._broken:
             self._write(None, _WAKE_SECONDS)
-            if self._hurried and time.monotonic() - began > 4 * self._patience:
-                self._broken = True
+        if self._broken:
+            self._end()
 
     def _drop_stale(self, now: float) -> None:
         frame_bytes = sum(plane.nbytes for plane in self._queue[-1].parcel.frame.planes)

@@ -1,6 +1,7 @@
 """All the outputs of one stream."""
 
 import logging
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -103,15 +104,18 @@ class OutputGroup:
             self._send_with_sound(self._soundtrack.add_audio(audio))
 
     def close(self) -> None:
-        """Write what is left, as far as readers take it within a second or so. Raises the first output's failure."""
+        """Write what is left, and raise the first output's failure.
+
+        Live, players get about a second to take it. Otherwise frames that wait for their audio are written as
+        `send` would, unless an exception is on its way up, such as the interrupt that ended a wait for a reader.
+        """
         if self._closed:
             return
         self._closed = True
         outputs = self._silent.outputs + self._with_sound.outputs
         try:
-            for output in outputs:
-                output.hurry()
-            self._send_with_sound(self._soundtrack.flush())
+            if self._live or sys.exception() is None:
+                self._send_with_sound(self._soundtrack.flush())
         finally:
             for output in outputs:
                 output.finish()

@@ -65,7 +65,7 @@ def _parse_address(text: str, target: str, named: str | None) -> OutputSpec:
         raise UsageError(f"output {text} is of an unknown kind; {examples}")
     if not port or parts.path.strip("/"):
         raise UsageError(f"output {text} must end in a port from 1 to 65535; {examples}")
-    kind, options = Kind(parts.scheme), dict(parse_qsl(parts.query, keep_blank_values=True))
+    kind, options = Kind(parts.scheme), dict(parse_qsl(parts.query.replace("+", "%2B"), keep_blank_values=True))
     sdp, fields = (options.pop("sdp", ""), options.pop("fields", "0")) if kind is Kind.RTP else ("", "0")
     if fields not in ("0", "1") or "\0" in sdp:
         raise UsageError(f"output {text} has a bad option value; write ?sdp=out.sdp or ?sdp=out.sdp&fields=1")

@@ -33,32 +33,29 @@ class TcpServer:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise MendcastError(f"cannot listen on {spec.text}: {cause}; choose another address") from None
         self._listener.setblocking(False)
-        self._players: dict[Channel, ConnectionSink] = {}  # replaced, never changed, so that `put` needs no lock
+        self._players: dict[Channel, ConnectionSink] = {}
+        self._lock = threading.Lock()
         self._visited = threading.Event()
         self._finished = self.ended = False
         self._thread = threading.Thread(target=self._serve, name=f"output {spec.text}", daemon=True)
         self._thread.start()
 
     def put(self, parcel: Parcel, due: float = 0.0, direct: bool = False) -> None:
-        if not (self._live or self._finished or self._visited.is_set()):
+        if not (self._live or self._visited.is_set()):
             log.info("waiting for a player on %s", self._spec.text)
-            while not (self._visited.wait(_WAKE_SECONDS) or self._finished):
-                pass
-        players = [player for player in self._players if not player.ended]
+            self._visited.wait()
+        with self._lock:
+            players = [player for player in self._players if not player.ended]
         for player in players:
             player.put(parcel, due, direct and len(players) == 1)
         if not (self._live or players or self.ended):
             self.ended = True
             self._on_end(None)
 
-    def hurry(self) -> None:
+    def finish(self) -> None:
         self._finished = True
         self._thread.join()
         self._listener.close()
-        for player in self._players:
-            player.hurry()
-
-    def finish(self) -> None:
         for player in self._players:
             player.finish()
 
@@ -90,5 +87,6 @@ class TcpServer:
             connection.close()
             return
         sink = ConnectionSink(MUXERS[self._spec.format](), connection, self._live)
-        self._players = {**players, Channel(sink, self._meter, self._live, lambda failure: None): sink}
+        with self._lock:
+            self._players = {**players, Channel(sink, self._meter, self._live, lambda failure: None): sink}
         self._visited.set()

@@ -15,5 +15,8 @@ class Muxer(Protocol):
     def mux(self, parcel: Parcel) -> list[Chunk]:
         """The parcel's bytes, after the stream's header if it is the first."""
 
+    def trailer(self) -> bytes:
+        """What a file ends with. A reader can do without it."""
+
 
 MUXERS: dict[str, Callable[[], Muxer]] = {"y4m": Y4mMuxer, "yuv": PlanesMuxer, "nut": NutMuxer}

@@ -32,3 +32,6 @@ def plane_chunks(frame: Frame) -> list[Chunk]:
 class PlanesMuxer:
     def mux(self, parcel: Parcel) -> list[Chunk]:
         return plane_chunks(parcel.frame)
+
+    def trailer(self) -> bytes:
+        return b""

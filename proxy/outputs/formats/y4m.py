@@ -40,3 +40,6 @@ class Y4mMuxer:
         if self._sampling == _GRAY_14:
             return [lead, (frame.planes[0] << 2).tobytes()]
         return [lead, *plane_chunks(frame)]
+
+    def trailer(self) -> bytes:
+        return b""

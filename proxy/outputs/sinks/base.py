@@ -1,5 +1,6 @@
 """The interface of a sink, and the part that byte streams share."""
 
+import contextlib
 import os
 import select
 import time
@@ -73,6 +74,11 @@ class StreamSink(Sink):
             if self._chunks and not (left > 0 and _polled(descriptor, select.POLLOUT, left)):
                 return False
         return True
+
+    def _write_trailer(self) -> None:
+        if self._descriptor is not None and not self._chunks and (trailer := self._muxer.trailer()):
+            with contextlib.suppress(OSError):
+                os.write(self._descriptor, trailer)
 
     def _advance(self, size: int) -> None:
         while self._chunks and size >= len(self._chunks[0]):

@@ -36,6 +36,8 @@ class StdoutSink(StreamSink):
             prepare_pipe(STDOUT)
 
     def close(self) -> None:
+        if self.recording:
+            self._write_trailer()
         os.set_blocking(STDOUT, self._was_blocking)  # the flag is shared with whoever writes there next
 
 

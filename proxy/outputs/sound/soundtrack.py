@@ -120,12 +120,10 @@ class Soundtrack:
 
     def _output_time(self, audio: SourceFrame) -> float | None:
         """The earliest time after the audio so far at which the video had this audio's timestamp."""
+        earliest = self._audio_end - audio.duration / 2
         for span in self._spans:
             timestamp = audio.start + span.offset
-            if (
-                timestamp >= max(span.start - audio.duration, self._audio_end - audio.duration / 2)
-                and timestamp < span.end
-            ):
+            if max(span.start - audio.duration, earliest) <= timestamp < span.end:
                 return timestamp
         return None
 
@@ -137,10 +135,9 @@ class Soundtrack:
             return False
         if not self._started and audio.start + self._spans[0].offset < self._spans[0].start:
             return True  # from before the first picture
-        # Audio is in order: if the newest has its place, what came before it has missed its own.
-        return self._output_time(self._unplaced[-1][0]) is not None or any(
-            self._output_time(later) is not None for later, _ in list(self._unplaced)[1:8]
-        )
+        # Audio is in order: if some that came later has its place, this has missed its own.
+        later = (self._unplaced[min(step, len(self._unplaced) - 1)][0] for step in (1, 4, 16, 64, _MAX_AUDIO_FRAMES))
+        return any(self._output_time(frame) is not None for frame in later)
 
 
 def _end_of(frame: Frame) -> float:

@@ -66,14 +66,10 @@ class Splitter:
             if position + size > last:
                 return position, size if position + size <= len(data) else 0
             # Coded data can look like a header, but hardly like two in a row.
-            if self._frame_size(data[position + size : position + size + HEADER_BYTES]) or self._in_step(
-                position, start
-            ):
+            in_step = position == start and self.format is not None
+            if in_step or self._frame_size(data[position + size : position + size + HEADER_BYTES]):
                 return position, size
         return max(start, last + 1), 0
-
-    def _in_step(self, position: int, start: int) -> bool:
-        return position == start and self.format is not None
 
     def _timed(self, data: bytes) -> SourceFrame | None:
         try:

@@ -1,0 +1,141 @@
+from dataclasses import replace
+
+import av
+import numpy as np
+import pytest
+
+from metrics.output import OutputStats
+from proxy.outputs.group import OutputGroup
+from proxy.outputs.sound.framing import FRAME_SIZES
+from proxy.outputs.sound.soundtrack import MAX_WAIT_SECONDS, Soundtrack
+from proxy.outputs.sound.splitter import Splitter
+from proxy.units import CLOCK_HZ, Audio
+from tests.support.audio import coded_noise
+from tests.support.frames import noise_frame
+
+FRAME = noise_frame()
+ORIGIN = 1000.0
+
+
+def ticks(seconds):
+    return round(seconds * CLOCK_HZ)
+
+
+def broadcast(codec="mp2", seconds=8.0, audio_lag=0.6, clock=lambda time: ORIGIN + time, per_packet=5, lost=()):
+    """Frames and Audio in order of arrival, and the true time of each audio frame by its bytes."""
+    coded, duration = coded_noise(codec, seconds=seconds)
+    events = [
+        (index / 30, replace(FRAME, timestamp=index / 30, source_timestamp=ticks(clock(index / 30))))
+        for index in range(round(seconds * 30))
+    ]
+    for number, first in enumerate(range(0, len(coded), per_packet)):
+        if number not in lost:
+            packet = Audio(codec, b"".join(coded[first : first + per_packet]), ticks(clock(first * duration)))
+            events.append((first * duration + audio_lag, packet))
+    truth = {data: index * duration for index, data in enumerate(coded) if index // per_packet not in lost}
+    return [event for _, event in sorted(events, key=lambda event: event[0])], truth
+
+
+def parcels_of(events, track=None):
+    track = track or Soundtrack(OutputStats())
+    add = {Audio: track.add_audio, type(FRAME): track.add_frame}
+    return [parcel for event in events for parcel in add[type(event)](event)] + track.flush()
+
+
+def errors_of(parcels, truth):
+    return np.array([audio.timestamp - truth[audio.data] for parcel in parcels for audio in parcel.audio])
+
+
+@pytest.mark.parametrize(
+    "codec, rate_hz",
+    [*((codec, 48000) for codec in FRAME_SIZES), ("ac3", 44100), ("mp2", 44100), ("mp2", 24000), ("mp3", 22050)],
+)
+def test_frames_are_found_and_timed_wherever_packets_cut_them(codec, rate_hz):
+    coded, duration = coded_noise(codec, rate_hz, 0.5)
+    stream, starts = b"".join(coded), np.cumsum([0, *map(len, coded)])
+    for size in (101, 1000):
+        splitter, found = Splitter(codec), []
+        for offset in range(0, len(stream), size):
+            first = int(np.searchsorted(starts, offset))
+            stamp = ticks(first * duration) if starts[first] < offset + size else None
+            found += splitter.split(Audio(codec, stream[offset : offset + size], stamp))[0]
+        assert [frame.data for frame in found] == coded
+        assert [frame.start for frame in found] == pytest.approx(np.arange(len(coded)) * duration, abs=1e-4)
+        assert splitter.format == (codec, rate_hz, 2)
+
+
+def test_halves_of_two_frames_are_not_joined_across_a_lost_packet():
+    coded, duration = coded_noise("mp2")
+    splitter = Splitter("mp2")
+    before, _ = splitter.split(Audio("mp2", coded[0] + coded[1][:100], 0))
+    after, unusable = splitter.split(Audio("mp2", coded[5][100:] + coded[6] + coded[7], ticks(6 * duration)))
+    assert [frame.data for frame in before + after] == [coded[0], coded[6], coded[7]]
+    assert unusable == 1 and after[0].start == pytest.approx(6 * duration)
+
+
+@pytest.mark.parametrize("codec", FRAME_SIZES)
+def test_noise_in_place_of_audio_is_survived(codec):
+    rng, splitter, (coded, _) = np.random.default_rng(0), Splitter(codec), coded_noise(codec, seconds=0.5)
+    for index in range(30):
+        splitter.split(Audio(codec, coded[0][: index % 9] + rng.bytes(index * 37), index if index % 2 else None))
+    assert [frame.data for frame in splitter.split(Audio(codec, b"".join(coded), 10**9))[0]][-3:] == coded[-3:]
+
+
+@pytest.mark.parametrize("codec", FRAME_SIZES)
+def test_the_audio_in_a_nut_file_is_the_senders_own_and_decodes(tmp_path, codec):
+    events, truth = broadcast(codec, seconds=2.0)
+    group = OutputGroup([str(tmp_path / "a.nut")], OutputStats(), live=False)
+    for event in events:
+        (group.send_audio if isinstance(event, Audio) else group.send)(event)
+    group.close()
+    with av.open(tmp_path / "a.nut") as container:
+        packets = [packet for packet in container.demux() if packet.size]
+        times = [float(packet.pts * packet.time_base) for packet in packets]
+        audio = {bytes(p): at for p, at in zip(packets, times, strict=True) if p.stream.type == "audio" and p.decode()}
+    assert times == sorted(times) and len(packets) - len(audio) == 60
+    assert audio == pytest.approx({data: at for data, at in truth.items() if at < 2.0}, abs=1e-4)
+
+
+@pytest.mark.parametrize("audio_lag", [-1.0, 0.0, 1.0])
+def test_each_frame_leaves_with_the_audio_that_plays_during_it(audio_lag):
+    events, truth = broadcast(audio_lag=audio_lag, lost={7, 20, 21, 22})
+    parcels = parcels_of(events)
+    assert len(parcels) == 240 and errors_of(parcels, truth) == pytest.approx([0] * len(truth), abs=1e-4)
+    assert all(-1e-4 < a.timestamp - parcel.frame.timestamp < 1 / 30 + 1e-4 for parcel in parcels for a in parcel.audio)
+
+
+@pytest.mark.parametrize("jump", [-900, -2, -0.5, 0.5, 2, 900])
+@pytest.mark.parametrize("audio_lag, lost", [(-0.5, ()), (0.6, ()), (0.6, (29, 30, 31))])
+def test_audio_follows_the_video_through_a_jump_of_the_senders_clock(jump, audio_lag, lost):
+    events, truth = broadcast(audio_lag=audio_lag, clock=lambda at: ORIGIN + at + jump * (at > 3.599), lost=lost)
+    errors = errors_of(parcels_of(events), truth)
+    assert len(errors) >= len(truth) - 2 and abs(errors).max() < 0.001
+
+
+def test_one_wild_timestamp_costs_only_its_own_packet():
+    events, truth = broadcast()
+    [event for event in events if isinstance(event, Audio)][20].timestamp += ticks(500)
+    parcels = parcels_of(events)
+    assert errors_of(parcels, truth) == pytest.approx([0] * (len(truth) - 5), abs=1e-4)
+    assert max(len(parcel.audio) for parcel in parcels) <= 2
+
+
+def test_without_audio_frames_wait_only_if_it_is_expected_and_only_at_first():
+    frames = [event for event in broadcast()[0] if not isinstance(event, Audio)]
+    track = Soundtrack(OutputStats())
+    released = [len(track.add_frame(frame)) for frame in frames]
+    waited = round(MAX_WAIT_SECONDS * 30)
+    assert released == [0] * waited + [waited + 1] + [1] * (len(frames) - waited - 1)
+    track = Soundtrack(OutputStats())
+    track.expected = False
+    assert len(track.add_frame(frames[0])) == 1
+
+
+def test_audio_that_starts_too_late_or_has_no_video_is_counted_and_not_kept():
+    stats = OutputStats()
+    parcels = parcels_of(broadcast(audio_lag=4)[0], Soundtrack(stats))
+    assert not any(parcel.audio or parcel.audio_format for parcel in parcels) and stats.audio_frames_dropped
+    stats = OutputStats()
+    events, truth = broadcast()
+    assert parcels_of([event for event in events if isinstance(event, Audio)] * 3, Soundtrack(stats)) == []
+    assert stats.audio_frames_dropped == 3 * len(truth) - 512
