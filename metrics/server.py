@@ -1,15 +1,32 @@
 """The HTTP endpoints."""
 
+import asyncio
+import ipaddress
+import logging
 import os
 from collections.abc import Callable, Sequence
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 from aiohttp import web
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from aiohttp.http import HttpProcessingError
+from prometheus_client import generate_latest
 
 from metrics.collector import build_registry
+from metrics.page.routes import LatestFrame, Page
 from metrics.stream import StreamStats
+
+MAX_CONNECTIONS = 64  # a browser opens up to six
+_TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"  # the version that every Prometheus reads
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A client that speaks nonsense or hangs up is answered or forgotten, and is no cause for a traceback."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | ConnectionError))
+
+
+_log = logging.getLogger(__name__)
+_log.addFilter(_is_our_fault)
 
 
 class ServerError(Exception):
@@ -30,36 +47,52 @@ def parse_address(text: str) -> tuple[str, int]:
 
 
 class MetricsServer:
+    """/metrics, /healthz, /readyz and the built-in page. `streams` may change while it runs."""
+
     def __init__(
-        self,
-        streams: Sequence[StreamStats],
-        ready: Callable[[], bool],
-        latest_frame: Callable[[str], Any] = lambda name: None,
+        self, streams: Sequence[StreamStats], ready: Callable[[], bool], latest_frame: LatestFrame = lambda name: None
     ) -> None:
         self._ready = ready
         self._registry = build_registry(streams)
+        # Scrapes and pictures take milliseconds, which the event loop's packets should not wait for.
+        self._executor = ThreadPoolExecutor(1, "http")
+        self._page = Page(streams, latest_frame, self._executor)
         application = web.Application()
-        application.router.add_get("/metrics", self._metrics)
-        application.router.add_get("/healthz", self._health)
-        application.router.add_get("/readyz", self._readiness)
-        self._runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.5)
+        probes = {"/metrics": self._metrics, "/healthz": self._health, "/readyz": self._readiness}
+        application.add_routes([*(web.get(path, handler) for path, handler in probes.items()), *self._page.routes()])
+        self._runner = web.AppRunner(application, access_log=None, logger=_log, shutdown_timeout=0.2)
+        self._listener: asyncio.Server | None = None
         self.url = ""
 
     async def start(self, host: str, port: int) -> None:
         await self._runner.setup()
         try:
-            await web.TCPSite(self._runner, host, port).start()
+            self._listener = await asyncio.get_running_loop().create_server(self._connect, host, port)
         except OSError as error:
-            await self._runner.cleanup()
+            await self.stop()
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
             raise ServerError(f"cannot serve HTTP on {host}:{port}: {cause}; choose another --http address") from None
-        self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._runner.addresses[0][1]}/"
+        addresses = [socket.getsockname() for socket in self._listener.sockets]
+        self._page.loopback_only = all(ipaddress.ip_address(address[0]).is_loopback for address in addresses)
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{addresses[0][1]}/"
 
     async def stop(self) -> None:
+        if self._listener:
+            self._listener.close()
         await self._runner.cleanup()
+        self._executor.shutdown(wait=False, cancel_futures=True)
+
+    def _connect(self) -> web.RequestHandler:
+        """The oldest connections make room, so that idle clients cannot shut out a probe or a scrape."""
+        server = self._runner.server
+        assert server
+        for connection in [known for known in server.connections if known.transport][: 1 - MAX_CONNECTIONS]:
+            connection.force_close()
+        return server()
 
     async def _metrics(self, request: web.Request) -> web.Response:
-        return web.Response(body=generate_latest(self._registry), headers={"Content-Type": CONTENT_TYPE_LATEST})
+        text = await asyncio.get_running_loop().run_in_executor(self._executor, generate_latest, self._registry)
+        return web.Response(body=text, headers={"Content-Type": _TEXT_FORMAT})
 
     async def _health(self, request: web.Request) -> web.Response:
         return web.Response(text="ok\n")

@@ -7,7 +7,7 @@ from metrics.stream import StreamStats
 
 
 class Totals(NamedTuple):
-    packets_received: int = 0
+    packets_expected: int = 0
     packets_lost: int = 0
     bytes_received: int = 0
     frames: int = 0
@@ -25,7 +25,7 @@ class Totals(NamedTuple):
 
     @property
     def loss_ratio(self) -> float:
-        return self.packets_lost / max(1, self.packets_lost + self.packets_received)
+        return self.packets_lost / max(1, self.packets_lost, self.packets_expected)
 
 
 def _sum(counts: Counter[str]) -> int:
@@ -34,7 +34,7 @@ def _sum(counts: Counter[str]) -> int:
 
 def _totals(stream: StreamStats) -> Totals:
     return Totals(
-        packets_received=stream.network.packets_received,
+        packets_expected=stream.network.packets_expected,
         packets_lost=_sum(stream.network.packets_lost),
         bytes_received=stream.network.bytes_received,
         frames=_sum(stream.repair.frames),

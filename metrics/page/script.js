@@ -1,0 +1,148 @@
+// Polls the proxy while the page is in view. Names and messages are only ever assigned to textContent.
+
+const STATE_MS = 1000;
+const PICTURE_MS = 100;
+const TIMEOUT_MS = 5000;
+const HISTORY_SECONDS = 60;
+const CHARTS = { loss: { unit: "%", least: 2 }, latency: { unit: "ms", least: 10 } };
+
+const cards = new Map();
+const byId = (id) => document.getElementById(id);
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const get = (url) => fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+
+class Card {
+  constructor(name) {
+    this.name = name;
+    this.element = byId("card").content.firstElementChild.cloneNode(true);
+    this.history = [];
+    this.find("h2").textContent = name;
+    byId("streams").append(this.element);
+    this.showPictures();
+  }
+
+  find(selector) {
+    return this.element.querySelector(selector);
+  }
+
+  update({ trouble, video, totals }, time) {
+    this.element.classList.toggle("troubled", trouble !== null);
+    this.find(".trouble").textContent = trouble ?? "";
+    this.find(".video").textContent = video ?? "";
+    this.wantsPicture = video !== null && totals.frames !== this.previous?.totals.frames;
+    this.showFigures({ repaired: totals.frames_repaired, dropped: totals.frames_dropped });
+    const restarted = this.previous && (totals.frames < this.previous.totals.frames || time <= this.previous.time);
+    if (restarted) this.history = [];
+    else if (this.previous) this.showRates(totals, time);
+    this.previous = { totals, time };
+  }
+
+  showRates(totals, time) {
+    const seconds = time - this.previous.time;
+    const change = (key) => totals[key] - this.previous.totals[key];
+    const ratio = (part, whole) => (change(whole) > 0 ? change(part) / change(whole) : NaN);
+    const loss = 100 * ratio("packets_lost", "packets_expected");
+    const latency = 1000 * ratio("latency_seconds", "latency_count");
+    const withUnit = (value, unit) => (Number.isNaN(value) ? "–" : `${value.toFixed(1)} ${unit}`);
+    this.showFigures({
+      rate: (change("frames") / seconds).toFixed(0),
+      megabits: ((change("bytes_received") * 8e-6) / seconds).toFixed(2),
+      loss: withUnit(loss, CHARTS.loss.unit),
+      latency: withUnit(latency, CHARTS.latency.unit),
+    });
+    this.history = [...this.history, { time, loss, latency }].filter((point) => point.time >= time - HISTORY_SECONDS);
+    for (const [key, scale] of Object.entries(CHARTS)) {
+      const points = this.history.map((point) => ({ age: time - point.time, value: point[key] }));
+      drawChart(this.find(`[data-chart=${key}] canvas`), points, scale);
+    }
+  }
+
+  showFigures(figures) {
+    for (const [key, text] of Object.entries(figures)) this.find(`[data-figure=${key}]`).textContent = text;
+  }
+
+  async showPictures() {
+    const image = this.find("img");
+    while (this.element.isConnected) {
+      const pause = sleep(PICTURE_MS);
+      const box = image.parentElement.getBoundingClientRect();
+      const inView = !document.hidden && box.bottom > 0 && box.top < innerHeight;
+      if (inView && (this.wantsPicture || (image.hidden && this.find(".video").textContent))) {
+        await this.loadPicture(image).catch(() => sleep(STATE_MS));
+      }
+      await pause;
+    }
+  }
+
+  async loadPicture(image) {
+    const query = new URLSearchParams({ stream: this.name, marked: Number(byId("marked").checked) });
+    const response = await get(`page/picture?${query}`);
+    if (response.status !== 200) return;
+    const shown = image.src;
+    image.src = URL.createObjectURL(await response.blob());
+    image.hidden = false;
+    URL.revokeObjectURL(shown);
+  }
+}
+
+function roundUp(value) {
+  const decade = 10 ** Math.floor(Math.log10(value));
+  return decade * [1, 2, 4, 6, 10].find((step) => step * decade >= value);
+}
+
+function drawChart(canvas, points, { unit, least }) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  const style = getComputedStyle(canvas);
+  const top = roundUp(Math.max(least, ...points.map((point) => point.value || 0)));
+  const margin = { left: 48, right: 3, top: 7, bottom: 18 };
+  const x = (age) => width - margin.right - (age / HISTORY_SECONDS) * (width - margin.left - margin.right);
+  const y = (value) => height - margin.bottom - (value / top) * (height - margin.top - margin.bottom);
+
+  Object.assign(pen, { font: "11px system-ui, sans-serif", textAlign: "right", textBaseline: "middle" });
+  for (const level of [0, top / 2, top]) {
+    pen.fillStyle = style.getPropertyValue("--line");
+    pen.fillRect(margin.left, Math.round(y(level)), width, 1);
+    pen.fillStyle = style.getPropertyValue("--quiet");
+    pen.fillText(`${level} ${unit}`, margin.left - 6, y(level));
+  }
+  pen.fillText("now", width, height - 6);
+  pen.textAlign = "left";
+  pen.fillText(`${HISTORY_SECONDS} s ago`, margin.left, height - 6);
+
+  Object.assign(pen, { strokeStyle: style.color, lineWidth: 2, lineJoin: "round", lineCap: "round" });
+  let previous;
+  for (const point of points) {
+    // The line breaks where nothing was measured, or the page was out of view.
+    const joined = previous && !Number.isNaN(previous.value) && previous.age - point.age < (3 * STATE_MS) / 1000;
+    if (!joined) pen.moveTo(x(point.age), y(point.value));
+    pen.lineTo(x(point.age), y(point.value));
+    previous = point;
+  }
+  pen.stroke();
+}
+
+function show({ time, streams }) {
+  for (const [name, card] of cards) {
+    if (streams.some((stream) => stream.name === name)) continue;
+    card.element.remove();
+    cards.delete(name);
+  }
+  byId("streams").classList.toggle("many", streams.length > 2);
+  for (const stream of streams) {
+    if (!cards.has(stream.name)) cards.set(stream.name, new Card(stream.name));
+    cards.get(stream.name).update(stream, time);
+  }
+  const up = streams.filter((stream) => stream.trouble === null).length;
+  byId("summary").textContent = `${up} of ${streams.length} ${streams.length === 1 ? "stream" : "streams"} up`;
+}
+
+for (;; await sleep(STATE_MS)) {
+  if (document.hidden) continue;
+  const state = await get("page/state").then((response) => response.json()).catch(() => null);
+  document.body.classList.toggle("offline", state === null);
+  if (state) show(state);
+  else byId("summary").textContent = "The proxy does not answer; trying again";
+}
