@@ -69,7 +69,7 @@ def collect(take: Transmission, model: dict[str, np.ndarray], most: int, random:
     clean = [frame.planes[0].copy() for frame in repair_datagrams(take.datagrams)]
     recorder = _Recorder(model)
     received = take.through(Link(parse_model(take.scenario.loss), random.getrandbits(32)))
-    with patch("proxy.repair.loop.method_for", return_value=recorder):
+    with patch("proxy.repair.loop.create", return_value=recorder):
         if sum(1 for _ in repair_datagrams(received)) != len(clean):
             return []
     step = gcd(*(other.time for situation in recorder.situations for other in situation.neighbours)) or 1

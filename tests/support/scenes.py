@@ -1,48 +1,55 @@
-"""Small pictures with known content, damage and motion, for the papers' methods."""
+"""Pictures with known motion and true syntax, for testing concealment without a codec."""
 
 import numpy as np
 
 from conceal.picture import Picture, Syntax
 
-GARBAGE = 7
+
+def texture(y, x, seed):
+    """A sum of waves between 0 and 1, defined at every position."""
+    rng = np.random.default_rng(seed)
+    waves = zip(*rng.normal(0, 0.3, (2, 12)), rng.uniform(0, 7, 12), strict=True)
+    return np.clip(0.5 + sum(np.sin(down * y + across * x + phase) for down, across, phase in waves) / 16, 0, 1)
 
 
-def waves(height, width, x_shift=0.0, y_shift=0.0):
-    """A smooth texture that does not repeat, read `x_shift` and `y_shift` further on."""
-    y, x = np.mgrid[:height, :width] + np.array([y_shift, x_shift])[:, None, None]
-    terms = np.random.default_rng(1).uniform((-0.35, -0.35, 0), (0.35, 0.35, 6), (12, 3))
-    return np.rint(128 + 14 * sum(np.sin(a * x + b * y + c) for a, b, c in terms)).clip(0, 255).astype(np.uint8)
+def panning(
+    time, speed=(1.25, -0.5), *, distance=2, intra=False, seed=0, size=(128, 96), depth=8, chroma=(2, 2), lag=0
+):
+    """A texture whose source lies `speed` (x, y) away for each unit of time. Odd rows are taken `lag` later."""
+    planes = []
+    for index, (down, across) in enumerate([(1, 1)] + [chroma] * 2 * bool(chroma)):
+        y, x = np.mgrid[: -(-size[1] // down), : -(-size[0] // across)]
+        moment = time + lag * (y % 2)
+        samples = texture(y * down + speed[1] * moment, x * across + speed[0] * moment, 3 * seed + index)
+        planes.append(np.rint(samples * ((1 << depth) - 1)).astype(np.uint8 if depth == 8 else np.uint16))
+    syntax = Syntax.blank(*size)
+    if intra:
+        syntax.intra_modes[:] = 2
+    else:
+        syntax.vectors_qpel[0], syntax.distances[0] = np.rint(np.multiply(speed, 4 * distance)), distance
+    return Picture(tuple(planes), time, syntax, intra=intra, damaged=False, bit_depth=depth, interlaced=bool(lag))
 
 
-def picture_of(*planes, time=0, **settings):
-    height, width = planes[0].shape
-    return Picture(tuple(plane.copy() for plane in planes), time, Syntax.blank(width, height), **settings)
-
-
-def set_motion(picture, vectors, distance=1, slot=0):
-    picture.syntax.vectors_qpel[slot], picture.syntax.distances[slot] = vectors, distance
-
-
-def lose(picture, where):
-    """Mark macroblocks lost, and wipe out everything about them."""
-    syntax = picture.syntax
-    syntax.lost[where] = True
+def lose(picture, macroblocks):
+    """Wipe the macroblocks at an index into `lost`. Returns the planes as they were."""
+    truth, syntax = tuple(plane.copy() for plane in picture.planes), picture.syntax
+    syntax.lost[macroblocks], picture.damaged = True, True
     blocks = syntax.lost.repeat(4, 0).repeat(4, 1)
     syntax.vectors_qpel[:, blocks] = syntax.distances[:, blocks] = 0
     syntax.intra_modes[blocks] = -1
     for plane in picture.planes:
-        plane[lost_samples(picture, plane)] = GARBAGE
-    return picture
+        plane[lost_samples(picture, plane)] = 0
+    return truth
 
 
 def lost_samples(picture, plane):
-    height, width = (16 // round(luma / own) for luma, own in zip(picture.planes[0].shape, plane.shape, strict=True))
-    return picture.syntax.lost.repeat(height, 0).repeat(width, 1)[: plane.shape[0], : plane.shape[1]]
+    down, across = (round(full / own) for full, own in zip(picture.planes[0].shape, plane.shape, strict=True))
+    return picture.syntax.lost.repeat(16 // down, 0).repeat(16 // across, 1)[: plane.shape[0], : plane.shape[1]]
 
 
-def macroblock(array, row, column, size=16):
-    return array[row * size : (row + 1) * size, column * size : (column + 1) * size]
-
-
-def vectors_of(picture, row, column, slot=0):
-    return macroblock(picture.syntax.vectors_qpel[slot], row, column, 4)
+def hole_psnr(picture, truth, index=0):
+    """Over the lost samples of one plane, away from the picture's edges, where new content comes in."""
+    plane = picture.planes[index]
+    inner = tuple(slice(side // 8, -(side // 8)) for side in plane.shape)
+    errors = (plane.astype(float) - truth[index])[inner][lost_samples(picture, plane)[inner]]
+    return 10 * np.log10(((1 << picture.bit_depth) - 1) ** 2 / max(np.mean(errors**2), 1e-9))
