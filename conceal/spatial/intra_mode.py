@@ -136,7 +136,7 @@ def _mark_band(edge: np.ndarray, top: int, left: int, mode: int) -> None:
 def _interpolate_edges(
     plane: np.ndarray, states: np.ndarray, order: np.ndarray, steps: np.ndarray, given: np.ndarray
 ) -> None:
-    """Equation 3 for each sample not marked UNPAINTED. One whose line meets no received sample joins those."""
+    """Equation 3 for each sample not marked UNPAINTED. One whose line lacks a received end joins those."""
     _, height, width = given.shape
     for index in range(len(order)):
         down, right = steps[index, 0], steps[index, 1]
@@ -147,10 +147,7 @@ def _interpolate_edges(
                 place_y, place_x = order[index, 0] * height + y, order[index, 1] * width + x
                 p0, d0 = _line_end(plane, states, place_y, place_x, -down, -right)
                 p1, d1 = _line_end(plane, states, place_y, place_x, down, right)
-                if d0 and d1:
-                    given[index, y, x] = int((d1 * p0 + d0 * p1) / (d0 + d1) + 0.5)
-                else:
-                    given[index, y, x] = int(p0 + p1 + 0.5) if d0 or d1 else UNPAINTED
+                given[index, y, x] = int((d1 * p0 + d0 * p1) / (d0 + d1) + 0.5) if d0 and d1 else UNPAINTED
 
 
 @inner

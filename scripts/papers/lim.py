@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from conceal.picture import MACROBLOCK
 from proxy.errors import MendcastError, UsageError
-from proxy.trial.clip import load_clip
+from proxy.trial.clip import MIN_FRAMES, load_clip
 from scripts.papers import report
 from scripts.papers.lim_coder.block import MODE_COUNTS
 from scripts.papers.lim_coder.decoder import decode
@@ -90,7 +90,7 @@ def experiment(arguments: argparse.Namespace) -> Figure:
     anchor, *tested = MODE_COUNTS
     rows = {}
     for path, panel in zip(arguments.clips, axes, strict=True):
-        clip = load_clip(path, max(3, arguments.frames * arguments.step), arguments.height)
+        clip = load_clip(path, max(MIN_FRAMES, arguments.frames * arguments.step), arguments.height)
         pictures = [off_the_grid(planes[0]) for planes in clip.frames[:: arguments.step][: arguments.frames]]
         curves = measure(pictures, qps)
         name = f"{clip.name}, {len(pictures)} of {clip.width}x{clip.height}"

@@ -98,3 +98,8 @@ def test_without_a_direction_it_is_the_weighted_average(mode):
     assert np.array_equal(
         painted(intra_picture(stripes(3), mode)), painted(intra_picture(stripes(3), mode), "weighted")
     )
+
+
+def test_a_line_without_two_received_ends_is_flat():
+    first, second = (intra_picture(stripes(0), 0, where=np.s_[2:, 2]) for _ in range(2))
+    assert np.array_equal(painted(first), painted(second, "weighted"))
