@@ -6,7 +6,7 @@ import pytest
 from conceal import Effort, Picture, Syntax, create
 from conceal.registry import SPATIAL, TEMPORAL, names
 from conceal.warm_up import warm_up
-from tests.support.scenes import lose, lost_samples, picture_of, set_motion, vectors_of, waves
+from tests.support.pictures import lose, lost_samples, picture_of, set_motion, vectors_of, waves
 
 LAYOUTS = [  # height, width, chroma subsampling (down, across), bit depth
     (64, 80, (2, 2), 8),

@@ -5,7 +5,7 @@ import pytest
 
 from conceal import create
 from conceal.intra_prediction import CANDIDATES, GROUP_OF, MIXED, candidate_list, most_probable_mode, predict, taps
-from tests.support.scenes import lose, macroblock, picture_of
+from tests.support.pictures import lose, macroblock, picture_of
 
 # H.264's names for the samples around a 4x4 block: A to H above it, I to L down its left, and M in the corner.
 NAMED = dict(zip("LKJIMABCDEFGH", np.random.default_rng(0).integers(20, 230, 13).tolist(), strict=True))

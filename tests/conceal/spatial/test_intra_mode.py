@@ -5,7 +5,7 @@ from conceal import create
 from conceal.canvas import Canvas
 from conceal.picture import INTRA_DC, INTRA_PLANE
 from conceal.spatial.intra_mode import find_edges
-from tests.support.scenes import lose, macroblock, picture_of
+from tests.support.pictures import lose, macroblock, picture_of
 
 Y, X = np.mgrid[:80, :80]
 # By mode: a measure that is constant along its direction (table 1).

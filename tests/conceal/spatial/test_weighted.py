@@ -1,7 +1,7 @@
 import numpy as np
 
 from conceal import create
-from tests.support.scenes import lose, macroblock, picture_of
+from tests.support.pictures import lose, macroblock, picture_of
 
 Y, X = np.mgrid[1:17, 1:17]  # distances from the lines above and to the left
 

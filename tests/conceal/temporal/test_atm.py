@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from conceal import create
-from tests.support.scenes import lose, picture_of, set_motion, vectors_of
+from tests.support.pictures import lose, picture_of, set_motion, vectors_of
 
 # (row, column) of the window of the middle macroblock's first block: lower left, left, corner, up, upper right.
 WINDOW = [(5, 3), (4, 3), (3, 3), (3, 4), (3, 5)]

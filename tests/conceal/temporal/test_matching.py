@@ -7,7 +7,7 @@ import pytest
 
 from conceal import create
 from conceal.temporal.ofa import horn_schunck
-from tests.support.scenes import lose, picture_of, set_motion, vectors_of, waves
+from tests.support.pictures import lose, picture_of, set_motion, vectors_of, waves
 
 TOP = LEFT = 32
 ACROSS = np.s_[32:48]

@@ -5,7 +5,7 @@ import pytest
 
 from conceal import create
 from conceal.registry import TEMPORAL, names
-from tests.support.scenes import lose, macroblock, picture_of, set_motion, vectors_of, waves
+from tests.support.pictures import lose, macroblock, picture_of, set_motion, vectors_of, waves
 
 
 def scene(field):

@@ -5,7 +5,7 @@ from scripts.papers.lim import Curve, compare
 from scripts.papers.lim_coder.decoder import decode
 from scripts.papers.lim_coder.encoder import encode
 from tests.support import video
-from tests.support.scenes import waves
+from tests.support.pictures import waves
 
 
 def mixed_picture():
