@@ -1,13 +1,14 @@
-"""The codecs by name. Each is imported only when needed, since that loads the compiler."""
+"""The codecs by name: folder `x` holds `codec.XCodec`. Each is imported only when needed, since that loads the compiler."""
 
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from proxy.codecs.base import Codec
 
-CODECS = {"h264": "H264Codec", "h265": "H265Codec", "mpeg2": "Mpeg2Codec"}
+CODECS = sorted(file.parent.name for file in Path(__file__).parent.glob("*/codec.py"))
 
 
 def codec_class(name: str) -> "type[Codec]":
-    return getattr(importlib.import_module(f"proxy.codecs.{name}.codec"), CODECS[name])
+    return getattr(importlib.import_module(f"proxy.codecs.{name}.codec"), f"{name.capitalize()}Codec")

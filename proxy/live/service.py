@@ -130,7 +130,9 @@ class Service:
         for member in self._members:
             await member.settled.wait()
         await asyncio.wait([kernels])
-        if kernels.exception() is None and not self._stopping.is_set():
+        if kernels.exception() is not None:
+            self.stop()
+        elif not self._stopping.is_set():
             gc.freeze()  # the compiler's objects would make each full collection a pause of many frames
             self.ready = True
             names = [member.stream.input.name for member in self._members]
