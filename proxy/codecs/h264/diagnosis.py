@@ -25,7 +25,7 @@ class Lost(Enum):
 
 class Evidence(NamedTuple):
     header: SliceHeader  # of the first slice after the gap
-    timestamp: int | None
+    timestamp: int | None  # of its frame
     packets_lost: int
     first_field_lost: bool  # it is the second field of its frame
 
@@ -41,8 +41,11 @@ def diagnose(evidence: Evidence, tracker: Tracker, habits: Habits) -> Diagnosis:
     shift = habits.field_distance * evidence.first_field_lost
     stamped = habits.clock.order_at(evidence.timestamp)
     gap = tracker.gap_before(header)
-    order = _unwrapped_order(header, gap, stamped, tracker, habits)
-    onward = Arrival(order - shift, bool(header.nal_ref_idc), header.slice_type == B)
+    onward = Arrival(
+        _unwrapped_order(header, gap, stamped, tracker, habits) - shift,
+        bool(header.nal_ref_idc),
+        header.slice_type == B,
+    )
     afresh = onward._replace(order=_order_after_idr(header, habits) - shift)
     repeats = header.frame_num == tracker.prev_ref_frame_num
     can_go_on = gap <= MAX_INVENTED and not repeats and cadence.admits(gap, onward)
@@ -52,8 +55,8 @@ def diagnose(evidence: Evidence, tracker: Tracker, habits: Habits) -> Diagnosis:
         restarts = can_restart and (not can_go_on or gap >= header.frame_num + _IDR_RARITY)
     else:
         frames_passed = (stamped - cadence.anchor) / cadence.step
-        on_time = abs(stamped - order) < cadence.step * 0.75
-        fits = stamped - shift - afresh.order > cadence.anchor + cadence.step / 2
+        on_time = abs(stamped - onward.order) < cadence.step * 0.75
+        fits = stamped - afresh.order > cadence.anchor + cadence.step / 2
         # Late for its order: either an IDR picture was lost, or the sender paused. Only the first costs packets.
         likelier = gap >= header.frame_num or evidence.packets_lost >= frames_passed - 1.5
         restarts = can_restart and fits and (not can_go_on or (not on_time and likelier))
@@ -86,6 +89,6 @@ def _unwrapped_order(header: SliceHeader, gap: int, stamped: float | None, track
         return order
     later = order + (1 << sps.log2_max_pic_order_cnt_lsb)
     if stamped is not None:
-        return later if abs(stamped - later) < habits.cadence.step else order
+        return later if abs(stamped - later) <= habits.cadence.step else order
     floor = anchor if header.slice_type != B or not habits.cadence.pyramid else anchor - habits.cadence.longest_span
     return later if order <= floor else order

@@ -20,10 +20,12 @@ class Habits:
         self.clock = OrderClock()
         self.bottom_first = False
         self.field_distance = 1  # in order, from a frame's first field to its second
+        self._field_ticks: int | None = None  # the same in time; 0 if second fields have no timestamps of their own
         self.codes_fields = False  # the last reference was a field picture
         self.skips_frame_nums = False  # as a stream does whose upper temporal layers were dropped on purpose
         self._epoch: int | None = None
         self._first_order = 0
+        self._first_timestamp: int | None = None
         # For each role, the frames that its last two pictures kept, by rank in display order, latest first.
         # None for the sliding window.
         self._kept_ranks: dict[int, deque[set[int] | None]] = defaultdict(lambda: deque(maxlen=2))
@@ -39,9 +41,7 @@ class Habits:
     def observe(self, picture: H264Picture, tracker: Tracker) -> None:
         """Note the picture that the tracker has just begun."""
         if picture.second_field:
-            if not picture.invented and 0 <= picture.order - self._first_order <= self.cadence.step:
-                self.field_distance = picture.order - self._first_order
-                self.bottom_first = picture.field_order is FieldOrder.BOTTOM_FIRST
+            self._observe_second_field(picture)
             return
         if self._epoch is None:
             self.cadence.pyramid = (picture.sequence.reorder_depth or 0) > 1
@@ -49,6 +49,7 @@ class Habits:
             self._epoch = picture.epoch
             self.restart()
         self._first_order = picture.order
+        self._first_timestamp = None if picture.invented else picture.timestamp
         if not picture.invented:
             self.clock.observe(picture.order, picture.timestamp)
             self._observe_coding(picture, tracker)
@@ -65,6 +66,20 @@ class Habits:
             return dropped
         oldest = [frame for frame in frames if not frame.long_term][-1:]
         return spare[-1:] if oldest and oldest[0].frame_num in needed else []
+
+    def frame_timestamp(self, second_field_timestamp: int | None) -> int | None:
+        ticks, rate = self._field_ticks, self.clock.ticks_per_order()
+        if ticks is None and rate is not None:
+            ticks = round(rate * self.cadence.step / 2)
+        return None if second_field_timestamp is None or ticks is None else second_field_timestamp - ticks
+
+    def _observe_second_field(self, picture: H264Picture) -> None:
+        if picture.invented or not 0 <= picture.order - self._first_order <= self.cadence.step:
+            return
+        self.field_distance = picture.order - self._first_order
+        self.bottom_first = picture.field_order is FieldOrder.BOTTOM_FIRST
+        if self._first_timestamp is not None:
+            self._field_ticks = 0 if picture.timestamp is None else picture.timestamp - self._first_timestamp
 
     def _role(self, order: int) -> int:
         """The span of an anchor, in frames; 0 for any other reference."""

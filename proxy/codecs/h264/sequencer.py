@@ -81,13 +81,14 @@ class Sequencer:
         habits.cadence.note_loss()
         habits.cadence.pyramid |= header.slice_type == B and bool(header.nal_ref_idc) and not header.field_pic_flag
         is_second = bool(packets_lost) and header.field_pic_flag and header.bottom_field_flag != habits.bottom_first
+        timestamp = habits.frame_timestamp(timestamp) if is_second else timestamp
         diagnosis = diagnose(Evidence(header, timestamp, packets_lost, is_second), tracker, habits)
         pictures = self._invent_references(header, diagnosis)
         if is_second:
             first = blank_header(header, header.frame_num, habits.bottom_first, bool(header.nal_ref_idc))
             first.idr = diagnosis.lost is Lost.IDR and header.frame_num == 0
             pictures.append(self._invent(first, diagnosis.arrival.order))
-        self._stamp(pictures, min(tracker.orders_of(header)), timestamp)
+        self._stamp(pictures, min(tracker.orders_of(header)) - is_second * habits.field_distance, timestamp)
         return pictures
 
     def _invent_references(self, after: SliceHeader, diagnosis: Diagnosis) -> list[H264Picture]:
@@ -122,7 +123,7 @@ class Sequencer:
         return picture
 
     def _stamp(self, pictures: list[H264Picture], order: int, timestamp: int | None) -> None:
-        """From the order and timestamp of the picture after them."""
+        """From the order and timestamp of the frame that showed them to be lost."""
         rate = self._habits.clock.ticks_per_order()
         for picture in pictures:
             if rate is not None and timestamp is not None and picture.epoch == self.tracker.epoch:
