@@ -2,7 +2,6 @@
 
 import asyncio
 import random
-import socket
 import struct
 from functools import reduce
 from operator import xor
@@ -12,6 +11,7 @@ import pytest
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.live import InputSettings, open_input
 from proxy.transport.settings import Lane
+from tests.support.listening import free_ports
 from tests.support.packets import Received, made_up_pictures, rtp_stream, units_of
 from tests.support.tools import require
 
@@ -96,19 +96,6 @@ def test_parity_that_overtakes_its_last_packet_invents_no_loss():
             sent[index - 1], sent[index] = sent[index], sent[index - 1]
     received = Received(sent, fec=True)
     assert (received.data, received.lost) == (units_of(PICTURES), 0)
-
-
-def free_ports():
-    """The first of five free ports in a row."""
-    while True:
-        port = random.randrange(20000, 32000, 2)
-        try:
-            for offset in range(5):
-                with socket.socket(type=socket.SOCK_DGRAM) as probe:
-                    probe.bind(("127.0.0.1", port + offset))
-            return port
-        except OSError:
-            continue
 
 
 async def test_ffmpegs_prompeg_sender():
