@@ -8,13 +8,13 @@ from urllib.parse import urlsplit
 from proxy.errors import MendcastError, UsageError
 from proxy.inputs.base import Batch, InputSettings, LiveInput
 from proxy.inputs.rtsp.client import RtspInput
-from proxy.inputs.rtsp.url import DEFAULT_PORTS, parse_url
+from proxy.inputs.rtsp.url import DEFAULT_PORTS
 from proxy.inputs.sdp import read_sdp
 from proxy.inputs.sockets import is_local, is_multicast
 from proxy.inputs.udp import UdpInput
 from proxy.transport.settings import Description
 
-__all__ = ["Batch", "InputSettings", "LiveInput", "open_input", "redact"]
+__all__ = ["Batch", "InputSettings", "LiveInput", "open_input"]
 
 _ADDRESS_LIKE = re.compile(r"(.*:)?[0-9]+|.*@.*")
 _FORMS = "give rtp://HOST:PORT, udp://HOST:PORT, an rtsp:// URL or an SDP file"
@@ -36,17 +36,6 @@ def open_input(text: str, settings: InputSettings | None = None) -> LiveInput:
     if scheme == "srt":
         raise UsageError("SRT needs a bridge: run srt-live-transmit srt://... udp://127.0.0.1:5004, and listen there")
     raise UsageError(f"{scheme}:// is not an input; {_FORMS}")
-
-
-def redact(text: str) -> str:
-    """An input's name without anything that could be a password."""
-    scheme, separator, _ = text.partition("://")
-    if not separator or scheme.lower() in ("rtp", "udp"):
-        return text
-    try:
-        return str(parse_url(text))
-    except UsageError:
-        return f"{scheme}://..."
 
 
 def _parse_address(text: str) -> Description:

@@ -5,10 +5,12 @@
 
 import random
 import struct
+from functools import reduce
+from operator import xor
 
 from metrics.network import NetworkStats
 from proxy.inputs.datagram import Datagram
-from proxy.transport.receiver import Receiver, ReceiverSettings
+from proxy.transport.receiver import Lane, Receiver, ReceiverSettings
 from proxy.units import Unit
 from tests.support.video import TICKS, split_units
 
@@ -48,6 +50,31 @@ def rtp_stream(pictures, size=400, codec="h264", sequence=65500, start=0.0, payl
             packet = rtp(part, sequence + len(datagrams), timestamp, count == len(parts), **header)
             datagrams.append(Datagram(start + index * PERIOD + count * 1e-5, packet, source))
     return datagrams
+
+
+def parity(packets, offset, is_row):
+    def fold(field):
+        return reduce(xor, (field(packet.data) for packet in packets))
+
+    size = max(len(packet.data) for packet in packets) - 12
+    header = struct.pack("!BBHII", 0x80, fold(lambda d: d[1]) & 0x80 | 96, 0, 0, 0) + packets[0].data[2:4]
+    header += struct.pack("!HB3x", fold(lambda d: len(d) - 12), fold(lambda d: d[1]) | 0x80)
+    header += struct.pack("!IBBBx", fold(lambda d: int.from_bytes(d[4:8])), is_row << 6, offset, len(packets))
+    return header + fold(lambda d: int.from_bytes(d[12:].ljust(size, b"\0"))).to_bytes(size)
+
+
+def protected(media, columns, rows, with_rows=True):
+    """With SMPTE 2022-1 parity packets. Each matrix's columns are spread over the next, as the standard has it."""
+    sent, size = [], columns * rows
+    for index, datagram in enumerate(media):
+        extra = []
+        if with_rows and index % columns == columns - 1:
+            extra.append(parity(media[index - columns + 1 : index + 1], 1, True))
+        if index >= size and index % rows == rows - 1:
+            matrix = index // size * size - size
+            extra.append(parity(media[matrix + index % size // rows : matrix + size : columns], columns, False))
+        sent += [datagram, *(Datagram(datagram.time, data, lane=Lane.FEC) for data in extra)]
+    return sent
 
 
 def chunks(data, size):

@@ -3,7 +3,7 @@
 import pytest
 
 from proxy.errors import UsageError
-from proxy.inputs.live import open_input, redact
+from proxy.inputs.live import open_input
 from proxy.inputs.rtsp.auth import Authenticator
 from proxy.inputs.rtsp.messages import Interleaved, Message, Parser, ProtocolError
 from proxy.inputs.rtsp.url import control_url, parse_url
@@ -38,7 +38,7 @@ def test_no_name_or_error_holds_a_password(text):
         shown = open_input(text).name + repr(parse_url(text))
     except UsageError as error:
         shown = str(error)
-    assert "s3cret" not in shown + redact(text)
+    assert "s3cret" not in shown
 
 
 @pytest.mark.parametrize(

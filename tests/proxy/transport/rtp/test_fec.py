@@ -2,46 +2,17 @@
 
 import asyncio
 import random
-import struct
-from functools import reduce
-from operator import xor
 
 import pytest
 
-from proxy.inputs.datagram import Datagram
 from proxy.inputs.live import InputSettings, open_input
 from proxy.transport.settings import Lane
 from tests.support.listening import free_ports
-from tests.support.packets import Received, made_up_pictures, rtp_stream, units_of
+from tests.support.packets import Received, made_up_pictures, protected, rtp_stream, units_of
 from tests.support.tools import require
 
 PICTURES = made_up_pictures(50)
 MEDIA = rtp_stream(PICTURES)  # of unequal lengths, and with markers
-
-
-def parity(packets, offset, is_row):
-    def fold(field):
-        return reduce(xor, (field(packet.data) for packet in packets))
-
-    size = max(len(packet.data) for packet in packets) - 12
-    header = struct.pack("!BBHII", 0x80, fold(lambda d: d[1]) & 0x80 | 96, 0, 0, 0) + packets[0].data[2:4]
-    header += struct.pack("!HB3x", fold(lambda d: len(d) - 12), fold(lambda d: d[1]) | 0x80)
-    header += struct.pack("!IBBBx", fold(lambda d: int.from_bytes(d[4:8])), is_row << 6, offset, len(packets))
-    return header + fold(lambda d: int.from_bytes(d[12:].ljust(size, b"\0"))).to_bytes(size)
-
-
-def protected(media, columns, rows, with_rows=True):
-    """Each matrix's columns are spread over the next, as the standard has it."""
-    sent, size = [], columns * rows
-    for index, datagram in enumerate(media):
-        extra = []
-        if with_rows and index % columns == columns - 1:
-            extra.append(parity(media[index - columns + 1 : index + 1], 1, True))
-        if index >= size and index % rows == rows - 1:
-            matrix = index // size * size - size
-            extra.append(parity(media[matrix + index % size // rows : matrix + size : columns], columns, False))
-        sent += [datagram, *(Datagram(datagram.time, data, lane=Lane.FEC) for data in extra)]
-    return sent
 
 
 def sequence(datagram):

@@ -17,7 +17,8 @@ from tests.support.tools import require
 
 PICTURES = made_up_pictures(size=300)
 SENT = without(rtp_stream(PICTURES), 9)
-SDP = "v=0\r\nm=audio 0 RTP/AVP 0\r\na=control:sound\r\nm=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:video\r\n"
+SDP = "v=0\r\nm=audio 0 RTP/AVP 0\r\na=control:sound\r\n"
+SDP += "m=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:video\r\n"
 TCP = InputSettings(rtsp_transport="tcp")
 
 
