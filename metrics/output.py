@@ -23,5 +23,8 @@ class OutputStats:
     audio_frames_dropped: int = counter(
         "output_audio_frames_dropped_total", "Audio frames that were damaged or had no place beside the video."
     )
+    audio_silenced_seconds: float = counter(
+        "output_audio_silenced_seconds_total", "Play time of the silence that was written in place of missing audio."
+    )
     pacing_seconds: float = gauge("pacing_delay_seconds", "How long the latest frame was held to leave evenly.")
     latency_seconds: Histogram = histogram("latency_seconds", "From a frame's last packet to its last byte written.")

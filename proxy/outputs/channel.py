@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 PLAYER_PATIENCE_SECONDS = 0.5  # a live picture older than this is of no use to a player
 DISK_PATIENCE_SECONDS = 10.0
-QUEUE_BYTES = 256 << 20  # of frames; half a second of 1080p60 at 10-bit 4:2:2
+QUEUE_BYTES = 256 << 20  # of frames; a second and a half of 1080p50
 # A frame larger than the pipe needs the reader to make room. Waiting for that is quicker than waking a thread.
 DIRECT_WAIT_SECONDS = 0.002
 _WAKE_SECONDS = 0.05  # how often a stalled write looks whether to give up

@@ -43,7 +43,7 @@ class _Feed:
         due = 0.0
         if self._pacer:
             now = time.monotonic()
-            due = self._pacer.due(parcel.frame, now, uneven=parcel.audio_format is not None)
+            due = self._pacer.due(parcel.frame, now, with_sound=parcel.audio_format is not None)
             self._stats.pacing_seconds = due - now
         for output in self.outputs:
             # Only the last may use this thread, when all the others are already on their way.

@@ -7,14 +7,23 @@ and falls gradually. Every other stream is not held back at all, even after a st
 
 from collections import deque
 from itertools import pairwise
+from typing import NamedTuple
 
 from proxy.frame import Frame, FrameState
 
-MAX_HOLD_SECONDS = 0.5
-_MEMORY_SECONDS = 2.0  # longer than most groups of pictures, whose first picture is the slowest
-_MEMORY_FRAMES = 512
-_CATCH_UP = 0.08  # frames leave this much faster while the offset falls: too little to see
 _MARGIN_SECONDS = 0.002
+
+
+class Temper(NamedTuple):
+    max_hold_seconds: float
+    memory_seconds: float
+    catch_up: float  # frames leave this much faster while the offset falls
+
+
+# Shown as it comes. The memory outlasts most groups of pictures, whose first is the slowest; 8 % is too little to see.
+SILENT = Temper(0.5, 2.0, 0.08)
+# Played by the clock of its sound, so it cannot be hurried. One lost audio packet can hold frames up for 0.7 s.
+WITH_SOUND = Temper(1.0, 60.0, 0.01)
 
 
 class BurstDetector:
@@ -47,24 +56,32 @@ class BurstDetector:
 class Pacer:
     def __init__(self) -> None:
         self._bursts = BurstDetector()
-        self._transits: deque[tuple[float, float]] = deque(maxlen=_MEMORY_FRAMES)  # timestamp, and time minus that
+        # Recent timestamps, each with its transit: the time then, minus the timestamp. Only those that no later
+        # one exceeds are kept, so the first is the slowest.
+        self._slowest: deque[tuple[float, float]] = deque(maxlen=4096)
         self._offset = 0.0
 
-    def due(self, frame: Frame, now: float, uneven: bool = False) -> float:
-        """When the frame should leave. `uneven` says that the caller itself hands frames on in clumps."""
+    def due(self, frame: Frame, now: float, with_sound: bool = False) -> float:
+        """When the frame should leave. Frames that have waited for their sound always come in clumps."""
         self._bursts.observe(frame)
-        if not (uneven or frame.reordered or self._bursts.bursty):
-            self._transits.clear()
+        if not (with_sound or frame.reordered or self._bursts.bursty):
+            self._slowest.clear()
             return now
-        transit = now - frame.timestamp
-        if not self._transits or abs(self._offset - transit) > 2 * MAX_HOLD_SECONDS:  # a start, or a clock jumped
-            self._transits.clear()
-            self._offset, elapsed = transit, 0.0
+        temper, transit = WITH_SOUND if with_sound else SILENT, now - frame.timestamp
+        if not self._slowest or abs(self._offset - transit) > 2 * temper.max_hold_seconds:  # a start, or a jump
+            self._slowest.clear()
+            self._offset = transit
         else:
-            elapsed = frame.timestamp - self._transits[-1][0]
-        self._transits.append((frame.timestamp, transit))
-        while self._transits[0][0] < frame.timestamp - _MEMORY_SECONDS:
-            self._transits.popleft()
-        needed = max(transit for _, transit in self._transits) + _MARGIN_SECONDS
-        self._offset = min(max(needed, self._offset - _CATCH_UP * elapsed), transit + MAX_HOLD_SECONDS)
+            self._offset -= temper.catch_up * (frame.timestamp - self._slowest[-1][0])
+        needed = self._remember(frame.timestamp, transit, temper.memory_seconds) + _MARGIN_SECONDS
+        self._offset = min(max(needed, self._offset), transit + temper.max_hold_seconds)
         return frame.timestamp + self._offset
+
+    def _remember(self, timestamp: float, transit: float, memory_seconds: float) -> float:
+        """Returns the longest transit in memory."""
+        while self._slowest and self._slowest[-1][1] <= transit:
+            self._slowest.pop()
+        self._slowest.append((timestamp, transit))
+        while self._slowest[0][0] < timestamp - memory_seconds:
+            self._slowest.popleft()
+        return self._slowest[0][1]

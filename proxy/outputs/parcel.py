@@ -10,6 +10,7 @@ class AudioFormat(NamedTuple):
     codec: str  # FFmpeg's name
     sample_rate_hz: int
     channels: int
+    layout: str  # FFmpeg's name
 
 
 class AudioFrame(NamedTuple):

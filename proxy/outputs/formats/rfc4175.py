@@ -20,6 +20,7 @@ PAYLOAD_TYPE = 96
 MULTICAST_TTL = 1
 _MARKER = _SECOND_FIELD = 0x80
 _PIXEL_BYTES = 1400  # with all headers, and IPv6's, a packet fits an Ethernet frame
+_GROUP_OF_40_BITS = np.dtype([("first", ">u2"), ("second", ">u2"), ("last", "u1")])
 _HEADER = np.dtype(
     [
         ("version", "u1"),
@@ -116,12 +117,12 @@ class Packetiser:
             pairs <<= 8
             pairs |= chroma
             return pairs.view(np.uint8)
-        luma, chroma = (plane << (16 - self._source_depth) >> 6 for plane in (luma, chroma))
+        if self._source_depth != 10:
+            luma, chroma = (plane << (16 - self._source_depth) >> 6 for plane in (luma, chroma))
         cb, y0, cr, y1 = chroma[:, ::2], luma[:, ::2], chroma[:, 1::2], luma[:, 1::2]
-        groups = np.empty((len(luma), self._groups, self._group_bytes), np.uint8)
-        for index, byte in enumerate((cb >> 2, cb << 6 | y0 >> 4, y0 << 4 | cr >> 6, cr << 2 | y1 >> 8, y1)):
-            groups[..., index] = byte
-        return groups.reshape(len(luma), -1)
+        groups = np.empty((len(luma), self._groups), _GROUP_OF_40_BITS)
+        groups["first"], groups["second"], groups["last"] = cb << 6 | y0 >> 4, y0 << 12 | cr << 2 | y1 >> 8, y1
+        return groups.view(np.uint8)
 
     def _chroma(self, frame: Frame) -> np.ndarray:
         """Cb and Cr in turn, a sample for each of luma's: the nearest that the frame has."""

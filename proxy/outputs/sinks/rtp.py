@@ -28,12 +28,13 @@ class RtpSink(Sink):
     def __init__(self, spec: OutputSpec, live: bool) -> None:
         self._spec, self._live = spec, live
         try:
-            family, _, _, _, self._address = socket.getaddrinfo(spec.host, spec.port, type=socket.SOCK_DGRAM)[0]
+            family, _, _, _, address = socket.getaddrinfo(spec.host, spec.port, type=socket.SOCK_DGRAM)[0]
             with socket.socket(family, socket.SOCK_DGRAM) as probe:
-                probe.connect(self._address)  # sends nothing, but finds the route
+                probe.connect(address)  # sends nothing, but finds the route
                 self._origin = probe.getsockname()[0]
         except OSError as error:
             raise MendcastError(f"cannot send to {spec.text}: {error.strerror}; check the address") from None
+        self._address = address
         self._socket = socket.socket(family, socket.SOCK_DGRAM)  # not connected: the receiver may come and go
         self._socket.settimeout(0.5)
         self._segmenting = sys.platform == "linux"

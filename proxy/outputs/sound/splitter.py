@@ -13,9 +13,9 @@ from proxy.outputs.sound.framing import FRAME_SIZES, HEADER_BYTES, mpeg_layer
 from proxy.units import CLOCK_HZ, Audio
 
 
-class SourceFrame(NamedTuple):
+class TimedAudio(NamedTuple):
     data: bytes
-    start: float  # seconds, on the sender's clock
+    start: float  # seconds
     duration: float
 
 
@@ -30,7 +30,7 @@ class Splitter:
         self._clock: float | None = None  # when the next frame starts
         self._duration = 0.0
 
-    def split(self, audio: Audio) -> tuple[list[SourceFrame], int]:
+    def split(self, audio: Audio) -> tuple[list[TimedAudio], int]:
         """The sound frames that end in this payload, and the number of others."""
         stamp = None if audio.timestamp is None else audio.timestamp / CLOCK_HZ
         frames, unusable = [], 0
@@ -71,16 +71,20 @@ class Splitter:
                 return position, size
         return max(start, last + 1), 0
 
-    def _timed(self, data: bytes) -> SourceFrame | None:
+    def _timed(self, data: bytes) -> TimedAudio | None:
         try:
             decoded = self._decoder.decode(av.Packet(data))
         except av.FFmpegError:
             decoded = []
         if decoded:
             self._duration = sum(part.samples / part.sample_rate for part in decoded)
-            codec = f"mp{mpeg_layer(data[:HEADER_BYTES])}" if self.codec in ("mp2", "mp3") else self.codec
-            self.format = self.format or AudioFormat(codec, decoded[0].sample_rate, len(decoded[0].layout.channels))
+            self.format = self.format or self._format_of(data, decoded[0])
         if self._clock is None:
             return None
         start, self._clock = self._clock, self._clock + self._duration
-        return SourceFrame(data, start, self._duration) if decoded else None
+        return TimedAudio(data, start, self._duration) if decoded else None
+
+    def _format_of(self, data: bytes, decoded: av.AudioFrame) -> AudioFormat:
+        """A transport stream does not say which layer its MPEG audio is."""
+        codec = f"mp{mpeg_layer(data[:HEADER_BYTES])}" if self.codec in ("mp2", "mp3") else self.codec
+        return AudioFormat(codec, decoded.sample_rate, len(decoded.layout.channels), decoded.layout.name)

@@ -9,7 +9,7 @@ import pytest
 from metrics.output import OutputStats
 from proxy.frame import FrameState
 from proxy.outputs.group import OutputGroup
-from proxy.outputs.pacing import MAX_HOLD_SECONDS, Pacer
+from proxy.outputs.pacing import SILENT, Pacer
 from tests.support.frames import noise_frame, wait_until
 
 PERIOD = 1 / 30
@@ -71,11 +71,11 @@ def test_the_delay_of_one_stall_is_worked_off_gently():
 def test_a_sender_at_another_speed_builds_no_backlog(speed):
     ready = INDEX * PERIOD / speed
     held = leave(ready, reordered=True) - ready
-    assert 0 <= held.min() and held.max() <= (MAX_HOLD_SECONDS + 1e-9 if speed > 2 else 0.005)
+    assert 0 <= held.min() and held.max() <= (SILENT.max_hold_seconds + 1e-9 if speed > 2 else 0.005)
 
 
 def test_a_held_frame_waits_for_the_player_and_not_for_the_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(Pacer, "due", lambda self, frame, now, uneven: now + 1000)
+    monkeypatch.setattr(Pacer, "due", lambda self, frame, now, with_sound: now + 1000)
     os.mkfifo(fifo := tmp_path / "fifo")
     stats = OutputStats()
     with open(os.open(fifo, os.O_RDWR), "rb"):

@@ -43,7 +43,7 @@ def parcels_of(events, track=None):
 
 
 def errors_of(parcels, truth):
-    return np.array([audio.timestamp - truth[audio.data] for parcel in parcels for audio in parcel.audio])
+    return np.array([audio.timestamp - truth[audio.data] for p in parcels for audio in p.audio if audio.data in truth])
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_frames_are_found_and_timed_wherever_packets_cut_them(codec, rate_hz):
             found += splitter.split(Audio(codec, stream[offset : offset + size], stamp))[0]
         assert [frame.data for frame in found] == coded
         assert [frame.start for frame in found] == pytest.approx(np.arange(len(coded)) * duration, abs=1e-4)
-        assert splitter.format == (codec, rate_hz, 2)
+        assert splitter.format == (codec, rate_hz, 2, "stereo")
 
 
 def test_halves_of_two_frames_are_not_joined_across_a_lost_packet():
@@ -101,7 +101,9 @@ def test_each_frame_leaves_with_the_audio_that_plays_during_it(audio_lag):
     events, truth = broadcast(audio_lag=audio_lag, lost={7, 20, 21, 22})
     parcels = parcels_of(events)
     assert len(parcels) == 240 and errors_of(parcels, truth) == pytest.approx([0] * len(truth), abs=1e-4)
-    assert all(-1e-4 < a.timestamp - parcel.frame.timestamp < 1 / 30 + 1e-4 for parcel in parcels for a in parcel.audio)
+    assert all(
+        -0.024 < a.timestamp - parcel.frame.timestamp < 1 / 30 + 1e-4 for parcel in parcels for a in parcel.audio
+    )
 
 
 @pytest.mark.parametrize("jump", [-900, -2, -0.5, 0.5, 2, 900])
@@ -112,12 +114,31 @@ def test_audio_follows_the_video_through_a_jump_of_the_senders_clock(jump, audio
     assert len(errors) >= len(truth) - 2 and abs(errors).max() < 0.001
 
 
+@pytest.mark.parametrize("codec", sorted(set(FRAME_SIZES) - {"dts"}))
+def test_lost_audio_becomes_silence_that_the_same_decoder_plays(codec):
+    events, _ = broadcast(codec, seconds=2.0, lost={3, 4, 8})
+    stats, decoder, duration = OutputStats(), av.CodecContext.create(codec, "r"), coded_noise(codec)[1]
+    audio = [audio for parcel in parcels_of(events, Soundtrack(stats)) for audio in parcel.audio]
+    assert np.diff([frame.timestamp for frame in audio]) == pytest.approx(duration, abs=1e-4)
+    assert stats.audio_silenced_seconds == pytest.approx(15 * duration)
+    decoded = [frame for coded in audio for frame in decoder.decode(av.Packet(coded.data))]
+    assert len(decoded) == len(audio) and {(f.sample_rate, f.layout.name) for f in decoded} == {(48000, "stereo")}
+    peaks = [abs(frame.to_ndarray()).max() for frame in decoded]
+    assert max(peaks[17:25]) < peaks[10] / 1000 < min(peaks[28:39])
+
+
+def test_when_audio_stops_silence_keeps_the_players_clock_running():
+    parcels = parcels_of(broadcast(lost=range(10, 50))[0])
+    assert np.diff([audio.timestamp for parcel in parcels for audio in parcel.audio]) == pytest.approx(0.024, abs=1e-4)
+    assert max(len(parcel.audio) for parcel in parcels) <= 3
+
+
 def test_one_wild_timestamp_costs_only_its_own_packet():
     events, truth = broadcast()
     [event for event in events if isinstance(event, Audio)][20].timestamp += ticks(500)
     parcels = parcels_of(events)
     assert errors_of(parcels, truth) == pytest.approx([0] * (len(truth) - 5), abs=1e-4)
-    assert max(len(parcel.audio) for parcel in parcels) <= 2
+    assert max(len(parcel.audio) for parcel in parcels) <= 3
 
 
 def test_without_audio_frames_wait_only_if_it_is_expected_and_only_at_first():
