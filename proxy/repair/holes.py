@@ -77,7 +77,7 @@ class HoleFiller:
         missing = by_order
         if last.timestamp is not None and frame.timestamp is not None:
             ticks = frame.timestamp - last.timestamp
-            if ticks - timeline.period > OUTAGE_TICKS:
+            if ticks - timeline.period > OUTAGE_TICKS or (-OUTAGE_TICKS < ticks <= 0 and timeline.stamps_are_regular):
                 return 0
             by_stamps = round(ticks / timeline.period) - 1
             if ticks > 0 and timeline.stamps_are_regular:
@@ -87,8 +87,7 @@ class HoleFiller:
         elif by_order * timeline.period > OUTAGE_TICKS:
             return 0
         # A transport stream's counter wraps, so it may have lost more packets than it says.
-        missing = max(0, missing if missing == by_order and frame.epoch == last.epoch else min(missing, possible))
-        return missing
+        return max(0, missing if missing == by_order and frame.epoch == last.epoch else min(missing, possible))
 
     def _fill(self, last: Decoded, frame: Decoded, share: float, later: list[Decoded]) -> Decoded:
         time = last.time + round(share * (frame.time - last.time))

@@ -9,10 +9,9 @@ from metrics.repair import RepairStats
 from proxy.frame import Frame, FrameState, VideoFormat
 from proxy.repair.conform import crop, fit, fit_mask, frame_rate
 from proxy.repair.decoded import Decoded
+from proxy.repair.output_clock import OutputClock
 from proxy.repair.timeline import Timeline
-from proxy.units import CLOCK_HZ
 
-_LONGEST_PAUSE_S = 10  # a longer step in the sender's clock is taken for a jump
 _FRAMES_TO_MEASURE_RATE = 13  # only a file can wait for them
 
 
@@ -24,8 +23,7 @@ class Presenter:
         self._early: list[tuple[Decoded, bool]] = []
         self._frames_to_wait = 1 if live else _FRAMES_TO_MEASURE_RATE
         self._format: VideoFormat | None = None
-        self._clock_s: float | None = None
-        self._source_timestamp: int | None = None
+        self._clock = OutputClock()
         self._last_clean: Frame | None = None
         self._last_planes: tuple[np.ndarray, ...] = ()
 
@@ -62,7 +60,7 @@ class Presenter:
         for plane in planes:
             plane.flags.writeable = False
         mask = fit_mask(decoded.lost, decoded.sequence, target)
-        timestamp_s = self._tick(decoded.timestamp, period_s)
+        timestamp_s = self._clock.tick(decoded.timestamp, period_s)
         frame = Frame(planes, target, timestamp_s, decoded.state, mask, decoded.timestamp, decoded.arrival, reordered)
         repeated, self._last_planes = decoded.planes is self._last_planes, decoded.planes
         if decoded.lost is not None:
@@ -82,12 +80,3 @@ class Presenter:
             self._stats.concealed_seconds += period_s
         self._stats.frames[frame.state.value] += 1
         self._emit(frame)
-
-    def _tick(self, timestamp: int | None, period_s: float) -> float:
-        step_s = period_s
-        if timestamp is not None and self._source_timestamp is not None:
-            stamped_s = (timestamp - self._source_timestamp) / CLOCK_HZ
-            step_s = stamped_s if 0 < stamped_s <= _LONGEST_PAUSE_S else period_s
-        self._source_timestamp = timestamp
-        self._clock_s = 0.0 if self._clock_s is None else self._clock_s + step_s
-        return self._clock_s
