@@ -8,26 +8,15 @@ import shutil
 import socket
 import subprocess
 import tempfile
-import urllib.request
 
 from tests.support.frames import wait_until
-from tests.support.programs import running
+from tests.support.programs import fetch, running
 from tests.support.tools import free_port, require
 
 _FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     " --disable-component-update --disable-sync --no-proxy-server --window-size=1240,1200"
 ).split() + ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
-
-def fetch(url, body=None, method=None):
-    """The answer's bytes; None if there is no good one."""
-    try:
-        with _DIRECT.open(urllib.request.Request(url, body, method=method), timeout=60) as response:
-            return response.read()
-    except OSError:
-        return None
 
 
 class Browser:

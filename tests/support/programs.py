@@ -4,6 +4,26 @@ import contextlib
 import os
 import signal
 import subprocess
+import urllib.request
+
+from tests.support.frames import wait_until
+
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def fetch(url, body=None, method=None):
+    """The answer's bytes; None if there is no good one."""
+    try:
+        with _DIRECT.open(urllib.request.Request(url, body, method=method), timeout=60) as response:
+            return response.read()
+    except OSError:
+        return None
+
+
+def wait_until_ready(proxy, address):
+    """The first start compiles the kernels."""
+    wait_until(lambda: proxy.poll() is not None or fetch(f"http://{address}/readyz"), 300)
+    assert proxy.returncode is None
 
 
 @contextlib.contextmanager
