@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scenario",
         choices=SCENARIOS,
-        default="drone",
+        default="camera",
         metavar="NAME",
         help=f"the kind of stream: {', '.join(SCENARIOS)} (default: %(default)s)",
     )

@@ -1,0 +1,44 @@
+from collections import Counter
+from math import isnan
+
+import numpy as np
+import pytest
+
+from scripts import soak
+from scripts.benchmark import latency
+from scripts.benchmark.process import Metrics
+
+
+def test_a_frame_is_known_by_its_stamp_though_some_slices_are_old():
+    old, new = (latency._stamp((np.zeros((720, 1280), np.uint8),), number)[0] for number in (511, 512))
+    new[:320] = old[:320]
+    assert latency._read_stamp(new.ravel()) == 512
+
+
+def latencies(total_s, counts):
+    values = Counter({("mendcast_latency_seconds_bucket", edge): count for edge, count in counts.items()})
+    values["mendcast_latency_seconds_count", ""], values["mendcast_latency_seconds_sum", ""] = counts["+Inf"], total_s
+    return Metrics(values)
+
+
+def test_latency_between_two_scrapes_ignores_what_came_before():
+    before = latencies(1, {"0.005": 1000, "0.05": 1000, "+Inf": 1000})
+    between = latencies(1.2, {"0.005": 1001, "0.05": 1010, "+Inf": 1010}) - before
+    assert (between.mean_latency_ms, between.p95_latency_bound_ms) == pytest.approx((20, 50))
+    assert isnan((before - before).p95_latency_bound_ms)
+
+
+@pytest.mark.parametrize(
+    ("change", "status", "verdict"),
+    [
+        ({}, 0, "passed"),
+        ({"resident_mb": 340}, 0, "memory grew"),
+        ({"frames": 0}, 0, "frames stopped"),
+        ({"errors": 1}, 0, "repairs failed"),
+        ({}, -9, "exit status"),
+    ],
+)
+def test_the_soak_fails_on_each_fault(change, status, verdict, capsys):
+    steady = soak._Sample(resident_mb=300, latency_ms=2, frames=400, errors=0)
+    assert soak._conclude([steady] * 3 + [steady._replace(**change)], status) == (verdict != "passed")
+    assert verdict in capsys.readouterr().out
