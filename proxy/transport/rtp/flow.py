@@ -20,7 +20,8 @@ from proxy.units import CLOCK_HZ
 LIVE_FEC_WAIT_SECONDS = 2.0  # at most: a slow stream takes long to fill its matrix
 _STORED_FEC_WAIT_SECONDS = 3600.0
 _ALWAYS_PLAUSIBLE_PACKETS = 1000  # a full socket buffer drops this many in no time
-_MAX_PACKETS_PER_SECOND = 20_000
+_PEAK_TO_MEAN_RATE = 5
+_LONGEST_STALL_SECONDS = 30.0
 _CLOCK_SLACK_SECONDS = 1.0
 _DEPACKETISERS: dict[str, Callable[[Context], Depacketiser]] = {
     "h264": H264Depacketiser,
@@ -45,7 +46,7 @@ class RtpFlow(Flow):
         self._shares_numbering = True
         self._corrector: Corrector | None = None
         self._payload = _DEPACKETISERS[encoding](context)
-        self._renumber()
+        self._renumber(sample.arrival)
 
     @property
     def deadline(self) -> float | None:
@@ -170,24 +171,33 @@ class RtpFlow(Flow):
             if payloads := [packet.payload for packet in packets if packet.payload]:
                 self._encoding = payload_format(self._payload_type, payloads, None) or self._encoding
             self._payload = _DEPACKETISERS[self._encoding](self._context)
-        self._renumber()
+        self._renumber(packets[0].arrival)
+
+    def _seconds_since_last(self, packet: Packet) -> tuple[float, float]:
+        """By the timestamps, and by the clock."""
+        stamped = signed_difference(packet.timestamp, self._last.timestamp, 32) / CLOCK_HZ
+        return stamped, packet.arrival - self._last.arrival
 
     def _keeps_pace(self, packet: Packet) -> bool:
-        stamped = signed_difference(packet.timestamp, self._last.timestamp, 32) / CLOCK_HZ
-        elapsed = packet.arrival - self._last.arrival
+        stamped, elapsed = self._seconds_since_last(packet)
         return abs(stamped - elapsed) < _CLOCK_SLACK_SECONDS + elapsed / 10
 
     def _is_outage(self, packet: Packet) -> bool:
-        step = self.buffer.index_of(packet.sequence) - self.buffer.highest
-        elapsed = packet.arrival - self._last.arrival
-        return 0 < step <= _ALWAYS_PLAUSIBLE_PACKETS + elapsed * _MAX_PACKETS_PER_SECOND and self._keeps_pace(packet)
+        """Whether the sender can have sent that many. The clock is no guide behind a queue that has overflowed."""
+        stamped, _ = self._seconds_since_last(packet)
+        buffer = self.buffer
+        rate = (buffer.highest - buffer.first) / max(1.0, self._last.arrival - self._numbered_since)
+        most = _ALWAYS_PLAUSIBLE_PACKETS + _PEAK_TO_MEAN_RATE * rate * max(0.0, stamped)
+        step = buffer.index_of(packet.sequence) - buffer.highest
+        return 0 < step <= most and (0 <= stamped < _LONGEST_STALL_SECONDS or self._keeps_pace(packet))
 
     def _drop_suspect(self) -> None:
         if self._suspect:
             self._stats.packets_malformed += 1
             self._suspect = None
 
-    def _renumber(self) -> None:
+    def _renumber(self, now: float) -> None:
+        self._numbered_since = now
         self.buffer = ReorderBuffer(self._context, self._deliver, self._gap)
         self._corrector = Corrector(self.buffer, self.ssrc) if self._context.settings.fec else None
         self._foreign.clear()

@@ -10,7 +10,7 @@ from proxy.transport.flow import Context
 from proxy.transport.rtp.packet import Packet
 from proxy.transport.rtp.payload import Depacketiser
 from proxy.transport.sink import MAX_UNIT_BYTES
-from proxy.transport.splitter import START_CODE
+from proxy.transport.splitter import START_CODES
 
 _FORBIDDEN = 0x80
 _FRAGMENT_START, _FRAGMENT_END = 0x80, 0x40
@@ -139,7 +139,7 @@ class NalDepacketiser(Depacketiser):
         self.gap(1)
 
     def _offer(self) -> None:
-        if self._live and START_CODE not in self._fragments:
+        if self._live and not START_CODES.search(self._fragments):
             self._sink.offer(bytes(self._fragments).rstrip(b"\0"), self._timestamp, self._arrival)
 
     def _close(self, cut: bool = False, marked: bool = False) -> None:
@@ -149,7 +149,7 @@ class NalDepacketiser(Depacketiser):
 
     def _emit(self, data: bytes, cut: bool = False, marked: bool = False) -> None:
         self._announced, self._interleaved = self._timestamp, False
-        *earlier, last = data.split(START_CODE)
+        *earlier, last = START_CODES.split(data)
         for unit in earlier:
             if unit := unit.rstrip(b"\0"):
                 self._sink.unit(unit, self._timestamp, self._arrival)

@@ -13,28 +13,23 @@ from metrics.network import NetworkStats
 PACKET_BYTES = 188
 STRIDES = (188, 192, 204)
 SYNC = 0x47
-_RUN = 5  # noise holds a run this long about once in 400 GB
-_SYNC_RUNS = {stride: re.compile(rb"\x47(?:.{%d}\x47){%d}" % (stride - 1, _RUN - 1), re.DOTALL) for stride in STRIDES}
+_RUN = 5  # noise holds a run this long less than once in a terabyte
+# A PID or a time code can repeat 0x47 as well, so the adaptation field control must be legal too: it is never 0.
+_HEADER = rb"\x47..[^\x00-\x0f\x40-\x4f\x80-\x8f\xc0-\xcf]"
+_SYNC_RUNS = {
+    stride: re.compile(rb"%s(?:.{%d}%s){%d}" % (_HEADER, stride - 4, _HEADER, _RUN - 1), re.DOTALL)
+    for stride in STRIDES
+}
 _SHORT_RUN = re.compile(rb"\x47(?:(?:.{187}\x47){2}|(?:.{191}\x47){2}|(?:.{203}\x47){2})", re.DOTALL)
 _SHORT_RUN_BYTES = 3 * max(STRIDES)  # any piece of a stream this long holds one
 _LAYOUTS = {stride: Struct(f"!I184s{stride - PACKET_BYTES}x") for stride in STRIDES}
-_ADAPTATION_CONTROL = 0x30
 
 TsPacket = tuple[int, bytes]  # the four bytes of the header, and the rest
 
 
 def find_sync(data: bytes) -> tuple[int, int] | None:
     """The offset and stride of the first run of packets."""
-    runs = []
-    for stride, pattern in _SYNC_RUNS.items():
-        at = 0
-        while match := pattern.search(data, at):
-            # A PID or a time code can repeat 0x47 as well, but what follows it is seldom a legal header five times.
-            start = match.start()
-            if all(byte & _ADAPTATION_CONTROL for byte in data[start + 3 : match.end() + 3 : stride]):
-                runs.append((start, stride))
-                break
-            at = start + 1
+    runs = [(run.start(), stride) for stride, pattern in _SYNC_RUNS.items() if (run := pattern.search(data))]
     return min(runs, default=None)
 
 

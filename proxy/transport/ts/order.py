@@ -1,8 +1,9 @@
 """Orders the datagrams of a plain transport stream by the video's continuity counters.
 
-Four bits fit by chance one time in sixteen, so a network is taken to keep order until it shows otherwise: by
-datagrams that have no gap in another order, or by one that fills exactly a gap already given up. From then on,
-whichever continues the counter goes first, and one that fits nowhere is dropped as late.
+Four bits fit by chance one time in sixteen, and loss is far commoner than reordering. So at first only a few
+datagrams that have no gap in another order are swapped. Such swaps, and datagrams that fill exactly a gap already
+given up, are signs of reordering. While there are too many of them for chance, whichever datagram continues the
+counter goes first, one that fits nowhere is dropped as late, and the wait adapts.
 """
 
 from collections import deque
@@ -16,7 +17,9 @@ from proxy.transport.ts.packet import COUNTER
 
 MAX_HELD_DATAGRAMS = 12
 _REMEMBERED_GAPS = 4
-_DISORDER_SECONDS = 30.0  # how long a sign of reordering is believed
+_PLAIN_SWAP_DATAGRAMS = 4
+_SIGNS_TO_BELIEVE, _MAX_SIGNS = 2.5, 8.0
+_SIGNS_KEPT_PER_GAP = 0.9
 
 
 @dataclass(eq=False, slots=True)
@@ -42,7 +45,8 @@ class CounterOrder:
         self._deliver = deliver
         self._expected = expected
         self._gaps: deque[Span] = deque(maxlen=_REMEMBERED_GAPS)
-        self._disordered_until = float("-inf")
+        self._signs = 0.0
+        self._resumes_at: int | None = None  # where the counter will go on if the last datagram let through was late
 
     @property
     def deadline(self) -> float:
@@ -52,16 +56,24 @@ class CounterOrder:
     def hold(self, span: Span) -> None:
         held = self.held
         held.append(span)
-        if any(a.following != b.first for a, b in pairwise(held)):
-            if self._is_whole() or self._fills_a_gap(held[0], exactly=True) and held[1].first == self._expected():
-                self._disordered_until = span.time + _DISORDER_SECONDS
-            self._release()
+        resumes_at, self._resumes_at = self._resumes_at, None
+        if len(held) == 2 and self._fills_a_gap(held[0], exactly=True):
+            resumes_at = self._expected()
+        broken = any(a.following != b.first for a, b in pairwise(held))
+        whole = broken and self._is_whole()
+        if whole or span.first == resumes_at:
+            self._signs = min(self._signs + 1, _MAX_SIGNS)
+        self._release(overtake=self._disordered or whole and len(held) <= _PLAIN_SWAP_DATAGRAMS)
         if len(held) > MAX_HELD_DATAGRAMS:
             self._give_up()
 
     def expire(self, now: float) -> None:
         while self.held and now >= self.deadline:
             self._give_up()
+
+    @property
+    def _disordered(self) -> bool:
+        return self._signs >= _SIGNS_TO_BELIEVE
 
     def _is_whole(self) -> bool:
         """Whether all that is held continues the counter, in some order."""
@@ -83,34 +95,36 @@ class CounterOrder:
         held, expected = self.held, self._expected()
         for place, span in enumerate(held):
             if span.first == expected and (place == 0 or held[place - 1].following != expected):
-                return place if place == 0 or span.time < self._disordered_until else None
+                return place
         return None
 
-    def _release(self) -> None:
-        while (place := self._next_place()) is not None:
+    def _release(self, overtake: bool) -> None:
+        while (place := self._next_place()) is not None and (overtake or place == 0):
             self._take(place)
 
     def _take(self, place: int) -> None:
         span = self.held.pop(place)
         if place and not self._fills_a_gap(self.held[0], exactly=True):
             self._stats.packets_reordered += 1
-            self._wait.observe(span.time - self.held[0].time, span.time)
+            if self._disordered:
+                self._wait.observe(span.time - self.held[0].time, span.time)
         for earlier in self.held[:place]:
             earlier.overtaken = True
         self._deliver(span.data, span.time)
 
     def _give_up(self) -> None:
         oldest, *others = self.held
-        disordered = oldest.time < self._disordered_until
+        disordered = self._disordered
         gap = self._fills_a_gap(oldest, exactly=False)
         if disordered and (gap or oldest.overtaken) and all(other.first != oldest.following for other in others):
             self._stats.packets_late += 1
             self._wait.observe(oldest.time - (gap or oldest).time, oldest.time)
             del self.held[0]
         else:
-            place = next(
-                (n for n, span in enumerate(self.held[:3]) if disordered and span.following == oldest.first), 0
-            )
+            before = (place for place, span in enumerate(self.held[:3]) if span.following == oldest.first)
+            place = next(before, 0) if disordered else 0
+            self._resumes_at = self._expected() if self._fills_a_gap(oldest, exactly=True) else None
             self._gaps.appendleft(Span(b"", oldest.time, self._expected(), self.held[place].first))
+            self._signs *= _SIGNS_KEPT_PER_GAP
             self._take(place)
-        self._release()
+        self._release(overtake=disordered)

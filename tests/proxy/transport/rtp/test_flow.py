@@ -105,6 +105,11 @@ def test_an_outage_is_loss_and_no_restart():
     assert (received.lost, starts(received)) == (210, ["h264"])
 
 
+def test_a_gap_behind_a_full_queue_is_loss_though_no_time_seems_to_pass():
+    received = Received([datagram._replace(time=0.0) for datagram in SENT[:20] + SENT[230:]])
+    assert (received.lost, starts(received)) == (210, ["h264"])
+
+
 @pytest.mark.parametrize("step", [20000, -3000])
 def test_renumbering_in_the_middle_of_a_stream_keeps_the_decoder(step):
     received = Received(SENT[:50] + [renumbered(datagram, step) for datagram in SENT[50:]])

@@ -1,5 +1,7 @@
 """Transport streams: continuity, PES packets and the early release of pictures."""
 
+import random
+
 import pytest
 
 from proxy.units import Unit
@@ -184,9 +186,16 @@ def test_plain_udp_datagrams_swapped_or_duplicated(middle, size):
     assert received.stats.packets_duplicate == len(middle) - 4
 
 
-def test_a_late_plain_udp_datagram_is_dropped_and_lengthens_the_wait():
-    sent = paced(chunks(b"".join(PACKETS), 1316), 0.2)
-    order = [*range(10), 11, 12, 13, 10, *range(14, 20), 21, 22, 23, 20, *range(24, len(sent))]
+def test_late_plain_udp_datagrams_lengthen_the_wait():
+    sent = paced(chunks(b"".join(ts_packets(made_up_pictures(30, size=12000))), 1316), 1.5)
+    order = [index + (1, 1, 1, -3)[index % 20 - 10] if 10 <= index % 20 < 14 else index for index in range(380)]
     received = Received(in_order(sent, order))
-    assert received.data == Received(without(sent, 10)).data
-    assert (received.stats.packets_late, received.stats.packets_reordered, received.lost) == (1, 1, 7)
+    assert received.stats.packets_late >= 1 and received.stats.packets_reordered >= 10
+    assert received.data[-21:-1] == Received(sent[:380]).data[-21:-1]
+
+
+def test_heavy_loss_is_not_taken_for_reordering():
+    rng = random.Random(0)
+    sent = paced(chunks(b"".join(ts_packets(made_up_pictures(100, size=6000))), 1316), 0.1)
+    received = Received([datagram for datagram in sent if rng.random() > 0.2])
+    assert (received.stats.packets_late, received.stats.reorder_wait_seconds) == (0, 0.003)
