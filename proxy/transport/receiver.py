@@ -201,5 +201,5 @@ class Receiver:
         if sender.packet:
             return RtpFlow(self._context, sender.encoding, sender.packet)
         if sender.encoding == "ts":
-            return PlainTsFlow(self._context)
+            return PlainTsFlow(self._context, sender.first_seen)
         return ElementaryFlow(self._context, sender.encoding)

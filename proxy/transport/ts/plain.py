@@ -18,7 +18,8 @@ _RTP_HEADER_BYTES = 12
 
 
 class PlainTsFlow(Flow):
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, now: float) -> None:
+        self._began = now
         self.demuxer = Demuxer(context, counts_loss=True)
         self._context = context
         self._stats = context.stats
@@ -51,6 +52,8 @@ class PlainTsFlow(Flow):
             return self._deliver(data, now)
         if data in self._recent or any(data == held.data for held in self._held):
             self._stats.packets_duplicate += 1
+        elif now == self._began:  # pieces of a file: they have no clock, and are in order
+            self._deliver(data, now)
         else:
             self._order.hold(Span(data, now, counters[0], counters[-1] + 1 & COUNTER))
         return True

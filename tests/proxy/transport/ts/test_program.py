@@ -199,3 +199,9 @@ def test_heavy_loss_is_not_taken_for_reordering():
     sent = paced(chunks(b"".join(ts_packets(made_up_pictures(100, size=6000))), 1316), 0.1)
     received = Received([datagram for datagram in sent if rng.random() > 0.2])
     assert (received.stats.packets_late, received.stats.reorder_wait_seconds) == (0, 0.003)
+
+
+def test_pieces_of_a_file_are_never_reordered():
+    pieces = chunks(b"".join(PACKETS), 1316)
+    pieces[10], pieces[11] = pieces[11], pieces[10]
+    assert Received(paced(pieces, seconds=0)).stats.packets_reordered == 0
