@@ -9,6 +9,7 @@ just the missing references and then the picture that did arrive.
 from collections import deque
 from copy import copy
 from functools import cache
+from itertools import pairwise
 from math import gcd, inf, log
 from typing import NamedTuple
 
@@ -95,7 +96,7 @@ class Cadence:
             return False
         spare = len(self._pending_references(after))
         if after.order < self.anchor:
-            return count <= spare + (self.pyramid or self._lag > 0)
+            return count <= spare + (self._lag > 0) or self._within_group(count, after) is not None
         reach = after.order - self.anchor + after.bidirectional * self.longest_span
         return count <= spare + reach // self.step and after.order - self.anchor <= (count + 1) * self.longest_span
 
@@ -113,6 +114,8 @@ class Cadence:
         pending = self._pending_references(after)
         if after.order <= self.anchor and len(pending) >= count:
             return pending[:count]
+        if orders := self._within_group(count, after):
+            return orders
         for taken in range(min(count, len(pending)), -1, -1):
             if (orders := self._search(self.anchor, count - taken, after)) is not None:
                 return pending[:taken] + orders
@@ -152,6 +155,22 @@ class Cadence:
             elif member.is_reference:
                 pending.append(self.base + member.offset)
         return pending
+
+    def _within_group(self, count: int, after: Arrival) -> list[int] | None:
+        """A pyramid of a shape not seen yet. Each reference halves the earliest stretch that is still unfilled."""
+        if not self.pyramid or self._lag or self.anchor is None or self.base is None or after.order >= self.anchor:
+            return None
+        step = self.step
+        known = [self.base, self.anchor, *(self.base + member.offset for member in self._members)]
+        for _ in range(count):
+            for low, high in pairwise(sorted(known)):
+                free = [order for order in range(low + step, high, step)[:_MAX_GROUP] if order != after.order]
+                if free:
+                    known.append(min((abs(2 * order - low - high), -order, order) for order in free)[-1])
+                    break
+            else:
+                return None
+        return known[len(known) - count :]
 
     def _span_costs(self, previous: int, step: int) -> dict[int, float]:
         weights = dict.fromkeys(range(step, (_USUAL_FRAMES + 1) * step, step), _UNSEEN)

@@ -23,7 +23,7 @@ class Sequencer:
         if packets_lost:
             self._habits.cadence.note_loss()
         if tracker.lone_field is not None and not self._pairs(tracker.lone_field, header, packets_lost):
-            pictures += self.finish()
+            pictures += self.finish(header)
         joins = not header.idr and not tracker.can_continue(header.pps.sps)
         if joins:
             pictures += self._join(header)
@@ -38,14 +38,14 @@ class Sequencer:
             picture.references = (picture.order - self._habits.cadence.longest_span,)  # it leads an open group
         return [*pictures, picture]
 
-    def finish(self) -> list[H264Picture]:
+    def finish(self, after: SliceHeader | None = None) -> list[H264Picture]:
         """The partner of a lone field."""
         first = self.tracker.lone_field
         if first is None:
             return []
         frame_num = 0 if first.header.unmarks_all else first.header.frame_num
         header = blank_header(first.header, frame_num, not first.header.bottom_field_flag, first.is_reference)
-        return [self._invent(header, first.order + self._habits.field_distance)]
+        return [self._invent(header, first.order + self._habits.field_distance, after)]
 
     def _pairs(self, first: H264Picture, header: SliceHeader, packets_lost: int) -> bool:
         """3.30, 3.31; and across a gap, not with a field of another frame."""
@@ -65,7 +65,7 @@ class Sequencer:
         if not LIST_COUNTS[header.slice_type]:
             return []
         order = min(self.tracker.orders_of(header)) - self._habits.cadence.step
-        blank = self._invent(blank_header(header, header.frame_num - 1, None), order, intra=True)
+        blank = self._invent(blank_header(header, header.frame_num - 1, None), order, header)
         blank.shown = False
         return [blank]
 
@@ -87,7 +87,7 @@ class Sequencer:
         if is_second:
             first = blank_header(header, header.frame_num, habits.bottom_first, bool(header.nal_ref_idc))
             first.idr = diagnosis.lost is Lost.IDR and header.frame_num == 0
-            pictures.append(self._invent(first, diagnosis.arrival.order))
+            pictures.append(self._invent(first, diagnosis.arrival.order, header))
         self._stamp(pictures, min(tracker.orders_of(header)) - is_second * habits.field_distance, timestamp)
         return pictures
 
@@ -108,15 +108,16 @@ class Sequencer:
         habits, sps = self._habits, after.pps.sps
         as_fields = habits.codes_fields and not sps.frame_mbs_only_flag
         header = replace(blank_header(after, frame_num, habits.bottom_first if as_fields else None), idr=idr)
-        if not idr:
-            needed = named_frame_nums(after)
-            header = unmarking(header, habits.unmarked_by(order, self.tracker.frames, sps.max_num_ref_frames, needed))
-        return [self._invent(header, order), *self.finish()]
+        return [self._invent(header, order, after), *self.finish(after)]
 
-    def _invent(self, header: SliceHeader, order: int, intra: bool = False) -> H264Picture:
+    def _invent(self, header: SliceHeader, order: int, after: SliceHeader | None) -> H264Picture:
+        """`after` is the next slice that did arrive."""
         tracker = self.tracker
+        if header.nal_ref_idc and not header.idr:
+            needed = named_frame_nums(after) if after else set()
+            header = unmarking(header, self._habits.unmarked_by(order, tracker, header.pps.sps, needed))
         header = at_order(header, order, self._habits.bottom_offset, tracker)
-        picture = tracker.begin(header if header.idr or intra else predicted(header, tracker), Hints())
+        picture = tracker.begin(header if header.idr else predicted(header, tracker), Hints())
         picture.invented, picture.recovery_frames = True, None
         picture.add_lists(picture.header, tracker.lists_of(picture.header))
         self._habits.observe(picture, tracker)

@@ -33,6 +33,8 @@ PYRAMID = "P0 P8 B4 b2 b6 P14 B10 b12 P18 b16"
         (PYRAMID, "b20", [22]),
         (PYRAMID, "b24", [26, 22]),
         (f"{PYRAMID} P26", "b20", [22]),
+        (f"{PYRAMID} P34 B26", "b20", [22]),
+        (f"{PYRAMID} P34 B26 B22 b20", "B30", [24]),
         (f"{PYRAMID} P26", "B30", [22, 34]),
     ],
 )
