@@ -10,7 +10,7 @@ from PIL import Image
 MAX_WIDTH = 640
 _MACROBLOCK = 16
 _MARK_YCBCR = (150, 70, 215)  # orange
-_MARK_OPACITY, _EDGE_PIXELS = 0.16, 1
+_MARK_OPACITY, _EDGE_PIXELS = 0.2, 2
 _LIMITED_LUMA = [min(255, max(0, round((value - 16) * 255 / 219))) for value in range(256)]
 _LIMITED_CHROMA = [min(255, max(0, round((value - 128) * 255 / 224) + 128)) for value in range(256)]
 

@@ -30,6 +30,14 @@ _IDLE_SECONDS = 0.5  # how often, while no frames come, to look whether the read
 EndHandler = Callable[[MendcastError | None], None]
 
 
+def _explained(error: Exception, output: str) -> MendcastError:
+    if isinstance(error, MendcastError):
+        return error
+    full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+    cause = getattr(error, "strerror", None) or repr(error)
+    return MendcastError(f"cannot write {output}: {cause}; {'free some space' if full else 'choose another output'}")
+
+
 class _Entry(NamedTuple):
     parcel: Parcel
     due: float
@@ -155,16 +163,13 @@ class Channel:
             log.warning("cannot send to %s: %s; check the route", self._meter.name, error)
             self._meter.dropped("unreachable")
             self._current = None
-        except (OSError, MendcastError) as error:
+        except Exception as error:  # whatever it is, it ends this output alone
             self._note(error)
 
-    def _note(self, error: OSError | MendcastError) -> None:
-        if isinstance(error, MendcastError):
-            self._failure = self._failure or error
-        elif not isinstance(error, ConnectionError):
-            remedy = "free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "choose another output"
-            self._failure = MendcastError(f"cannot write {self._meter.name}: {error.strerror or error}; {remedy}")
+    def _note(self, error: Exception) -> None:
         self._broken = True
+        if self._failure is None and not isinstance(error, ConnectionError):  # a reader may leave
+            self._failure = _explained(error, self._meter.name)
 
     def _end(self) -> None:
         with self._changed:
@@ -175,7 +180,7 @@ class Channel:
             self._current = None
         try:
             self._sink.close()
-        except (OSError, MendcastError) as error:
+        except Exception as error:
             self._note(error)
         self._meter.connected(-1)
         self.ended = True

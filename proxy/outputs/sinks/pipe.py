@@ -5,6 +5,7 @@ import errno
 import fcntl
 import os
 import stat
+import sys
 from pathlib import Path
 
 from proxy.errors import UsageError
@@ -25,6 +26,8 @@ def prepare_pipe(descriptor: int) -> None:
 class StdoutSink(StreamSink):
     def __init__(self, muxer: Muxer) -> None:
         super().__init__(muxer)
+        if sys.__stdout__ is None:  # its number may by now be that of some other file
+            raise UsageError("standard output is closed; pipe it into a player, or name a file")
         if os.isatty(STDOUT):
             raise UsageError("standard output is a terminal; pipe it into a player, name a file, or use --play")
         self._descriptor = STDOUT
