@@ -73,3 +73,13 @@ FRAME_SIZES: dict[str, Callable[[bytes], int]] = {
     "eac3": _ac3,
     "dts": _dts,
 }
+
+
+def true_codec(declared: str, data: bytes) -> str:
+    """Some multiplexers announce one codec and send another. Two headers in a row at a payload's start tell."""
+    for codec in (declared, *FRAME_SIZES):
+        frame_size = FRAME_SIZES[codec]
+        size = frame_size(data[:HEADER_BYTES])
+        if size >= HEADER_BYTES and (size == len(data) or frame_size(data[size : size + HEADER_BYTES])):
+            return codec
+    return declared

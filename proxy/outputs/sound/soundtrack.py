@@ -11,7 +11,7 @@ from functools import cached_property
 from metrics.output import OutputStats
 from proxy.frame import Frame
 from proxy.outputs.parcel import AudioFormat, AudioFrame, Parcel
-from proxy.outputs.sound.framing import FRAME_SIZES
+from proxy.outputs.sound.framing import FRAME_SIZES, true_codec
 from proxy.outputs.sound.placement import SLACK_SECONDS, Placement, end_of
 from proxy.outputs.sound.silence import silent_frame
 from proxy.outputs.sound.splitter import Splitter
@@ -29,6 +29,7 @@ class Soundtrack:
         self.expected = True  # whether the first frames should wait to see if there is audio
         self._stats = stats
         self._splitter: Splitter | None = None
+        self._declared = ""  # the codec that the sender announced
         self._placement = Placement(stats)
         self._format: AudioFormat | None = None
         self._frames: deque[Frame] = deque()
@@ -43,9 +44,11 @@ class Soundtrack:
         return self._release()
 
     def add_audio(self, audio: Audio) -> list[Parcel]:
-        if self._splitter is None and not self._started and audio.codec in FRAME_SIZES:
-            self._splitter = Splitter(audio.codec)
-        if self._splitter is None or audio.codec != self._splitter.codec or (self._started and not self._format):
+        if self._format is None and not self._started and audio.codec in FRAME_SIZES:
+            self._declared, codec = audio.codec, true_codec(audio.codec, audio.data)
+            if self._splitter is None or self._splitter.codec != codec:
+                self._splitter = Splitter(codec)
+        if self._splitter is None or audio.codec != self._declared or (self._started and not self._format):
             if not self._warned:
                 log.warning("leaving out %s audio: an output keeps the streams that it began with", audio.codec)
             self._warned = True

@@ -133,6 +133,12 @@ def test_when_audio_stops_silence_keeps_the_players_clock_running():
     assert max(len(parcel.audio) for parcel in parcels) <= 3
 
 
+def test_a_sender_that_announces_aac_as_mpeg_audio():
+    events, truth = broadcast("aac", seconds=2.0)
+    parcels = parcels_of([replace(event, codec="mp2") if isinstance(event, Audio) else event for event in events])
+    assert parcels[0].audio_format.codec == "aac" and len(errors_of(parcels, truth)) >= len(truth) - 1
+
+
 def test_one_wild_timestamp_costs_only_its_own_packet():
     events, truth = broadcast()
     [event for event in events if isinstance(event, Audio)][20].timestamp += ticks(500)
