@@ -97,7 +97,7 @@ class Assembler:
             self._slice_timestamp = unit.timestamp
             self._after_slice(unit)
         elif not unit.data:
-            if unit.marked and self._markers_right and not self._markers_wrong:
+            if unit.marked and not self._markers_wrong and (self._markers_right or self._offers_early):
                 self.close()
         elif unit.timestamp is not None and unit.timestamp != self._slice_timestamp:
             self.close()
