@@ -1,5 +1,6 @@
 """Tells whether a slice belongs to the picture before it (H.264 7.4.1.2.4), mostly without parsing its header."""
 
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -11,6 +12,7 @@ from proxy.codecs.h264.slices import ReferenceLists
 
 _USUAL_HEADER_BYTES = 128
 _ADDRESS_BYTES = 6  # the longest first_mb_in_slice, and a byte to spare
+_RECENT_PICTURES = 6  # well under the 16 frames after which headers may repeat
 
 
 def read_header(data: bytes, find_pps: Callable[[int], Pps]) -> SliceHeader:
@@ -26,6 +28,21 @@ def identity(header: SliceHeader) -> tuple[object, ...]:
     counts = (header.pic_order_cnt_lsb, header.delta_pic_order_cnt_bottom, header.delta_pic_order_cnt)
     kind = (header.structure, bool(header.nal_ref_idc), header.idr, header.idr_pic_id)
     return (header.pps.sps, header.frame_num, *kind, *counts)
+
+
+class Recent:
+    """The last few pictures. Reordered datagrams can bring a slice of one, which must not pass for a long gap."""
+
+    def __init__(self) -> None:
+        self._pictures: deque[tuple[tuple[object, ...], int | None]] = deque(maxlen=_RECENT_PICTURES)
+
+    def add(self, header: SliceHeader, timestamp: int | None) -> None:
+        self._pictures.append((identity(header), timestamp))
+
+    def includes(self, header: SliceHeader, timestamp: int | None) -> bool:
+        """A timestamp, where there is one, must agree: a short key interval repeats headers sooner."""
+        own = identity(header)
+        return any(own == other and timestamp in (None, stamp) for other, stamp in self._pictures)
 
 
 class Signature:

@@ -2,12 +2,13 @@
 
 from typing import cast
 
+import av
 import numpy as np
 
-from proxy.codecs.base import BitstreamError, Codec, CodedPicture
-from proxy.codecs.h264.boundary import Signature, identity, read_header
+from proxy.codecs.base import BitstreamError, Codec, CodedPicture, Sequence
+from proxy.codecs.decoder import plane_views
+from proxy.codecs.h264.boundary import Recent, Signature, identity, read_header
 from proxy.codecs.h264.decoder import Decoder
-from proxy.codecs.h264.parameters import Pps
 from proxy.codecs.h264.picture import H264Picture
 from proxy.codecs.h264.reader.picture import ends_picture, warm_up
 from proxy.codecs.h264.sei import read_hints
@@ -29,9 +30,9 @@ class H264Codec(Codec):
         self._store = ParameterStore()
         self._sequencer = Sequencer()
         self._decoder = Decoder(native_concealment)
-        self._proven: dict[int, Pps] = {}  # parameter sets under which libavcodec has decoded a picture
         self._picture: H264Picture | None = None
         self._signature: Signature | None = None  # of its latest slice
+        self._recent = Recent()
         self._sei: list[bytes] = []
         self._packets_lost = 0  # since the last slice
         self._timestamp: int | None = None  # of the last slice
@@ -67,21 +68,20 @@ class H264Codec(Codec):
 
     def advance(self, picture: CodedPicture) -> None:
         picture = cast(H264Picture, picture)
-        # Given part of a picture whose first slice it then refuses, libavcodec acts on a picture that is not there.
-        pps = picture.header.pps
-        if self._proven.get(pps.pic_parameter_set_id) is pps and not (self.native_concealment or picture.starts_late):
+        if not (self.native_concealment or picture.starts_late):
             self._feed(picture, partial=True)
 
     def decode(self, picture: CodedPicture) -> tuple[np.ndarray, ...] | None:
         picture = cast(H264Picture, picture)
         self._feed(picture, partial=picture.fed_up_to > 0)
-        planes = None
-        if picture.second_field or not picture.header.field_pic_flag:
-            planes = self._decoder.take_frame(drain=picture.is_read)
+        frame = self._decoder.take_frame() if picture.second_field or not picture.header.field_pic_flag else None
         self.failed, self._decoder.failed = self._decoder.failed, False
-        if planes is not None and len(picture.parameter_sets) == 1:
-            self._proven[picture.header.pps.pic_parameter_set_id] = picture.header.pps
-        return planes
+        if frame is None:
+            return None
+        if not _as_described(frame, picture.sequence):  # libavcodec has refused a new SPS and kept the old one
+            self.failed = True
+            return None
+        return plane_views(frame)
 
     def finish(self) -> list[CodedPicture]:
         return list(self._sequencer.finish())
@@ -117,17 +117,19 @@ class H264Codec(Codec):
         """Whether a slice with the picture's own header is part of it: across a gap, counters may have come round."""
         if picture.has_slice_at(address):
             return False
-        if not self._packets_lost:
-            return True
         restamped = None not in (unit.timestamp, self._timestamp) and unit.timestamp != self._timestamp
-        return not restamped and address > picture.slices[-1].first_mb_address
+        return not (self._packets_lost and restamped)
 
     def _begin(self, header: SliceHeader, unit: Unit) -> list[H264Picture]:
+        if self._packets_lost and self._recent.includes(header, unit.timestamp):
+            raise BitstreamError("a slice came after its picture was over")
         sei, self._sei = self._sei, []
         if unit.lost_before:
             sei = []  # it may have been a lost picture's
         timestamp = None if unit.timestamp == self._timestamp else unit.timestamp
         pictures = self._sequencer.begin(header, read_hints(sei, header.pps.sps.vui), timestamp, self._packets_lost)
+        for picture in pictures:
+            self._recent.add(picture.header, picture.timestamp)
         self._picture = pictures[-1]
         self._picture.sei = sei
         return pictures
@@ -135,3 +137,8 @@ class H264Codec(Codec):
     def _feed(self, picture: H264Picture, partial: bool) -> None:
         if units := picture.take_units():
             self._decoder.feed(self._decoder.parameter_units(picture.parameter_sets) + units, partial)
+
+
+def _as_described(frame: av.VideoFrame, sequence: Sequence) -> bool:
+    described = (sequence.coded_width, sequence.coded_height, sequence.pixel_format)
+    return (frame.width, frame.height, frame.format.name.replace("yuvj", "yuv")) == described

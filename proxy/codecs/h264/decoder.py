@@ -7,11 +7,10 @@ releases the frame and leaves the references as they are.
 from collections.abc import Iterable
 
 import av
-import numpy as np
 from av.codec.context import Flags2
 
 from proxy.codecs.bits import START_CODE
-from proxy.codecs.decoder import open_decoder, plane_views
+from proxy.codecs.decoder import open_decoder
 from proxy.codecs.h264.parameters import Pps, Sps
 
 END_OF_SEQUENCE = b"\0" + START_CODE + b"\x0a"
@@ -26,11 +25,9 @@ class Decoder:
         self._context.open()
         self._sps: dict[int, Sps] = {}  # what libavcodec was last given
         self._pps: dict[int, Pps] = {}
-        self._frames: list[av.VideoFrame] = []
-        self.failed = False  # since the last `take_frame`
-
-    def has(self, pps: Pps) -> bool:
-        return self._pps.get(pps.pic_parameter_set_id) is pps
+        self._serial = 0  # tags a frame's packets
+        self._frame: av.VideoFrame | None = None
+        self.failed = False  # for the caller to clear
 
     def parameter_units(self, sets: Iterable[Pps]) -> list[bytes]:
         """Those that libavcodec lacks, for the caller to feed next."""
@@ -40,7 +37,7 @@ class Decoder:
                 self._sps[pps.sps.seq_parameter_set_id] = pps.sps
                 self._pps.clear()
                 units.append(pps.sps.data)
-            if not self.has(pps):
+            if self._pps.get(pps.pic_parameter_set_id) is not pps:
                 self._pps[pps.pic_parameter_set_id] = pps
                 units.append(pps.data)
         return units
@@ -53,20 +50,26 @@ class Decoder:
         if partial:
             self._context.flags2 &= ~Flags2.chunks.value
 
-    def take_frame(self, drain: bool) -> tuple[np.ndarray, ...] | None:
-        """The frame just fed. Bad data can make libavcodec start several; `drain` leaves it none of them."""
-        for _ in range(MAX_HELD_FRAMES if drain else not self._frames):
-            if not self._send(END_OF_SEQUENCE):
+    def take_frame(self) -> av.VideoFrame | None:
+        """The frame just fed. Bad data can make libavcodec start others, which are thrown away."""
+        for _ in range(MAX_HELD_FRAMES):
+            if self._frame is not None or not self._send(END_OF_SEQUENCE):
                 break
-        frames, self._frames = self._frames, []
-        self.failed = self.failed or len(frames) != 1  # is_corrupt is set for any second slice when concealment is off
-        return plane_views(frames[-1]) if frames else None
+        frame, self._frame = self._frame, None
+        self._serial += 1
+        self.failed = self.failed or frame is None  # is_corrupt is no guide: any second slice sets it
+        return frame
 
     def _send(self, data: bytes) -> bool:
+        """Whether any frame came out."""
+        packet = av.Packet(data + _PADDING)
+        packet.pts = self._serial
         try:
-            frames = self._context.decode(av.Packet(data + _PADDING))
+            frames = self._context.decode(packet)
         except av.FFmpegError:
-            self.failed = self.failed or data is not END_OF_SEQUENCE
+            self.failed = True
             return False
-        self._frames += frames
+        for frame in frames:
+            if frame.pts == self._serial:
+                self._frame = frame
         return bool(frames)

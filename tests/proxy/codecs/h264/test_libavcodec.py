@@ -2,14 +2,20 @@
 
 import numpy as np
 
+from proxy.codecs.decoder import plane_views
 from proxy.codecs.h264.decoder import Decoder
 from tests.support.h264 import P_ONLY, PYRAMID, field_stream, stream, truth_of
 from tests.support.video import encode, moving_texture, same, split_units
 
 
+def take_planes(decoder):
+    frame = decoder.take_frame()
+    return frame and plane_views(frame)
+
+
 def decode_one(decoder, data):
     decoder.feed(split_units(data), partial=False)
-    return decoder.take_frame(drain=False)
+    return take_planes(decoder)
 
 
 def test_an_end_of_sequence_unit_releases_each_frame_and_keeps_the_references():
@@ -35,12 +41,13 @@ def test_a_picture_can_be_fed_slice_by_slice():
     for timestamp, data in pictures[1:]:
         for unit in split_units(data):
             decoder.feed([unit], partial=True)
-        assert same(decoder.take_frame(drain=False), truth[timestamp])
+        assert same(take_planes(decoder), truth[timestamp])
 
 
-def test_a_frame_comes_only_after_its_second_field():
+def test_each_field_is_a_packet_of_its_own():
     decoder, pictures = Decoder(False), field_stream()
-    assert decode_one(decoder, pictures[0][1]) is None
+    decoder.feed(split_units(pictures[0][1]), partial=False)
+    assert not decoder.failed
     assert same(decode_one(decoder, pictures[1][1]), truth_of(pictures)[0])
 
 
@@ -51,7 +58,21 @@ def test_libavcodec_conceals_only_when_asked():
         decoder = Decoder(native)
         decode_one(decoder, pictures[0][1])
         decoder.feed(split_units(pictures[1][1])[:3], partial=False)
-        errors.append(
-            np.abs(decoder.take_frame(drain=False)[0] - truth_of(pictures)[pictures[1][0]][0].astype(int)).mean()
-        )
+        errors.append(np.abs(take_planes(decoder)[0] - truth_of(pictures)[pictures[1][0]][0].astype(int)).mean())
     assert errors[0] * 3 < errors[1]
+
+
+def test_a_refused_slice_in_part_of_a_picture_harms_nothing():
+    decoder, pictures = Decoder(False), stream(P_ONLY)
+    decode_one(decoder, pictures[0][1])
+    decoder.feed([b"\x41\x99\x20\xff\xff"], partial=True)  # names a parameter set that does not exist
+    assert decoder.take_frame() is None
+    assert same(decode_one(decoder, pictures[1][1]), truth_of(pictures)[pictures[1][0]])
+
+
+def test_a_packet_of_two_pictures_does_not_put_later_frames_out_of_step():
+    decoder, pictures = Decoder(False), stream(P_ONLY)
+    decode_one(decoder, pictures[0][1])
+    decoder.feed(split_units(pictures[1][1]), partial=False)
+    decode_one(decoder, pictures[2][1])
+    assert same(decode_one(decoder, pictures[3][1]), truth_of(pictures)[pictures[3][0]])

@@ -36,14 +36,27 @@ def test_a_wrap_of_frame_num_is_not_a_lost_key_picture():
     assert [(picture.order, picture.header.idr) for picture in lost] == [(28, False), (30, False), (32, False)]
 
 
+def test_a_lost_key_picture_that_leaves_no_gap_in_frame_num():
+    pictures = stream(f"{P_ONLY}:keyint=17", 24)
+    assert [(picture.header.idr, picture.timestamp) for picture in invented(deliver(pictures, lost={17}))] == [
+        (True, 17 * TICKS)
+    ]
+
+
 @structures
-def test_a_lost_key_picture_that_leaves_no_gap_in_frame_num(structure):
+def test_a_long_burst_that_ends_with_a_key_picture(structure):
     pictures = stream(f"{structure}:cabac=1:keyint=13", 24)
-    lost = invented(deliver(pictures[:1] + pictures[1:13] + pictures[13:], lost=set(range(1, 14))))
-    assert lost == [] or lost[0].header.idr
     truth = truth_of(pictures)
-    units = deliver(pictures[:5] + pictures[5:], lost=set(range(5, 14)))
-    assert wrong_frames(play(units, truth), truth) == []
+    assert wrong_frames(play(deliver(pictures, lost=range(5, 14)), truth), truth) == []
+
+
+@pytest.mark.parametrize("stamped", [False, True])
+def test_a_slice_that_comes_a_picture_late_is_not_a_long_gap(stamped):
+    pictures = stream(f"{P_ONLY}:slices=2", 24)
+    units = deliver(pictures, lost={(3, 1)})
+    late = replace(deliver(pictures[3:4], stamped=stamped)[1], lost_before=1)
+    units.insert(next(index for index, unit in enumerate(units) if unit.timestamp == 6 * TICKS), late)
+    assert [picture.timestamp for picture in pictures_of(units)] == [timestamp for timestamp, _ in pictures]
 
 
 def test_a_pause_beside_a_loss_is_not_a_lost_key_picture():
