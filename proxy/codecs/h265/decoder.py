@@ -14,6 +14,8 @@ from proxy.codecs.h265.headers.parameters import Parameters
 from proxy.codecs.h265.headers.vps import write_vps
 from proxy.codecs.h265.picture import H265Picture
 
+_PADDING = bytes(64)  # libavcodec reads this far past a packet, and PyAV adds nothing
+
 
 class Decoder:
     def __init__(self, native_concealment: bool) -> None:
@@ -28,9 +30,9 @@ class Decoder:
         if self._epoch not in (None, picture.epoch) and picture.nal_header.nal_unit_type not in nal.IDR:
             self._context.flush_buffers()  # or it refuses a count that the last sequence also had
         self._epoch = picture.epoch
-        packet = av.Packet(START_CODE.join([b"", *self._parameter_sets(picture.slices.parameters), *units]))
+        data = START_CODE.join([b"", *self._parameter_sets(picture.slices.parameters), *units])
         try:
-            frames = self._context.decode(packet)
+            frames = self._context.decode(av.Packet(data + _PADDING))
         except av.FFmpegError:
             self._parameters = None
             return None

@@ -28,8 +28,7 @@ class H265Picture(CodedPicture):
     def complete(self, samples: tuple[np.ndarray, ...] | None = None) -> None:
         header = self.header
         if not self.invented:
-            slice_type = min(segment.header.slice_type for segment in self.slices.segments)  # B, else P, else I
-            header = sibling_header(self.slices.parameters, self.nal_header.nal_unit_type, header, slice_type)
+            header = sibling_header(self.slices.parameters, self.nal_header.nal_unit_type, header, self.slices.intra)
         self._completed = whole_segments(self.slices, self.nal_header, header)
 
     def units(self) -> list[bytes]:

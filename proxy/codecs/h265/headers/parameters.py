@@ -13,6 +13,7 @@ from proxy.codecs.h265.headers.tiles import TileScan
 from proxy.codecs.h265.headers.vps import parse_vps_rate
 
 MAX_BYTES = 8192  # full scaling lists and 64 reference picture sets take under half of this
+MAX_ACTIVE = 8  # pairs kept ready; each has tables the size of a picture
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,8 @@ class ParameterSets:
             return None
         active = self._active.get(pps_id)
         if active is None or active.pps is not pps or active.sps is not sps:
+            if len(self._active) >= MAX_ACTIVE:
+                self._active.clear()
             active = self._active[pps_id] = Parameters(sps, pps, TileScan(sps, pps), sps.sequence(self._vps_rate))
         return active
 

@@ -1,4 +1,4 @@
-"""The header of a stand-in slice (7.3.6.1).
+"""The header of a stand-in slice (7.3.6.1): a B slice, which can say any motion, or an I slice.
 
 It never predicts vectors in time. The standard wants one such choice for a whole picture, but libavcodec takes it
 slice by slice, and a stand-in then says the same whatever the decoder holds for the co-located picture.
@@ -8,35 +8,33 @@ from proxy.codecs.bits import BitReader, BitWriter
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.parameters import Parameters
 from proxy.codecs.h265.headers.rps import MAX_REFERENCES, LongTerm, ShortTerm, write_long_term_set, write_short_term_set
-from proxy.codecs.h265.headers.slice_header import B_SLICE, I_SLICE, P_SLICE, SliceHeader, read_slice_header
+from proxy.codecs.h265.headers.slice_header import B_SLICE, I_SLICE, SliceHeader, read_slice_header
 from proxy.codecs.h265.headers.sps import Sps
 from proxy.codecs.h265.reference_set import ReferenceSet
 
-# Deblocking goes by the mean quantiser of an edge's two sides: a low one spares the received side from a flat stand-in.
-INTRA_QP = 0
+INVENTED_QP = 26
 
 
-def sibling_header(parameters: Parameters, nal_unit_type: int, sibling: SliceHeader, slice_type: int) -> SliceHeader:
+def sibling_header(parameters: Parameters, nal_unit_type: int, sibling: SliceHeader, intra: bool) -> SliceHeader:
     """For a hole in the picture that `sibling` belongs to."""
-    bits = _begin(parameters, slice_type)
+    total_curr = 0 if intra else sibling.num_pic_total_curr
+    bits = _begin(parameters, total_curr)
     bits.copy(sibling.rbsp, sibling.references_start, sibling.references_end)
-    slice_qp = INTRA_QP if slice_type == I_SLICE else sibling.slice_qp
-    return _finish(bits, parameters, nal_unit_type, slice_type, sibling.num_pic_total_curr, slice_qp)
+    return _finish(bits, parameters, nal_unit_type, total_curr, sibling.slice_qp)
 
 
 def invented_header(parameters: Parameters, nal_unit_type: int, references: ReferenceSet) -> SliceHeader:
     """For a picture that is wholly lost, and is no IDR picture."""
-    used = [entry.order for entry in references.entries if entry.used]
-    slice_type = I_SLICE if not used else B_SLICE if max(used) > references.order else P_SLICE
-    bits = _begin(parameters, slice_type)
+    total_curr = sum(entry.used for entry in references.entries)
+    bits = _begin(parameters, total_curr)
     _write_references(bits, parameters.sps, references)
-    return _finish(bits, parameters, nal_unit_type, slice_type, len(used), 26)
+    return _finish(bits, parameters, nal_unit_type, total_curr, INVENTED_QP)
 
 
-def _begin(parameters: Parameters, slice_type: int) -> BitWriter:
+def _begin(parameters: Parameters, total_curr: int) -> BitWriter:
     bits = BitWriter()
     bits.u(parameters.pps.num_extra_slice_header_bits, 0)
-    bits.ue(slice_type)
+    bits.ue(B_SLICE if total_curr else I_SLICE)
     bits.u(parameters.pps.output_flag_present_flag, 1)
     bits.u(2 * parameters.sps.separate_colour_plane_flag, 0)
     return bits
@@ -58,16 +56,14 @@ def _write_references(bits: BitWriter, sps: Sps, references: ReferenceSet) -> No
         write_long_term_set(bits, long_term, bool(sps.long_term_candidates), sps.log2_max_poc_lsb)
 
 
-def _finish(
-    bits: BitWriter, parameters: Parameters, nal_unit_type: int, slice_type: int, total_curr: int, slice_qp: int
-) -> SliceHeader:
+def _finish(bits: BitWriter, parameters: Parameters, nal_unit_type: int, total_curr: int, slice_qp: int) -> SliceHeader:
     sps, pps = parameters.sps, parameters.pps
     if sps.temporal_mvp_enabled_flag and nal_unit_type not in nal.IDR:
         bits.flag(False)  # slice_temporal_mvp_enabled_flag
     if sps.sample_adaptive_offset_enabled_flag:
         bits.u(2 if sps.chroma_array_type else 1, 0)
-    if slice_type != I_SLICE:
-        _write_inter_part(bits, parameters, slice_type == B_SLICE, total_curr)
+    if total_curr:
+        _write_inter_part(bits, parameters, total_curr)
     bits.se(slice_qp - pps.init_qp)
     if pps.slice_chroma_qp_offsets_present_flag:
         bits.se(0)
@@ -78,18 +74,18 @@ def _finish(
     return read_slice_header(BitReader(bits.to_bytes()), nal_unit_type, parameters)
 
 
-def _write_inter_part(bits: BitWriter, parameters: Parameters, is_b: bool, total_curr: int) -> None:
+def _write_inter_part(bits: BitWriter, parameters: Parameters, total_curr: int) -> None:
     """Each list holds every picture that may be used, in the default order, without weights."""
-    pps, lists, length = parameters.pps, 1 + is_b, min(total_curr, MAX_REFERENCES)
+    pps, length = parameters.pps, min(total_curr, MAX_REFERENCES)
     bits.flag(True)  # num_ref_idx_active_override_flag
-    for _ in range(lists):
+    for _ in range(2):
         bits.ue(length - 1)
     if pps.lists_modification_present_flag and total_curr > 1:
-        bits.u(lists, 0)
-    bits.u(is_b + pps.cabac_init_present_flag, 0)  # mvd_l1_zero_flag, cabac_init_flag
-    if pps.weighted_bipred_flag if is_b else pps.weighted_pred_flag:
+        bits.u(2, 0)  # ref_pic_list_modification_flag_l0 and _l1
+    bits.u(1 + pps.cabac_init_present_flag, 0)  # mvd_l1_zero_flag, cabac_init_flag
+    if pps.weighted_bipred_flag:
         components = 2 if parameters.sps.chroma_array_type else 1
         for _ in range(components):  # the denominators
             bits.ue(0)
-        bits.u(lists * length * components, 0)
+        bits.u(2 * length * components, 0)
     bits.ue(0)  # five_minus_max_num_merge_cand

@@ -87,13 +87,9 @@ def _slot_motion(maps: Maps, slot: int, row: int, column: int) -> int:
 
 @inline
 def _choose_motion(state: State, first: int, second: int) -> tuple[int, int]:
-    """A word for each list, from the two slots. A lone vector into the future belongs in list 1, where there is one."""
-    is_b = state.list_lengths[L1] > 0
-    if not (first and second and is_b):
-        lone = first if first else second
-        if not lone:
-            return state.references[L0, 0], ZERO
-        first, second = (ZERO, lone) if is_b and distance_of(lone) < 0 else (lone, ZERO)
+    """A word for each list, from the two slots. With neither in use, the block stands still."""
+    if not first | second:
+        return state.references[L0, 0], ZERO
     return _nearest_motion(state, L0, first) if first else ZERO, _nearest_motion(state, L1, second) if second else ZERO
 
 
@@ -124,11 +120,10 @@ def _write_vector(coder: Encoder, out: np.ndarray, word: int, mvp: int, list_len
 def _write_inter_modes(coder: Encoder, out: np.ndarray, state: State, motion_l0: int, motion_l1: int) -> None:
     decision(coder, out, contexts.PART_MODE, ONE)
     decision(coder, out, contexts.MERGE_FLAG, ZERO)
-    if state.list_lengths[L1]:
-        both = np.int64(motion_l0 != 0 and motion_l1 != 0)
-        decision(coder, out, contexts.INTER_PRED_IDC + state.log2_ctb_size - state.log2_cb_size, both)
-        if not both:
-            decision(coder, out, contexts.INTER_PRED_IDC + 4, np.int64(motion_l1 != 0))
+    both = np.int64(motion_l0 != 0 and motion_l1 != 0)
+    decision(coder, out, contexts.INTER_PRED_IDC + state.log2_ctb_size - state.log2_cb_size, both)
+    if not both:
+        decision(coder, out, contexts.INTER_PRED_IDC + 4, np.int64(motion_l1 != 0))
 
 
 @inline
