@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from proxy.transport.ts.framer import find_sync
+from proxy.transport.ts.framer import PACKET_BYTES, find_sync, has_sync_bytes
 
 SUPPORTED = "send H.264, H.265 or MPEG-2 video"
 
@@ -79,7 +79,7 @@ def describe_payload(payload_type: int, payloads: Sequence[bytes]) -> str:
 
 
 def _is_ts(payload: bytes) -> bool:
-    if len(payload) % 188 == 0 and not payload[::188].strip(b"\x47"):
+    if len(payload) % PACKET_BYTES == 0 and has_sync_bytes(payload):
         return True
     return find_sync(payload) is not None
 

@@ -10,6 +10,7 @@ from proxy.transport.clock import signed_difference
 from proxy.transport.detect import payload_format
 from proxy.transport.flow import Context, Flow, earliest
 from proxy.transport.rtp.fec import Corrector, Parity
+from proxy.transport.rtp.foreign import ForeignPackets
 from proxy.transport.rtp.mpeg import Mpeg2Depacketiser, TsDepacketiser
 from proxy.transport.rtp.nal import H264Depacketiser, H265Depacketiser
 from proxy.transport.rtp.packet import NEAR_PACKETS, Packet, are_near, parse
@@ -41,10 +42,8 @@ class RtpFlow(Flow):
         self._last = sample  # the latest packet that was believed
         self._suspect: Packet | None = None
         self._before_suspect = sample
-        # Stand-ins for packets of other payload types (redundancy, padding, audio) that may share the numbering.
-        self._foreign: dict[int, Packet] = {}
-        self._shares_numbering = True
-        self._corrector: Corrector | None = None
+        self._corrector: Corrector | None
+        self._foreign: ForeignPackets
         self._payload = _DEPACKETISERS[encoding](context)
         self._renumber(sample.arrival)
 
@@ -61,7 +60,7 @@ class RtpFlow(Flow):
         if packet is None or packet.ssrc != self.ssrc:
             return False
         if packet.payload_type != self._payload_type:
-            self._note_foreign(packet)
+            self._foreign.add(packet, self._last)
             return False
         if self.buffer.push_in_order(packet) or self._place(packet):
             last, self._last = self._last, packet
@@ -119,25 +118,10 @@ class RtpFlow(Flow):
         buffer.insert(packet)
         if self._suspect:
             self._review_suspect(self._suspect, packet.arrival)
-        self._fill_foreign()
+        self._foreign.fill_gap()
         if changes_gaps:
             self._correct(packet.arrival)
         return True
-
-    def _note_foreign(self, packet: Packet) -> None:
-        if self._shares_numbering and abs(signed_difference(packet.sequence, self._last.sequence, 16)) <= NEAR_PACKETS:
-            self._shares_numbering = packet.sequence != self._last.sequence
-            self._foreign[packet.sequence] = packet
-            if len(self._foreign) > NEAR_PACKETS:
-                del self._foreign[next(iter(self._foreign))]
-            self._fill_foreign()
-
-    def _fill_foreign(self) -> None:
-        while self._shares_numbering and self.buffer.held and self.buffer.expected >= 0:
-            packet = self._foreign.pop(self.buffer.expected & 0xFFFF, None)
-            if packet is None or self._last.arrival - packet.arrival > _CLOCK_SLACK_SECONDS:
-                return
-            self.buffer.fill(packet)
 
     def _review_suspect(self, suspect: Packet, now: float) -> None:
         """The stream may have caught up with a packet that was only very early."""
@@ -200,7 +184,7 @@ class RtpFlow(Flow):
         self._numbered_since = now
         self.buffer = ReorderBuffer(self._context, self._deliver, self._gap)
         self._corrector = Corrector(self.buffer, self.ssrc) if self._context.settings.fec else None
-        self._foreign.clear()
+        self._foreign = ForeignPackets(self.buffer)
 
     def _correct(self, now: float, ended: bool = False) -> None:
         if self._corrector and (self.buffer.held or ended):
@@ -227,4 +211,4 @@ class RtpFlow(Flow):
         self._correct(now)
         if self.buffer.lost == lost:
             self.buffer.give_up()
-        self._fill_foreign()
+        self._foreign.fill_gap()

@@ -16,6 +16,7 @@ HEADER = Struct("!BBHII")
 VERSION_2 = 0x80
 _VERSION, _PADDING, _EXTENSION, _CSRC_COUNT = 0xC0, 0x20, 0x10, 0x0F
 _MARKER, _PAYLOAD_TYPE = 0x80, 0x7F
+_RTCP_TYPES = frozenset(range(192, 224))
 
 
 @dataclass(slots=True)
@@ -36,7 +37,8 @@ def are_near(a: Packet, b: Packet) -> bool:
 
 def is_rtcp(data: bytes) -> bool:
     """RFC 5761, 4: RTCP's packet types fall where RTP has no payload types."""
-    return len(data) >= 8 and data[0] & _VERSION == VERSION_2 and 192 <= data[1] <= 223
+    fits = len(data) >= 8 and 4 * int.from_bytes(data[2:4]) < len(data)
+    return fits and data[0] & _VERSION == VERSION_2 and data[1] in _RTCP_TYPES
 
 
 def parse(data: bytes, arrival: float) -> Packet | None:
@@ -44,7 +46,7 @@ def parse(data: bytes, arrival: float) -> Packet | None:
     if len(data) < 12:
         return None
     flags, kind, sequence, timestamp, ssrc = HEADER.unpack_from(data)
-    if 192 <= kind <= 223:
+    if kind in _RTCP_TYPES:
         return None
     payload = data[12:] if flags == VERSION_2 else _payload(data, flags)
     if payload is None:

@@ -22,9 +22,15 @@ _SYNC_RUNS = {
 }
 _SHORT_RUN = re.compile(rb"\x47(?:(?:.{187}\x47){2}|(?:.{191}\x47){2}|(?:.{203}\x47){2})", re.DOTALL)
 _SHORT_RUN_BYTES = 3 * max(STRIDES)  # any piece of a stream this long holds one
+_SEARCH_BYTES = _RUN * max(STRIDES)
 _LAYOUTS = {stride: Struct(f"!I184s{stride - PACKET_BYTES}x") for stride in STRIDES}
 
 TsPacket = tuple[int, bytes]  # the four bytes of the header, and the rest
+
+
+def has_sync_bytes(data: bytes, stride: int = PACKET_BYTES) -> bool:
+    """Whether there is one at the start, and at every stride from there."""
+    return not data[::stride].strip(b"\x47")
 
 
 def find_sync(data: bytes) -> tuple[int, int] | None:
@@ -47,12 +53,12 @@ class Framer:
         return self._locked and not self._rest
 
     def is_whole(self, data: bytes) -> bool:
-        return len(data) % self.stride == 0 and not data[:: self.stride].strip(b"\x47")
+        return len(data) % self.stride == 0 and has_sync_bytes(data, self.stride)
 
     def push(self, data: bytes) -> Iterator[TsPacket] | None:
         """The packets that `data` completes. None if it shows no sign of being a transport stream."""
         joined = self._rest + data
-        if self._locked and not joined[:: self.stride].strip(b"\x47"):
+        if self._locked and has_sync_bytes(joined, self.stride):
             whole = len(joined) - len(joined) % self.stride
             self._rest = joined[whole:]
             if self._rest:
@@ -80,6 +86,7 @@ class Framer:
         if self._locked and self._is_noise(data):
             return None
         self._stats.ts_errors["sync"] += self._locked
+        searched_in_vain = not self._locked and len(self._rest) >= _SEARCH_BYTES
         self._rest += data
         packets: list[TsPacket] = []
         while self._locked or self._lock():
@@ -87,7 +94,7 @@ class Framer:
             if self._locked:
                 break
         self._splits_packets |= self._locked and bool(self._rest)
-        return iter(packets)
+        return None if searched_in_vain and not (packets or self._locked) else iter(packets)
 
     def _is_noise(self, data: bytes) -> bool:
         if len(data) < _SHORT_RUN_BYTES:
@@ -97,7 +104,7 @@ class Framer:
     def _lock(self) -> bool:
         found = find_sync(self._rest)
         if found is None:
-            self._rest = self._rest[-_RUN * max(STRIDES) :]
+            self._rest = self._rest[-_SEARCH_BYTES:]
             return False
         offset, self.stride = found
         self._rest, self._locked = self._rest[offset:], True

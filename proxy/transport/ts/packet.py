@@ -10,6 +10,7 @@ HAS_ADAPTATION = 0x20
 HAS_PAYLOAD = 0x10
 COUNTER = 0x0F
 NULL_PID = 0x1FFF
+PAYLOAD_BYTES = 184
 
 _DISCONTINUITY = 0x80
 _FIELD_BYTES = ((0x10, 6), (0x08, 6), (0x04, 1))  # flag and size of PCR, OPCR and splice countdown (2.4.3.4)

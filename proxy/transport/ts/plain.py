@@ -7,14 +7,14 @@ moment. Datagrams that are not aligned to packets pass as they come.
 from collections import deque
 
 from proxy.transport.flow import Context, Flow, earliest
+from proxy.transport.rtp.packet import HEADER, VERSION_2
 from proxy.transport.ts.demuxer import Demuxer
-from proxy.transport.ts.framer import PACKET_BYTES, SYNC
+from proxy.transport.ts.framer import PACKET_BYTES, has_sync_bytes
 from proxy.transport.ts.order import CounterOrder, Span
-from proxy.transport.ts.packet import COUNTER, HAS_PAYLOAD, NULL_PID, pid_of
+from proxy.transport.ts.packet import COUNTER, HAS_PAYLOAD, NULL_PID, TRANSPORT_ERROR, pid_of
 
 _RECENT_DATAGRAMS = 64
 _RECENT_WITHOUT_VIDEO = 4  # audio and tables may rightly repeat, counters included, but not this soon
-_RTP_HEADER_BYTES = 12
 
 
 class PlainTsFlow(Flow):
@@ -41,7 +41,7 @@ class PlainTsFlow(Flow):
         reader, framer = self.demuxer.reader, self.demuxer.framer
         if reader and not self._held and int.from_bytes(data[:4]) == reader.next_header:
             return self._deliver(data, now)
-        if data[0] & 0xC0 == 0x80 and _is_ts_in_rtp(data):
+        if data[0] == VERSION_2 and _is_ts_in_rtp(data):
             return False
         if not (reader and reader.checks_counter and framer.aligned and framer.is_whole(data)):
             return self._deliver(data, now)
@@ -87,11 +87,10 @@ class PlainTsFlow(Flow):
 
 
 def _is_ts_in_rtp(data: bytes) -> bool:
-    payload = data[_RTP_HEADER_BYTES:]
-    return len(payload) % PACKET_BYTES == 0 and set(payload[::PACKET_BYTES]) == {SYNC}
+    payload = data[HEADER.size :]
+    return len(payload) > 0 and len(payload) % PACKET_BYTES == 0 and has_sync_bytes(payload)
 
 
 def _counters(data: bytes, stride: int, pid: int) -> list[int]:
-    high, low = divmod(pid, 256)
-    headers = zip(data[1::stride], data[2::stride], data[3::stride], strict=True)
-    return [c & COUNTER for a, b, c in headers if b == low and a & 0x9F == high and c & HAS_PAYLOAD]
+    headers = (int.from_bytes(data[at : at + 4]) for at in range(0, len(data), stride))
+    return [h & COUNTER for h in headers if pid_of(h) == pid and h & (HAS_PAYLOAD | TRANSPORT_ERROR) == HAS_PAYLOAD]

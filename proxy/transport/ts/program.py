@@ -14,6 +14,7 @@ from proxy.transport.ts.packet import (
     COUNTER,
     HAS_PAYLOAD,
     NULL_PID,
+    PAYLOAD_BYTES,
     SCRAMBLED,
     UNIT_START,
     is_damaged,
@@ -146,7 +147,7 @@ class ProgramReader:
         """The counter runs on after a known gap: were none of its packets video, or a whole cycle?"""
         if self._skipped < _CYCLE:
             return 0
-        video_packets = self._video_bytes / 184
+        video_packets = self._video_bytes / PAYLOAD_BYTES
         share = video_packets / (video_packets + self._other_packets + 1)
         return _CYCLE if self._skipped * share >= _CYCLE / 2 else 0
 

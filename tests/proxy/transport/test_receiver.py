@@ -113,6 +113,12 @@ def test_the_same_socket_changes_format(first, second):
     assert received.data == UNITS + units_of(OTHERS)
 
 
+def test_a_transport_stream_that_ends_inside_a_packet_does_not_swallow_what_follows():
+    unaligned = [datagram._replace(source=CAMERA) for datagram in ts_stream(PICTURES, size=1000)[:-3]]
+    received = Received(unaligned + stream("rtp", OTHERS, start=2.5))
+    assert received.data[-80:] == units_of(OTHERS)[-80:]
+
+
 def test_a_short_last_sender_is_not_lost_at_the_end_of_a_capture():
     later = stream("rtp", OTHERS[:2], RESTARTED, start=1.5, ssrc=2)
     assert Received(stream("rtp", PICTURES) + later).data == UNITS + units_of(OTHERS[:2])

@@ -16,8 +16,12 @@ from tests.support.packets import (
     without,
 )
 
-pytestmark = pytest.mark.parametrize("codec", ["h264", "h265"])
 FLAGS_AT = {"h264": 13, "h265": 14}
+
+
+@pytest.fixture(params=["h264", "h265"])
+def codec(request):
+    return request.param
 
 
 def is_fragment(data, codec):
@@ -87,10 +91,23 @@ def test_fragment_end_bit_never_set(codec):
     assert offered == [units_of([picture])[-1] for picture in pictures]
 
 
-def test_fragment_reserved_bit_set(codec):
+def test_fragment_reserved_bit_set():
+    pictures = made_up_pictures()
+    assert_whole(with_flags(rtp_stream(pictures), "h264", lambda flags: flags | 0x20), pictures)
+
+
+@pytest.mark.parametrize("mark", [lambda d: d[1] | 0x80, lambda d: d[1] & 0x7F], ids=["always", "never"])
+def test_markers_on_every_packet_or_on_none(codec, mark):
     pictures = made_up_pictures(codec=codec)
-    reserved = 0x20 if codec == "h264" else 0
-    assert_whole(with_flags(rtp_stream(pictures, 400, codec), codec, lambda flags: flags | reserved), pictures)
+    assert_whole(
+        edited(rtp_stream(pictures, 400, codec), lambda d: bytes([d[0], mark(d)]) + d[2:]), pictures, live=True
+    )
+
+
+def test_interleaved_mode_is_named():
+    sent = rtp_stream(made_up_pictures(), payloads=lambda units: [b"\x79\0\1\0\2\x41\x9a"])
+    received = Received(rtp_stream(made_up_pictures(1), sequence=65480) + sent)
+    assert "packetization-mode=1" in received.receiver.trouble
 
 
 @pytest.mark.parametrize("start_code", [b"\0\0\1", b"\0\0\0\1"])
