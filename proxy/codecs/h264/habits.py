@@ -102,7 +102,8 @@ class Habits:
         if anchor is None:
             return Role(1, 1)
         start, end = (anchor, order) if order > anchor or base is None else (base, anchor)
-        return Role(*(min(max(each - start, 0) // step, _LONGEST_SPAN) for each in (end, order)))
+        span, place = (min(max(each - start, 0) // step, _LONGEST_SPAN) for each in (end, order))
+        return Role(span, place)
 
     def _usually_kept(self, role: Role, sps: Sps) -> set[int] | None:
         """A pyramid is marked by rule. Elsewhere explicit marking may be a one-off, and must have been repeated."""
