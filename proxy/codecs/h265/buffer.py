@@ -4,13 +4,14 @@ Each picture lists all that the buffer must hold, so a lost reference shows in t
 listed ones are invented: however long an outage, that is 16 at most.
 """
 
+from proxy.codecs.clock import OrderClock
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.parameters import Parameters
 from proxy.codecs.h265.headers.rps import MAX_DELTA_POC, MAX_REFERENCES
 from proxy.codecs.h265.headers.segment import Segment
 from proxy.codecs.h265.headers.slice_header import SliceHeader
-from proxy.codecs.h265.order import OrderCounter
+from proxy.codecs.h265.order import Arrival, OrderCounter, has_uncounted_pictures
 from proxy.codecs.h265.picture import H265Picture
 from proxy.codecs.h265.reference_set import Reference, ReferenceSet
 from proxy.codecs.h265.slices import Slices
@@ -26,6 +27,7 @@ class PictureBuffer:
             False  # decoding has started properly, so a CRA picture's leading pictures have their references
         )
         self._epoch = 0
+        self._clock = OrderClock()
         self._counter: OrderCounter | None = None
         self._held: dict[int, Slices | None] = {}  # by order; None for one that could not be invented
         self._long_term: set[int] = set()
@@ -37,10 +39,10 @@ class PictureBuffer:
     def held(self, order: int) -> Slices | None:
         return self._held.get(order)
 
-    def admit(self, segment: Segment) -> list[H265Picture]:
-        """The picture that begins with this segment, after those that it shows to be lost. None if undecodable."""
+    def admit(self, segment: Segment, arrival: Arrival) -> list[H265Picture]:
+        """The picture that begins with this segment, after those that it shows to be lost. Empty if undecodable."""
         kind, parameters = segment.nal_header.nal_unit_type, segment.parameters
-        references = self._continue_sequence(segment)
+        references = self._continue_sequence(segment, arrival)
         if references is not None and self._is_skipped(kind, references.order):
             return []
         if references is not None:
@@ -48,12 +50,13 @@ class PictureBuffer:
         else:
             references, pictures = self._begin_sequence(segment)
         self.can_lead |= kind in nal.IRAP
+        self._clock.observe(references.order, arrival.timestamp)
         return [*pictures, self._store(segment.nal_header, parameters, segment.header, references)]
 
     def _is_skipped(self, kind: int, order: int) -> bool:
         return kind in nal.RASL and self._skips_rasl_before is not None and order < self._skips_rasl_before
 
-    def _continue_sequence(self, segment: Segment) -> ReferenceSet | None:
+    def _continue_sequence(self, segment: Segment, arrival: Arrival) -> ReferenceSet | None:
         """The picture's references, unless it belongs to a new sequence."""
         counter, kind, header = self._counter, segment.nal_header.nal_unit_type, segment.header
         if counter is None or counter.sps is not segment.parameters.sps:
@@ -61,6 +64,8 @@ class PictureBuffer:
         if kind in nal.IRAP and not (kind == nal.CRA and self.can_lead):
             return None
         order = counter.derive(header.slice_pic_order_cnt_lsb)
+        if has_uncounted_pictures(self._clock, order, arrival):
+            return None
         references = ReferenceSet.resolve(header, order, counter.max_lsb, self._held)
         if self._is_skipped(kind, order) or not counter.excludes(references, self._missing(references)):
             return references
@@ -72,6 +77,7 @@ class PictureBuffer:
         counter = OrderCounter(parameters.sps, order)
         references = ReferenceSet(order, ()) if is_irap else ReferenceSet.resolve(header, order, counter.max_lsb, ())
         self._epoch += 1
+        self._clock.restart()
         self._counter, self._held, self._long_term = counter, {}, set()
         self._skips_rasl_before = order if is_irap else None
         return references, self._invent_missing(parameters, references)

@@ -12,6 +12,7 @@ from proxy.codecs.h265.headers.parameters import ParameterSets
 from proxy.codecs.h265.headers.segment import Segment, parse_segment
 from proxy.codecs.h265.headers.sei import recovery_poc_cnt
 from proxy.codecs.h265.headers.tiles import PLACE
+from proxy.codecs.h265.order import Arrival
 from proxy.codecs.h265.picture import H265Picture
 from proxy.codecs.h265.reader.export import maps_of
 from proxy.codecs.h265.reader.segments import NO_MOTION, SegmentReader
@@ -32,12 +33,12 @@ class H265Codec(Codec):
         self._decoder = Decoder(native_concealment)
         self._current: H265Picture | None = None  # the picture that may get further segments
         self._marked = False  # the sender hinted that it ends with its last segment so far
-        self._gap = False  # something was lost since that segment
+        self._gap = 0  # packets lost since that segment
         self._recovery_poc_cnt: int | None = None  # for the next picture
 
     def accept(self, unit: Unit) -> list[CodedPicture]:
         if unit.lost_before:
-            self._note_gap()
+            self._note_gap(unit.lost_before)
         try:
             nal_header = NalHeader.parse(unit.data)
             if nal_header.nuh_layer_id:
@@ -47,11 +48,12 @@ class H265Codec(Codec):
             self._accept_other(unit, nal_header.nal_unit_type)
             return []
         except BitstreamError:
-            self._note_gap()
+            self._note_gap(1)
             raise
 
-    def _note_gap(self) -> None:
-        self._gap = self._buffer.has_seen_loss = True
+    def _note_gap(self, packets: int) -> None:
+        self._gap += packets
+        self._buffer.has_seen_loss = True
         self._recovery_poc_cnt = None
         if self._current is not None and not self._marked:
             self._current.slices.segments[-1].gap_after = True
@@ -74,14 +76,14 @@ class H265Codec(Codec):
         if segment is None:
             return []
         if self._current is not None and self._continues(self._current, segment, unit.timestamp):
-            segment.doubtful = segment.dependent and (self._gap or self._current.slices.segments[-1].doubtful)
+            segment.doubtful = segment.dependent and (self._gap > 0 or self._current.slices.segments[-1].doubtful)
             pictures = [self._current]
         else:
             self._current = None
             pictures = [] if segment.dependent else self._begin_picture(segment, unit.timestamp)
         if pictures:
             self._add(pictures[-1], segment)
-            self._current, self._marked, self._gap = pictures[-1], unit.marked, False
+            self._current, self._marked, self._gap = pictures[-1], unit.marked, 0
         return pictures
 
     def _continues(self, picture: H265Picture, segment: Segment, timestamp: int | None) -> bool:
@@ -104,7 +106,7 @@ class H265Codec(Codec):
 
     def _begin_picture(self, segment: Segment, timestamp: int | None) -> list[H265Picture]:
         recovery, self._recovery_poc_cnt = self._recovery_poc_cnt, None
-        pictures = self._buffer.admit(segment)
+        pictures = self._buffer.admit(segment, Arrival(timestamp, self._gap))
         if pictures:
             picture = pictures[-1]
             picture.timestamp, picture.starts_late = timestamp, segment.address > 0

@@ -1,13 +1,32 @@
 """Picture order counts (8.3.1), and telling from them that a sequence has begun again unseen."""
 
 from collections import deque
+from typing import NamedTuple
 
+from proxy.codecs.clock import OrderClock
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.sps import Sps
 from proxy.codecs.h265.reference_set import ReferenceSet
 
 REMEMBERED = 48  # more than any picture buffer and its reordering span
+MIN_UNCOUNTED = 1.5  # pictures that timestamps must be ahead of the count by, to be more than jitter
+
+
+class Arrival(NamedTuple):
+    """Of a picture's first slice."""
+
+    timestamp: int | None
+    packets_lost: int  # since the slice before
+
+
+def has_uncounted_pictures(clock: OrderClock, order: int, arrival: Arrival) -> bool:
+    """Whether a gap took more pictures than the count shows: as many as a whole sequence has, or the count's range.
+
+    A sender that pauses also puts its timestamps ahead, but loses no packets by it.
+    """
+    expected = clock.order_at(arrival.timestamp) if arrival.packets_lost else None
+    return expected is not None and MIN_UNCOUNTED < expected - order <= arrival.packets_lost + 0.5
 
 
 class OrderCounter:

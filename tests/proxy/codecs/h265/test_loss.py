@@ -90,6 +90,20 @@ def test_a_lost_idr_picture_that_looks_like_a_leap_forward():
     assert invented(result) == [(2, 0)] and wrong_pictures(result, truth) == []
 
 
+def test_timestamps_show_a_gap_of_exactly_one_sequence():
+    pictures = units_of(coded(LOW_DELAY, 14))
+    truth = play(flat(pictures))
+    result = play(without(pictures, lambda index, _: 4 <= index < 12), truth)
+    assert invented(result) == [(2, 0), (2, 2), (2, 3)] and wrong_pictures(result, truth) == []
+
+
+def test_a_pause_beside_a_small_gap_starts_no_sequence():
+    pictures = units_of(coded(LOW_DELAY, 14))[:8]
+    for unit in flat(pictures[5:]):
+        unit.timestamp += 30_000
+    assert invented(play(without(pictures, lambda index, _: index == 4))) == [(1, 4)]
+
+
 @pytest.mark.parametrize("length", [5, 9, 15, 16, 22])
 def test_an_outage_invents_only_what_is_needed(length):
     pictures = units_of(coded("bframes=0:ref=2:log2-max-poc-lsb=4", 32, (64, 64)))
