@@ -2,11 +2,9 @@
 
 from typing import cast
 
-import av
 import numpy as np
 
-from proxy.codecs.base import BitstreamError, Codec, CodedPicture, Sequence
-from proxy.codecs.decoder import plane_views
+from proxy.codecs.base import BitstreamError, Codec, CodedPicture
 from proxy.codecs.h264.boundary import Recent, Signature, identity, read_header
 from proxy.codecs.h264.decoder import Decoder
 from proxy.codecs.h264.picture import H264Picture
@@ -33,6 +31,7 @@ class H264Codec(Codec):
         self._picture: H264Picture | None = None
         self._signature: Signature | None = None  # of its latest slice
         self._recent = Recent()
+        self._slices_in_order = True  # false once the stream has used arbitrary slice order
         self._sei: list[bytes] = []
         self._packets_lost = 0  # since the last slice
         self._timestamp: int | None = None  # of the last slice
@@ -68,20 +67,16 @@ class H264Codec(Codec):
 
     def advance(self, picture: CodedPicture) -> None:
         picture = cast(H264Picture, picture)
-        if not (self.native_concealment or picture.starts_late):
+        if self._slices_in_order and not (self.native_concealment or picture.starts_late):
             self._feed(picture, partial=True)
 
     def decode(self, picture: CodedPicture) -> tuple[np.ndarray, ...] | None:
         picture = cast(H264Picture, picture)
         self._feed(picture, partial=picture.fed_up_to > 0)
-        frame = self._decoder.take_frame() if picture.second_field or not picture.header.field_pic_flag else None
+        ends_frame = picture.second_field or not picture.header.field_pic_flag
+        planes = self._decoder.take_planes(picture.sequence) if ends_frame else None
         self.failed, self._decoder.failed = self._decoder.failed, False
-        if frame is None:
-            return None
-        if not _as_described(frame, picture.sequence):  # libavcodec has refused a new SPS and kept the old one
-            self.failed = True
-            return None
-        return plane_views(frame)
+        return planes
 
     def finish(self) -> list[CodedPicture]:
         return list(self._sequencer.finish())
@@ -109,6 +104,8 @@ class H264Codec(Codec):
                 *pictures, picture = self._begin(header, unit)
             signature = self._signature = Signature(unit.data, header, self._sequencer.tracker.lists_of(header))
             picture.add_lists(header, signature.lists)
+        if picture.slices and address < picture.slices[-1].first_mb_address and not self._packets_lost:
+            self._slices_in_order = False
         picture.add(Slice(unit.data, address, signature.header, signature.lists, unit.cut))
         self._packets_lost, self._timestamp = 0, unit.timestamp
         return [*pictures, picture]
@@ -137,8 +134,3 @@ class H264Codec(Codec):
     def _feed(self, picture: H264Picture, partial: bool) -> None:
         if units := picture.take_units():
             self._decoder.feed(self._decoder.parameter_units(picture.parameter_sets) + units, partial)
-
-
-def _as_described(frame: av.VideoFrame, sequence: Sequence) -> bool:
-    described = (sequence.coded_width, sequence.coded_height, sequence.pixel_format)
-    return (frame.width, frame.height, frame.format.name.replace("yuvj", "yuv")) == described

@@ -7,10 +7,12 @@ releases the frame and leaves the references as they are.
 from collections.abc import Iterable
 
 import av
+import numpy as np
 from av.codec.context import Flags2
 
+from proxy.codecs.base import Sequence
 from proxy.codecs.bits import START_CODE
-from proxy.codecs.decoder import open_decoder
+from proxy.codecs.decoder import open_decoder, plane_views
 from proxy.codecs.h264.parameters import Pps, Sps
 
 END_OF_SEQUENCE = b"\0" + START_CODE + b"\x0a"
@@ -50,15 +52,17 @@ class Decoder:
         if partial:
             self._context.flags2 &= ~Flags2.chunks.value
 
-    def take_frame(self) -> av.VideoFrame | None:
+    def take_planes(self, sequence: Sequence) -> tuple[np.ndarray, ...] | None:
         """The frame just fed. Bad data can make libavcodec start others, which are thrown away."""
         for _ in range(MAX_HELD_FRAMES):
             if self._frame is not None or not self._send(END_OF_SEQUENCE):
                 break
         frame, self._frame = self._frame, None
         self._serial += 1
-        self.failed = self.failed or frame is None  # is_corrupt is no guide: any second slice sets it
-        return frame
+        if frame is not None and _as_described(frame, sequence):  # is_corrupt is no guide: any second slice sets it
+            return plane_views(frame)
+        self.failed = True
+        return None
 
     def _send(self, data: bytes) -> bool:
         """Whether any frame came out."""
@@ -73,3 +77,9 @@ class Decoder:
             if frame.pts == self._serial:
                 self._frame = frame
         return bool(frames)
+
+
+def _as_described(frame: av.VideoFrame, sequence: Sequence) -> bool:
+    """Not so if libavcodec has refused a new SPS and kept the old one."""
+    described = (sequence.coded_width, sequence.coded_height, sequence.pixel_format)
+    return (frame.width, frame.height, frame.format.name.replace("yuvj", "yuv")) == described

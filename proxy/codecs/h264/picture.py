@@ -9,9 +9,10 @@ import numpy as np
 
 from conceal.picture import Syntax
 from proxy.codecs.base import CodedPicture
+from proxy.codecs.h264.decoder import Decoder
 from proxy.codecs.h264.parameters import Pps
 from proxy.codecs.h264.reader.picture import Reading, read_picture
-from proxy.codecs.h264.slice_header import LIST_COUNTS, SliceHeader
+from proxy.codecs.h264.slice_header import LIST_COUNTS, I, SliceHeader
 from proxy.codecs.h264.slices import Orders, ReferenceLists, Slice
 from proxy.codecs.h264.stand_in.writer import StandInWriter
 
@@ -66,7 +67,7 @@ class H264Picture(CodedPicture):
         return index < len(self.slices) and self.slices[index].first_mb_address == address
 
     def add(self, new: Slice) -> None:
-        if self.is_read:
+        if self.is_read or new.first_mb_address < self.fed_up_to:
             return  # too late: its place is taken
         self.slices.insert(bisect_left(self.slices, new.first_mb_address, key=_address), new)
         self.starts_late = self.slices[0].first_mb_address > 0
@@ -75,6 +76,25 @@ class H264Picture(CodedPicture):
         return self.reading.syntax
 
     def complete(self, samples: tuple[np.ndarray, ...] | None = None) -> None:
+        self._completed = self._with_stand_ins(samples)
+
+    def preview(self) -> tuple[np.ndarray, ...] | None:
+        """What arrived of an intra first field. It needs no reference, so a decoder of its own can show it now."""
+        header = self.header
+        if not (self.intra and header.field_pic_flag and self.slices):
+            return None
+        partner = SliceHeader(header.pps, header.nal_ref_idc, False, 0, I, header.frame_num, field_pic_flag=True)
+        partner.bottom_field_flag = not header.bottom_field_flag
+        decoder = Decoder(native_concealment=False)
+        units = [data for _, data in self._with_stand_ins(None)]
+        decoder.feed(decoder.parameter_units(self.parameter_sets) + units, partial=False)
+        decoder.feed(
+            [StandInWriter(self.read(), 0, None).write(partner, ((), ()), 0, header.size_in_mbs)], partial=False
+        )
+        planes = decoder.take_planes(self.sequence)
+        return planes and tuple(plane[int(header.bottom_field_flag) :: 2] for plane in planes)
+
+    def _with_stand_ins(self, samples: tuple[np.ndarray, ...] | None) -> list[tuple[int, bytes]]:
         writer = StandInWriter(self.read(), min(self.orders), samples)
         units, covered, sibling = [], 0, (self.header, self.lists)
         for each, extent in zip(self.slices, self.reading.extents, strict=True):
@@ -86,7 +106,7 @@ class H264Picture(CodedPicture):
             covered, sibling = extent.end, (each.sibling, each.lists)
         if covered < self.header.size_in_mbs:
             units.append((covered, writer.write(*sibling, covered, self.header.size_in_mbs)))
-        self._completed = units
+        return units
 
     def take_units(self) -> list[bytes]:
         """What the decoder has not had yet."""

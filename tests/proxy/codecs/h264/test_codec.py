@@ -90,8 +90,8 @@ def test_a_new_size_takes_effect_only_after_the_last_picture_of_the_old():
 def test_slices_out_of_order_are_put_in_order():
     pictures = stream(SLICED)
     units = deliver(pictures)
-    units[-4:] = units[-1:-5:-1]
-    frames = play(units)
+    units[-8:] = [units[index] for index in (-5, -6, -7, -8, -4, -2, -3, -1)]
+    frames = play(units, advance=True)
     assert len(frames) == len(pictures) and wrong_frames(frames, truth_of(pictures)) == []
 
 

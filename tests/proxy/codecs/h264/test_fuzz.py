@@ -57,7 +57,7 @@ def run(seed):
         if rng.random() < 0.8 and picture.read().lost.any() and not codec.native_concealment:
             picture.read().vectors_qpel[:] = rng.randint(-32768, 32767)
             picture.read().distances[:] = rng.randint(-3, 3)
-            picture.complete()
+            picture.complete(picture.preview())
         if (planes := codec.decode(picture)) is not None:
             assert planes[0].shape == (picture.sequence.coded_height, picture.sequence.coded_width)
             frames += 1
