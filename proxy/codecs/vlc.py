@@ -4,7 +4,7 @@ A reader's state is one record that includes `BIT_FIELDS`. Past the end of its d
 goes on rising, so the caller checks `overran` once a macroblock, not once a read.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -103,6 +103,11 @@ def lookup_table(codes: Mapping[str, int], bits: int) -> np.ndarray:
         first = int(codeword, 2) << spare
         table[first : first + (1 << spare)] = value << _LENGTH_BITS | len(codeword)
     return table
+
+
+def numbered_table(codewords: Sequence[str], bits: int) -> np.ndarray:
+    """A `lookup_table` in which a codeword's value is its index."""
+    return lookup_table({codeword: value for value, codeword in enumerate(codewords)}, bits)
 
 
 @inline

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from proxy.codecs.vlc import lookup_table, number_rows
+from proxy.codecs.vlc import lookup_table, number_rows, numbered_table
 
 # By TotalCoeff, then TrailingOnes
 _COEFF_TOKEN = (
@@ -113,7 +113,7 @@ LUMA_BLOCK_PATTERN = number_rows(
 
 
 def _numbered(tables: tuple[str, ...], bits: int) -> np.ndarray:
-    return np.stack([lookup_table({word: value for value, word in enumerate(t.split())}, bits) for t in tables])
+    return np.stack([numbered_table(text.split(), bits) for text in tables])
 
 
 def _coeff_tokens(zeros: int, bits: int) -> np.ndarray:

@@ -7,8 +7,9 @@ above the other, or one of each field.
 import numpy as np
 
 from conceal.jit import inline, inner
-from proxy.codecs.h264.reader.state import BOTTOM, FRAME, TOP, pack, quadrant_of, unpack
-from proxy.codecs.h264.reader.vectors import UNUSED, divide, fill, median, neighbours, reference_of
+from proxy.codecs.h264.reader.state import BOTTOM, FRAME, TOP, quadrant_of
+from proxy.codecs.h264.reader.vectors import UNUSED, fill, median, neighbours, reference_of
+from proxy.codecs.maps import divide, pack, unpack
 from proxy.codecs.vlc import State
 
 

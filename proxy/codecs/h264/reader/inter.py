@@ -4,17 +4,8 @@ import numpy as np
 
 from conceal.jit import inline, inner
 from proxy.codecs.h264.reader import cabac, cavlc
-from proxy.codecs.h264.reader.state import (
-    B_SLICE,
-    MVD,
-    REF_IDX,
-    byte_of,
-    pack,
-    partition,
-    quadrant_of,
-    rectangle,
-    with_bytes,
-)
+from proxy.codecs.h264.reader.state import B_SLICE, MVD, REF_IDX, byte_of, partition, quadrant_of, rectangle, with_bytes
+from proxy.codecs.maps import pack
 from proxy.codecs.vlc import State, read_bits, read_se, read_ue
 
 _DIRECT, _L0, _L1, _BI = range(4)  # a bit for each list in use

@@ -1,22 +1,12 @@
 """Writing a macroblock into the picture's `Syntax`, and keeping what later direct prediction needs of it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from conceal.jit import inline, inner
-from proxy.codecs.h264.reader.state import B_SLICE, BOTTOM, FRAME, I_NXN, pack, unpack
-from proxy.codecs.h264.reader.vectors import divide, reference_of
+from proxy.codecs.h264.reader.state import B_SLICE, BOTTOM, FRAME, I_NXN
+from proxy.codecs.h264.reader.vectors import reference_of
+from proxy.codecs.maps import Maps, divide, pack, unpack
 from proxy.codecs.vlc import State
-
-
-class Maps(NamedTuple):
-    """`Syntax`, with each vector as one packed number."""
-
-    lost: np.ndarray
-    vectors: np.ndarray
-    distances: np.ndarray
-    intra_modes: np.ndarray
 
 
 @inline

@@ -4,9 +4,10 @@ import numpy as np
 
 from conceal.jit import inline, kernel
 from proxy.codecs.h264.reader.direct import derive_spatial, derive_temporal
-from proxy.codecs.h264.reader.maps import Maps, keep_colocated, write_maps
+from proxy.codecs.h264.reader.maps import keep_colocated, write_maps
 from proxy.codecs.h264.reader.state import B_SLICE, FRAME, I_NXN, INTER, SKIPPED
 from proxy.codecs.h264.reader.vectors import derive_partitions, derive_skipped, find_neighbours
+from proxy.codecs.maps import Maps
 from proxy.codecs.vlc import State
 
 

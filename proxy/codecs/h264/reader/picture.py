@@ -8,13 +8,13 @@ import numpy as np
 
 from conceal.picture import Syntax
 from proxy.codecs.base import BitstreamError, Structure
-from proxy.codecs.h264.reader.maps import Maps
 from proxy.codecs.h264.reader.motion import derive_motion
 from proxy.codecs.h264.reader.parsing import Extent, Parsed, describe_picture
 from proxy.codecs.h264.reader.slice_data import parse_slices
 from proxy.codecs.h264.reader.state import BOTTOM, COLOCATED, FRAME, MOTION, PARSER, SLICE, TOP, new_macroblocks
 from proxy.codecs.h264.slice_header import B, SliceHeader
 from proxy.codecs.h264.slices import Orders, Reference, ReferenceLists, Slice
+from proxy.codecs.maps import Maps
 from proxy.codecs.vlc import padded
 
 _STRUCTURES = {Structure.TOP_FIELD: TOP, Structure.BOTTOM_FIELD: BOTTOM, Structure.FRAME: FRAME}
@@ -51,7 +51,7 @@ class Reading:
         slots = (self.syntax.distances[0][blocks] == 0).astype(np.intp)
         distances = self.syntax.distances[(slots, *blocks)]
         recovered = np.zeros(rows.size, COLOCATED)
-        recovered["vectors"] = np.where(distances, _maps(self.syntax).vectors[(slots, *blocks)], 0)
+        recovered["vectors"] = np.where(distances, Maps.of(self.syntax).vectors[(slots, *blocks)], 0)
         recovered["ref_order"] = -distances[:, [0, 3, 12, 15]]
         recovered["ref_structure"], recovered["field"] = self.structure, self.structure != FRAME
         halves, rows = (rows & 1, rows >> 1) if self.structure == FRAME else (0 * rows, rows)
@@ -63,7 +63,7 @@ def read_picture(header: SliceHeader, orders: Orders, slices: Sequence[Slice]) -
     """`header` is that of any slice of the picture, and `slices` are sorted by address. Never raises on bad data."""
     reading = Reading(header, orders)
     motion = np.zeros(1, MOTION)
-    state, maps = motion[0], _maps(reading.syntax)
+    state, maps = motion[0], Maps.of(reading.syntax)
     describe_picture(state, header)
     state["orders"] = [reading.relative(order) for order in (*orders, min(orders))]
     # Reading a co-located picture uses the parser's memory, so those come first.
@@ -97,13 +97,8 @@ def warm_up() -> None:
     """Compile or load both kernels."""
     slices, macroblocks = np.zeros(0, SLICE), new_macroblocks(0)
     parse_slices(np.zeros(1, PARSER), padded(b""), slices, macroblocks)
-    maps = _maps(Syntax.blank(32, 32))
+    maps = Maps.of(Syntax.blank(32, 32))
     derive_motion(np.zeros(1, MOTION), slices, macroblocks, _NO_PICTURE, _NO_PICTURE, maps, _NOTHING_KEPT)
-
-
-def _maps(syntax: Syntax) -> Maps:
-    vectors = syntax.vectors_qpel.view(np.int32).reshape(syntax.distances.shape)
-    return Maps(syntax.lost, vectors, syntax.distances, syntax.intra_modes)
 
 
 def _pair_count(header: SliceHeader) -> int:

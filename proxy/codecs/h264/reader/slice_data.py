@@ -11,15 +11,7 @@ from proxy.codecs.cabac.decoder import bits_read, decision, offset, start, termi
 from proxy.codecs.h264.reader.cabac_init import INITIAL_CONTEXTS
 from proxy.codecs.h264.reader.macroblock import macroblock_layer, skip_macroblock
 from proxy.codecs.h264.reader.neighbours import beside, left_and_above, load_edges
-from proxy.codecs.h264.reader.state import (
-    B_SLICE,
-    BAD_SYNTAX,
-    ENDED,
-    ENDED_EARLY,
-    OUT_OF_DATA,
-    PAST_LIMIT,
-    SKIPPED,
-)
+from proxy.codecs.h264.reader.state import B_SLICE, BAD_SYNTAX, ENDED, ENDED_EARLY, OUT_OF_DATA, PAST_LIMIT, SKIPPED
 from proxy.codecs.vlc import State, attach, read_bits, read_ue
 
 _GOES_ON = -1

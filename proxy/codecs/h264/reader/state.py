@@ -164,17 +164,6 @@ def quadrant_of(x: int, y: int) -> int:
 
 
 @inline
-def pack(x: int, y: int) -> int:
-    """A vector as two 16-bit halves, which wrap as the standard's do."""
-    return x & 0xFFFF | y << 48 >> 32
-
-
-@inline
-def unpack(vector: int) -> tuple[int, int]:
-    return vector << 48 >> 48, vector >> 16
-
-
-@inline
 def byte_of(edge: int, index: int) -> int:
     return edge >> 8 * index & 255
 

@@ -4,19 +4,13 @@ import numpy as np
 
 from conceal.jit import inline, inner
 from proxy.codecs.h264.reader.neighbours import beside, left_in_pair, upper_in_pair
-from proxy.codecs.h264.reader.state import I_NXN, pack, quadrant_of, rectangle, unpack
+from proxy.codecs.h264.reader.state import I_NXN, quadrant_of, rectangle
+from proxy.codecs.maps import divide, pack, unpack
 from proxy.codecs.vlc import State
 
 UNUSED, NOT_AVAILABLE = -1, -2  # in place of a reference index
 Motion = tuple[int, int]
 _DECODING_ORDER = np.array([[0, 1, 4, 5], [2, 3, 6, 7], [8, 9, 12, 13], [10, 11, 14, 15]], np.int8)
-
-
-@inline
-def divide(dividend: int, divisor: int) -> int:
-    """The standard's "/", which rounds towards zero."""
-    quotient = abs(dividend) // abs(divisor)
-    return quotient if dividend ^ divisor >= 0 else -quotient
 
 
 @inline

@@ -1,0 +1,176 @@
+"""Turns headers into pictures: pairs fields, gives each picture its references, and invents those that were lost."""
+
+from dataclasses import dataclass
+
+from proxy.codecs.mpeg2.headers import (
+    BOTTOM_FIELD,
+    FRAME,
+    STRUCTURES,
+    TOP_FIELD,
+    B,
+    Coding,
+    I,
+    Matrices,
+    P,
+    SequenceHeader,
+)
+from proxy.codecs.mpeg2.numbering import Label, Numbering, Place
+from proxy.codecs.mpeg2.picture import Mpeg2Picture
+from proxy.frame import FieldOrder
+
+_WIDE_F_CODE = (7, 7)  # the most that MPEG-1 too allows
+_MAX_DISTANCE = 1024
+
+
+def other_field(structure: int) -> int:
+    return TOP_FIELD + BOTTOM_FIELD - structure
+
+
+@dataclass
+class _FirstField:
+    picture: Mpeg2Picture
+    place: Place
+
+
+class Sequencer:
+    """For pictures that share one `SequenceHeader.shape`."""
+
+    def __init__(self, header: SequenceHeader, epoch: int) -> None:
+        self.header = header
+        self.matrices = Matrices()
+        self.epoch = epoch
+        self.numbering = Numbering()
+        self.closed_gop = False
+        self.first_parity: int | None = None  # the picture_structure that frames have been starting with
+        self._waiting: _FirstField | None = None
+
+    @property
+    def waiting_place(self) -> Place | None:
+        """That of a frame whose second field is still to come."""
+        return self._waiting.place if self._waiting else None
+
+    @property
+    def waiting_structure(self) -> int:
+        """That of its first field."""
+        return self._waiting.picture.coding.picture_structure if self._waiting else FRAME
+
+    def continues_frame(self, coding: Coding, label: Label, after_gap: bool) -> bool:
+        """Whether this is the second field of the frame under way."""
+        if self._waiting is None or not self._pairs(coding):
+            return False
+        place = self._waiting.place
+        same_time = place.guessed or label.temporal_reference == (place.number - place.base) % 1024
+        return not label.starts_group and (same_time or not after_gap)
+
+    def lacks_first_field(self, coding: Coding, after_gap: bool) -> bool:
+        """For a picture that does not continue a frame."""
+        return after_gap and coding.is_field and self.first_parity == other_field(coding.picture_structure)
+
+    def begin(self, coding: Coding, label: Label, after_gap: bool) -> list[Mpeg2Picture]:
+        """The picture, after those invented for it. It is left out if it cannot be decoded."""
+        if self._waiting is not None and self.continues_frame(coding, label, after_gap):
+            if not after_gap:
+                self.first_parity = self._waiting.picture.coding.picture_structure
+            return [self._second_field(coding)]
+        return self.begin_at(coding, self.numbering.place_of(label), label.timestamp, after_gap)
+
+    def begin_at(self, coding: Coding, place: Place, timestamp: int | None, after_gap: bool) -> list[Mpeg2Picture]:
+        if place == self.waiting_place and self._pairs(coding):
+            return [self._second_field(coding)]
+        pictures = self.finish()
+        for lost in self.numbering.lost_anchors(place, after_gap):
+            pictures.append(self._start_frame(_stand_in_coding(coding, P, FRAME), lost, None, invented=True))
+        if not place.is_anchor and (
+            self.numbering.future is None or (self.numbering.past is None and not self.closed_gop)
+        ):
+            return pictures
+        if not self.lacks_first_field(coding, after_gap):
+            return [*pictures, self._start_frame(coding, place, timestamp)]
+        first = _stand_in_coding(coding, P if place.is_anchor else B, other_field(coding.picture_structure))
+        return [*pictures, self._start_frame(first, place, None, invented=True), self._second_field(coding)]
+
+    def finish(self) -> list[Mpeg2Picture]:
+        """The partner of a lone field."""
+        if self._waiting is None:
+            return []
+        first = self._waiting.picture.coding
+        coding = _stand_in_coding(first, max(first.picture_coding_type, P), other_field(first.picture_structure))
+        return [self._second_field(coding, invented=True)]
+
+    def _pairs(self, coding: Coding) -> bool:
+        if self._waiting is None:
+            return False
+        first = self._waiting.picture.coding
+        same_class = (coding.picture_coding_type == B) == (first.picture_coding_type == B)
+        return same_class and coding.picture_structure == other_field(first.picture_structure)
+
+    def _start_frame(self, coding: Coding, place: Place, timestamp: int | None, invented: bool = False) -> Mpeg2Picture:
+        self.numbering.enter(place, timestamp)
+        if not (coding.is_field or coding.progressive_frame or invented):
+            self.first_parity = TOP_FIELD if coding.top_field_first else BOTTOM_FIELD
+        picture = self._picture(coding, place, None, invented)
+        picture.timestamp = timestamp
+        self._waiting = _FirstField(picture, place) if coding.is_field else None
+        return picture
+
+    def _second_field(self, coding: Coding, invented: bool = False) -> Mpeg2Picture:
+        assert self._waiting is not None
+        first, self._waiting = self._waiting, None
+        return self._picture(coding, first.place, first.picture, invented)
+
+    def _picture(self, coding: Coding, place: Place, first: Mpeg2Picture | None, invented: bool) -> Mpeg2Picture:
+        kind, past, future = coding.picture_coding_type, self.numbering.past, self.numbering.future
+        order = 2 * place.number + (first is not None)
+        earlier = 2 * (place.number - 1 if past is None else past)
+        later = 2 * (place.number + 1 if future is None else future)
+        top_first = (
+            (coding.picture_structure == TOP_FIELD) == (first is None) if coding.is_field else coding.top_field_first
+        )
+        lags = (int(not top_first), int(top_first)) if coding.is_field else (0, 0)  # of a frame's top and bottom field
+        forward, backward = ([anchor + lag for lag in lags] for anchor in (earlier, later))
+        if first is not None and kind == P:
+            forward[first.coding.picture_structure == BOTTOM_FIELD] = first.order
+        # Encoders let the P field of a key frame predict from the I field alone, and closed groups look only ahead.
+        used = [first.order] if first and first.intra and kind == P else [] if kind == I else forward
+        if kind == B:
+            used = backward if self.closed_gop and past in (None, place.base - 1) else forward + backward
+        progressive = self.header.progressive_sequence or (coding.progressive_frame and not coding.is_field)
+        return Mpeg2Picture(
+            sequence=self.header.sequence,
+            epoch=self.epoch,
+            order=order,
+            intra=kind == I,
+            is_reference=kind != B,
+            references=tuple(dict.fromkeys(used)),
+            invented=invented,
+            structure=STRUCTURES[coding.picture_structure],
+            second_field=first is not None,
+            field_order=FieldOrder.PROGRESSIVE
+            if progressive
+            else FieldOrder.TOP_FIRST
+            if top_first
+            else FieldOrder.BOTTOM_FIRST,
+            recovery_frames=0 if kind == I and first is None else None,
+            header=self.header,
+            matrices=self.matrices,
+            coding=coding,
+            distances=(_distances(order, forward), _distances(order, backward)),
+        )
+
+
+def _distances(order: int, fields: list[int]) -> tuple[int, int]:
+    top, bottom = (min(max(order - field, -_MAX_DISTANCE), _MAX_DISTANCE) or 1 for field in fields)
+    return top, bottom
+
+
+def _stand_in_coding(like: Coding, picture_coding_type: int, picture_structure: int) -> Coding:
+    is_frame = picture_structure == FRAME
+    return Coding(
+        picture_coding_type,
+        _WIDE_F_CODE,
+        _WIDE_F_CODE,
+        picture_structure=picture_structure,
+        top_field_first=is_frame and (like.picture_structure == TOP_FIELD if like.is_field else like.top_field_first),
+        frame_pred_frame_dct=is_frame,
+        progressive_frame=like.progressive_frame,
+    )
