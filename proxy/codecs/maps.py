@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conceal.jit import inline
+from conceal.parts import inline
 from conceal.picture import Syntax
 
 

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 
 State = Any  # a numpy record, which has no static type
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.cabac.tables import NEXT_CONTEXT, RANGE_TAB_LPS
 from proxy.codecs.vlc import BIT_FIELDS, State, bits_at, leading_zeros
 

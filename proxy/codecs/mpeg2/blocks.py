@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.mpeg2 import codes
 from proxy.codecs.mpeg2.codes import INTRA, PATTERN
 from proxy.codecs.vlc import State, bits_at, lookup_table, numbered_table, read_bits, take

@@ -8,6 +8,8 @@ from proxy.codecs.decoder import open_decoder, plane_views
 from proxy.codecs.mpeg2.headers import Matrices, SequenceHeader, write_matrices, write_picture, write_sequence
 from proxy.codecs.mpeg2.picture import Mpeg2Picture
 
+_PADDING = bytes(64)  # libavcodec reads this far past a packet, and PyAV adds nothing
+
 
 class Decoder:
     """It sees only headers written from what was parsed, so a damaged or missing one cannot change its mode."""
@@ -31,7 +33,7 @@ class Decoder:
             data, self._matrices = data + write_matrices(picture.matrices), picture.matrices
         slices = [each.data for each in picture.slices] if picture.completed is None else picture.completed
         try:
-            frames = self._context.decode(av.Packet(START_CODE.join([data, *slices])))
+            frames = self._context.decode(av.Packet(START_CODE.join([data, *slices]) + _PADDING))
         except av.FFmpegError:
             self.failed, self._matrices = True, None
             return None

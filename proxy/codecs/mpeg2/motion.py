@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from conceal.picture import INTRA_DC, NOT_INTRA
 from proxy.codecs.maps import Maps, divide, pack
 from proxy.codecs.mpeg2 import codes

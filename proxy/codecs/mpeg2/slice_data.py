@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from conceal.jit import inline, kernel
+from conceal.jit import kernel
+from conceal.parts import inline
 from proxy.codecs.maps import Maps
 from proxy.codecs.mpeg2 import codes
 from proxy.codecs.mpeg2.blocks import skip_blocks

@@ -1,6 +1,6 @@
 """CABAC's binarisations and contexts (9.3.2, 9.3.3.1). The bare numbers are ctxIdxOffset, from Table 9-34."""
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bypass, bypass_bits, decision, decision_inline, terminate
 from proxy.codecs.h264.reader.cabac_tables import (
     CHROMA_DC,

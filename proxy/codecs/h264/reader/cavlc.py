@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.h264.reader.cavlc_tables import (
     CHROMA_DC_2X2_CLASS,
     CHROMA_DC_2X4_CLASS,

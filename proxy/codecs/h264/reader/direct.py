@@ -6,7 +6,7 @@ above the other, or one of each field.
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.h264.reader.state import BOTTOM, FRAME, TOP, quadrant_of
 from proxy.codecs.h264.reader.vectors import UNUSED, fill, median, neighbours, reference_of
 from proxy.codecs.maps import divide, pack, unpack

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.h264.reader import cabac, cavlc
 from proxy.codecs.h264.reader.state import B_SLICE, MVD, REF_IDX, byte_of, partition, quadrant_of, rectangle, with_bytes
 from proxy.codecs.maps import pack

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from conceal.picture import INTRA_DC, INTRA_PLANE
 from proxy.codecs.h264.reader import cabac, cavlc
 from proxy.codecs.h264.reader.state import ABSENT, EVERY_BYTE, INTRA_MODE, byte_of, with_bytes

@@ -1,6 +1,6 @@
 """macroblock_layer() (7.3.5)."""
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from conceal.picture import INTRA_DC
 from proxy.codecs.cabac.decoder import bits_read, decision, start
 from proxy.codecs.h264.reader import cabac, cavlc

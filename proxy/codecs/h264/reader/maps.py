@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.h264.reader.state import B_SLICE, BOTTOM, FRAME, I_NXN
 from proxy.codecs.h264.reader.vectors import reference_of
 from proxy.codecs.maps import Maps, divide, pack, unpack

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from conceal.jit import inline, kernel
+from conceal.jit import kernel
+from conceal.parts import inline
 from proxy.codecs.h264.reader.direct import derive_spatial, derive_temporal
 from proxy.codecs.h264.reader.maps import keep_colocated, write_maps
 from proxy.codecs.h264.reader.state import B_SLICE, FRAME, I_NXN, INTER, SKIPPED

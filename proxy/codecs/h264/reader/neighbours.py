@@ -6,7 +6,7 @@ slice groups, a macroblock is available exactly if its address is not below the 
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.h264.reader.state import EDGE_COUNT, MVD, REF_IDX, TOTAL_COEFF, byte_of
 from proxy.codecs.vlc import State
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.h264.reader import cabac, cavlc
 from proxy.codecs.h264.reader.cabac_tables import CHROMA_AC, CHROMA_DC
 from proxy.codecs.h264.reader.state import I_16X16, TOTAL_COEFF, byte_of, with_bytes

@@ -6,7 +6,8 @@ it is free of faults and every bit that it read was the slice's own.
 
 import numpy as np
 
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
+from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bits_read, decision, offset, start, terminate
 from proxy.codecs.h264.reader.cabac_init import INITIAL_CONTEXTS
 from proxy.codecs.h264.reader.macroblock import macroblock_layer, skip_macroblock

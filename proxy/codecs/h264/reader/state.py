@@ -7,7 +7,7 @@ and are overwritten block by block; at its end they are the macroblock's own rig
 
 import numpy as np
 
-from conceal.jit import inline
+from conceal.parts import inline
 from proxy.codecs.cabac.decoder import engine_fields
 
 P_SLICE, B_SLICE, I_SLICE, SI_SLICE = 0, 1, 2, 4

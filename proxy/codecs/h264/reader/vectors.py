@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.h264.reader.neighbours import beside, left_in_pair, upper_in_pair
 from proxy.codecs.h264.reader.state import I_NXN, quadrant_of, rectangle
 from proxy.codecs.maps import divide, pack, unpack
