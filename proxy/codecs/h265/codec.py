@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from conceal.picture import Syntax
 from proxy.codecs.base import BitstreamError, Codec, CodedPicture
 from proxy.codecs.h265.buffer import PictureBuffer
 from proxy.codecs.h265.decoder import Decoder
@@ -11,15 +10,10 @@ from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.parameters import ParameterSets
 from proxy.codecs.h265.headers.segment import Segment, parse_segment
 from proxy.codecs.h265.headers.sei import recovery_poc_cnt
-from proxy.codecs.h265.headers.tiles import PLACE
 from proxy.codecs.h265.order import Arrival
 from proxy.codecs.h265.picture import H265Picture
-from proxy.codecs.h265.reader.export import maps_of
-from proxy.codecs.h265.reader.segments import NO_MOTION, SegmentReader
-from proxy.codecs.h265.reader.slice_data import read_segment_data
-from proxy.codecs.h265.reader.state import STATE
-from proxy.codecs.h265.standin.slice_data import ENCODER, write_slice_data
-from proxy.codecs.vlc import padded
+from proxy.codecs.h265.reader.segments import SegmentReader
+from proxy.codecs.h265.warm_up import compile_kernels
 from proxy.units import Unit
 
 
@@ -152,6 +146,4 @@ class H265Codec(Codec):
 
     @classmethod
     def warm_up(cls) -> None:
-        state, places, maps = np.zeros(1, STATE)[0], np.zeros(0, PLACE), maps_of(Syntax.blank(0, 0))
-        read_segment_data(state, padded(b""), 0, places, NO_MOTION, NO_MOTION, maps)
-        write_slice_data(np.zeros(1, ENCODER)[0], np.zeros(0, np.uint8), state, places, NO_MOTION, maps)
+        compile_kernels()

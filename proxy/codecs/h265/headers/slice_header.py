@@ -48,7 +48,7 @@ class SliceHeader:
 
     @property
     def num_pic_total_curr(self) -> int:
-        return sum([entry.used_by_curr_pic for entry in (*self.short_term, *self.long_term)])
+        return sum([used for _, used in self.short_term]) + sum([used for _, used, _ in self.long_term])
 
 
 def read_slice_header(bits: BitReader, nal_unit_type: int, parameters: Parameters) -> SliceHeader:

@@ -1,12 +1,11 @@
 """Binarisations that several syntax elements share (9.3.3)."""
 
-import numpy as np
-
 from conceal.jit import inner
 from proxy.codecs.cabac.decoder import bypass, bypass_bits
+from proxy.codecs.h265.reader.integers import int64
 from proxy.codecs.vlc import State
 
-MAX_PREFIX = np.int64(20)  # no value in range has as many leading ones
+MAX_PREFIX = int64(20)  # no value in range has as many leading ones
 
 
 @inner

@@ -5,20 +5,18 @@ from functools import cache
 import numpy as np
 
 from proxy.codecs.cabac.tables import initial_contexts
+from proxy.codecs.h265.reader.integers import int64
 
 _UNUSED = 154
 _INIT_VALUES: list[list[int]] = [[], [], []]
 
 
-def _element(*by_init_type: str) -> np.int64:
-    """Append an element's initValue for initType 0, 1 and 2, and return its first ctxIdx.
-
-    As a NumPy integer, that does not make the compiler specialise a function for each element.
-    """
+def _element(*by_init_type: str) -> int:
+    """Append an element's initValue for initType 0, 1 and 2, and return its first ctxIdx."""
     first, count = len(_INIT_VALUES[0]), len(by_init_type[-1].split())
     for row, text in zip(_INIT_VALUES, by_init_type, strict=True):
         row += [*map(int, text.split()), *[_UNUSED] * count][:count]
-    return np.int64(first)
+    return int64(first)
 
 
 SAO_MERGE_FLAG = _element("153", "153", "153")

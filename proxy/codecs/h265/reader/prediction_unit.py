@@ -1,11 +1,10 @@
 """Inter prediction units (7.3.8.6, 7.3.8.9)."""
 
-import numpy as np
-
 from conceal.jit import inline, inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision
 from proxy.codecs.h265.reader import contexts
 from proxy.codecs.h265.reader.bins import bypass_unary, exp_golomb
+from proxy.codecs.h265.reader.integers import ONE, ZERO, int64
 from proxy.codecs.h265.reader.merge import merged_motion
 from proxy.codecs.h265.reader.motion import vector, x_of, y_of
 from proxy.codecs.h265.reader.predictor import predicted_motion
@@ -13,9 +12,8 @@ from proxy.codecs.h265.reader.state import L1
 from proxy.codecs.h265.reader.window import fill
 from proxy.codecs.vlc import State
 
-INTER = np.int64(-1)  # in place of an intra mode
+INTER = int64(-1)  # in place of an intra mode
 PRED_L0, PRED_L1, PRED_BI = 1, 2, 3  # a bit for each list
-ONE = np.int64(1)
 
 
 @inline
@@ -58,7 +56,7 @@ def _read_mvd(state: State) -> tuple[int, int]:
 
 @inner
 def read_merged_unit(state: State) -> None:
-    merge_idx = motion_l0 = motion_l1 = np.int64(0)
+    merge_idx = motion_l0 = motion_l1 = ZERO
     if state.max_num_merge_cand > 1 and decision(state, contexts.MERGE_IDX):
         merge_idx = 1 + bypass_unary(state, state.max_num_merge_cand - 2)
     if state.derives_motion:
@@ -70,7 +68,7 @@ def read_merged_unit(state: State) -> None:
 def read_predicted_unit(state: State) -> None:
     """One with vectors of its own."""
     inter_pred_idc = _read_inter_pred_idc(state)
-    motion_l0 = motion_l1 = np.int64(0)
+    motion_l0 = motion_l1 = ZERO
     for list_x in range(2):
         if inter_pred_idc >> list_x & 1:
             reference = state.references[list_x, _read_ref_idx(state, state.list_lengths[list_x] - 1)]

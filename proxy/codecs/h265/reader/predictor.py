@@ -1,15 +1,14 @@
 """Motion vector predictors (8.5.3.2.6 and 8.5.3.2.7). All words here point into the wanted reference, or are 0."""
 
-import numpy as np
-
 from conceal.jit import inner
+from proxy.codecs.h265.reader.integers import int64
 from proxy.codecs.h265.reader.motion import LONG_TERM_MASK, PICTURE_MASK, retarget
 from proxy.codecs.h265.reader.state import L0, L1
 from proxy.codecs.h265.reader.temporal import temporal_candidate
 from proxy.codecs.h265.reader.window import NOWHERE, cell, word_at
 from proxy.codecs.vlc import State
 
-_SAME_PICTURE, _SAME_TERM = np.int64(PICTURE_MASK), np.int64(LONG_TERM_MASK)
+_SAME_PICTURE, _SAME_TERM = int64(PICTURE_MASK), int64(LONG_TERM_MASK)
 
 
 @inner
@@ -28,7 +27,7 @@ def predicted_motion(state: State, list_x: int, reference: int, mvp_flag: int) -
     left, top = state.pb_x - 1, state.pb_y - 1
     right, bottom = left + state.pb_width, top + state.pb_height
     a0, a1 = cell(left, bottom + 1), cell(left, bottom)
-    beside, above = (a0, a1, np.int64(NOWHERE)), (cell(right + 1, top), cell(right, top), cell(left, top))
+    beside, above = (a0, a1, int64(NOWHERE)), (cell(right + 1, top), cell(right, top), cell(left, top))
     second = _first_match(state, above, list_x, reference, _SAME_PICTURE)
     if (
         word_at(state, a0, L0) | word_at(state, a0, L1) | word_at(state, a1, L0) | word_at(state, a1, L1)

@@ -1,11 +1,10 @@
 """Reading past a CTB's sample adaptive offsets (7.3.8.3)."""
 
-import numpy as np
-
 from conceal.jit import inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision
 from proxy.codecs.h265.reader.bins import bypass_unary
 from proxy.codecs.h265.reader.contexts import SAO_MERGE_FLAG, SAO_TYPE_IDX
+from proxy.codecs.h265.reader.integers import ONE
 from proxy.codecs.vlc import State
 
 BAND_OFFSET = 1
@@ -23,7 +22,7 @@ def skip_sao(state: State) -> None:
     sao_type_idx = 0
     for c_idx in range(1 - state.slice_sao_luma_flag, 1 + 2 * state.slice_sao_chroma_flag):
         if c_idx < 2:
-            sao_type_idx = 1 + bypass_bits(state, np.int64(1)) if decision(state, SAO_TYPE_IDX) else 0
+            sao_type_idx = 1 + bypass_bits(state, ONE) if decision(state, SAO_TYPE_IDX) else 0
         if sao_type_idx:
             signs = 0
             for _ in range(4):

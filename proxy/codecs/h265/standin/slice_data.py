@@ -12,6 +12,7 @@ from proxy.codecs.cabac.encoder import Encoder, bypass_bits, decision, encoder_f
 from proxy.codecs.h265.reader import contexts, window
 from proxy.codecs.h265.reader.coding_unit import may_be_pcm
 from proxy.codecs.h265.reader.export import Maps
+from proxy.codecs.h265.reader.integers import ONE, ZERO, int64
 from proxy.codecs.h265.reader.motion import REF_IDX_SHIFT, VECTOR_MASK, distance_of, retarget, vector, x_of, y_of
 from proxy.codecs.h265.reader.prediction_unit import INTER
 from proxy.codecs.h265.reader.predictor import predicted_motion
@@ -23,14 +24,13 @@ from proxy.codecs.vlc import State
 ENCODER = np.dtype(encoder_fields(contexts.CONTEXT_COUNT), align=True)
 LOG2_UNIT_SIZE = 4
 MAX_BYTES_PER_UNIT = 64  # four components of 33 bins each, and under 40 other bins of at most 7 bits
-ZERO, ONE = np.int64(0), np.int64(1)
 
 
 @inline
 def _write_splits(coder: Encoder, out: np.ndarray, state: State) -> None:
     while state.log2_cb_size > state.log2_min_cb_size:
         if fits_picture(state):
-            split_cu_flag = np.int64(state.log2_cb_size > LOG2_UNIT_SIZE)
+            split_cu_flag = int64(state.log2_cb_size > LOG2_UNIT_SIZE)
             decision(coder, out, split_cu_context(state), split_cu_flag)
             if not split_cu_flag:
                 return
@@ -80,8 +80,8 @@ def _nearest_motion(state: State, list_x: int, word: int) -> int:
 @inline
 def _slot_motion(maps: Maps, slot: int, row: int, column: int) -> int:
     vectors_qpel, distances, _ = maps
-    distance = np.int64(distances[slot, row, column])
-    x, y = np.int64(vectors_qpel[slot, row, column, 0]), np.int64(vectors_qpel[slot, row, column, 1])
+    distance = int64(distances[slot, row, column])
+    x, y = int64(vectors_qpel[slot, row, column, 0]), int64(vectors_qpel[slot, row, column, 1])
     return (distance & 0xFFFF) << 32 | vector(x, y) if distance else 0
 
 
@@ -99,20 +99,20 @@ def _write_vector(coder: Encoder, out: np.ndarray, word: int, mvp: int, list_len
     ref_idx = word >> REF_IDX_SHIFT
     for index in range(ref_idx + (ref_idx < list_length - 1)):
         if index < 2:
-            decision(coder, out, contexts.REF_IDX + index, np.int64(index < ref_idx))
+            decision(coder, out, contexts.REF_IDX + index, int64(index < ref_idx))
         else:
-            bypass_bits(coder, out, np.int64(index < ref_idx), ONE)
+            bypass_bits(coder, out, int64(index < ref_idx), ONE)
     wrapped = vector(x_of(word) - x_of(mvp), y_of(word) - y_of(mvp))
     mvd = x_of(wrapped), y_of(wrapped)
     for component in mvd:
-        decision(coder, out, contexts.ABS_MVD_GREATER0_FLAG, np.int64(component != 0))
+        decision(coder, out, contexts.ABS_MVD_GREATER0_FLAG, int64(component != 0))
     for component in mvd:
         if component:
-            decision(coder, out, contexts.ABS_MVD_GREATER1_FLAG, np.int64(abs(component) > 1))
+            decision(coder, out, contexts.ABS_MVD_GREATER1_FLAG, int64(abs(component) > 1))
     for component in mvd:
         if abs(component) > 1:
             exp_golomb(coder, out, abs(component) - 2, ONE)
-        bypass_bits(coder, out, np.int64(component < 0), np.int64(component != 0))
+        bypass_bits(coder, out, int64(component < 0), int64(component != 0))
     decision(coder, out, contexts.MVP_FLAG, ZERO)
 
 
@@ -120,10 +120,10 @@ def _write_vector(coder: Encoder, out: np.ndarray, word: int, mvp: int, list_len
 def _write_inter_modes(coder: Encoder, out: np.ndarray, state: State, motion_l0: int, motion_l1: int) -> None:
     decision(coder, out, contexts.PART_MODE, ONE)
     decision(coder, out, contexts.MERGE_FLAG, ZERO)
-    both = np.int64(motion_l0 != 0 and motion_l1 != 0)
+    both = int64(motion_l0 != 0 and motion_l1 != 0)
     decision(coder, out, contexts.INTER_PRED_IDC + state.log2_ctb_size - state.log2_cb_size, both)
     if not both:
-        decision(coder, out, contexts.INTER_PRED_IDC + 4, np.int64(motion_l1 != 0))
+        decision(coder, out, contexts.INTER_PRED_IDC + 4, int64(motion_l1 != 0))
 
 
 @inline
@@ -140,7 +140,7 @@ def _write_coding_unit(coder: Encoder, out: np.ndarray, state: State, maps: Maps
     row, column = state.ctb_y + state.cb_y >> 2, state.ctb_x + state.cb_x >> 2
     first, second = _slot_motion(maps, L0, row, column), _slot_motion(maps, L1, row, column)
     is_intra = not state.list_lengths[L0] or (first | second == 0 and maps[2][row, column] != NOT_INTRA)
-    _write_unit_start(coder, out, state, np.int64(is_intra))
+    _write_unit_start(coder, out, state, int64(is_intra))
     select_part(state, ZERO)
     words = ZERO, ZERO
     if is_intra:
@@ -171,4 +171,4 @@ def write_slice_data(
             more_units = next_node(state)
         window.leave(state)
         store_motion(state, motion)
-        terminate(coder, out, np.int64(address == len(places) - 1))  # end_of_slice_segment_flag
+        terminate(coder, out, int64(address == len(places) - 1))  # end_of_slice_segment_flag
