@@ -136,10 +136,7 @@ class Channel:
                 return False
             if self._current is None:
                 if not self._queue:
-                    if self._give_up_at is not None or self._sink.reader_left():
-                        return False
-                    self._changed.wait(_IDLE_SECONDS)
-                    return True
+                    return self._idle()
                 if self._queue[0].due > now and self._give_up_at is None:
                     self._changed.wait(self._queue[0].due - now)
                     return True
@@ -149,6 +146,13 @@ class Channel:
         self._write(parcel, _WAKE_SECONDS)
         self._busy = False
         return True
+
+    def _idle(self) -> bool:
+        if self._give_up_at is not None or self._sink.reader_left():
+            self._broken = True
+        else:
+            self._changed.wait(_IDLE_SECONDS)
+        return not self._broken
 
     def _write(self, parcel: Parcel | None, limit_seconds: float) -> None:
         """Begin a parcel, or with None go on with the current one."""

@@ -53,7 +53,7 @@ class StreamSink(Sink):
         return self._descriptor
 
     def reader_left(self) -> bool:
-        return self._descriptor is not None and _polled(self._descriptor, select.POLLERR, 0)
+        return self.nonblocking and self._descriptor is not None and _polled(self._descriptor, select.POLLERR, 0)
 
     def load(self, parcel: Parcel) -> int:
         self._chunks = deque(self._muxer.mux(parcel))

@@ -1,3 +1,5 @@
+import re
+import subprocess
 from dataclasses import replace
 
 import av
@@ -12,6 +14,7 @@ from proxy.outputs.sound.splitter import Splitter
 from proxy.units import CLOCK_HZ, Audio
 from tests.support.audio import coded_noise
 from tests.support.frames import noise_frame
+from tests.support.tools import ROOT
 
 FRAME = noise_frame()
 ORIGIN = 1000.0
@@ -40,6 +43,13 @@ def parcels_of(events, track=None):
     track = track or Soundtrack(OutputStats())
     add = {Audio: track.add_audio, type(FRAME): track.add_frame}
     return [parcel for event in events for parcel in add[type(event)](event)] + track.flush()
+
+
+def write_events(path, events):
+    group = OutputGroup([str(path)], OutputStats(), live=False)
+    for event in events:
+        (group.send_audio if isinstance(event, Audio) else group.send)(event)
+    group.close()
 
 
 def errors_of(parcels, truth):
@@ -84,10 +94,7 @@ def test_noise_in_place_of_audio_is_survived(codec):
 @pytest.mark.parametrize("codec", FRAME_SIZES)
 def test_the_audio_in_a_nut_file_is_the_senders_own_and_decodes(tmp_path, codec):
     events, truth = broadcast(codec, seconds=2.0)
-    group = OutputGroup([str(tmp_path / "a.nut")], OutputStats(), live=False)
-    for event in events:
-        (group.send_audio if isinstance(event, Audio) else group.send)(event)
-    group.close()
+    write_events(tmp_path / "a.nut", events)
     with av.open(tmp_path / "a.nut") as container:
         packets = [packet for packet in container.demux() if packet.size]
         times = [float(packet.pts * packet.time_base) for packet in packets]
@@ -166,3 +173,16 @@ def test_audio_that_starts_too_late_or_has_no_video_is_counted_and_not_kept():
     events, truth = broadcast()
     assert parcels_of([event for event in events if isinstance(event, Audio)] * 3, Soundtrack(stats)) == []
     assert stats.audio_frames_dropped == 3 * len(truth) - 512
+
+
+def test_the_documented_recipe_re_encodes_with_the_sound_copied(tmp_path):
+    events, truth = broadcast("ac3", seconds=2.0)
+    write_events(tmp_path / "a.nut", events)
+    recipe = re.search(r"repair .* \| (ffmpeg .*)", (ROOT / "docs/outputs.md").read_text(encoding="utf-8"))[1].split()
+    subprocess.run(recipe, input=(tmp_path / "a.nut").read_bytes(), cwd=tmp_path, check=True)
+    with av.open(tmp_path / recipe[-1]) as container:
+        video = container.streams.video[0]
+        assert (video.codec_context.name, video.average_rate) == ("h264", 30)
+        packets = [(packet.stream is video, bytes(packet)) for packet in container.demux() if packet.size]
+    assert sum(is_video for is_video, _ in packets) == 60
+    assert [data for is_video, data in packets if not is_video] == [data for data, at in truth.items() if at < 2.0]
