@@ -93,6 +93,10 @@ class CodedPicture(ABC):
         painted before the second predicts from it: where its stand-ins cannot say motion, they say these.
         """
 
+    def preview(self) -> tuple[np.ndarray, ...] | None:
+        """What arrived of an intra first field, decoded aside, so that its `samples` can continue it. Optional."""
+        return None
+
 
 class Codec(ABC):
     """One source's parser, reference state and decoder."""

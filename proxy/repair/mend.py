@@ -126,12 +126,17 @@ class Mender:
         coded, others = part.coded, self._neighbours(part)
         with self._painter.timed("complete"):
             self._painter.estimate(part.picture, others)
-            samples = None
-            if part.parity is not None and not coded.second_field and coded.intra:
-                blind = blank_picture(coded.sequence, part.picture.time, part.parity)
-                self._painter.conceal(blind, others, arrival, counted=False)
-                samples = blind.planes
-            coded.complete(samples)
+            needs_samples = part.parity is not None and not coded.second_field and coded.intra
+            coded.complete(self._paint_ahead(part, others, arrival) if needs_samples else None)
+
+    def _paint_ahead(self, part: _Part, others: list[Picture], arrival: float) -> tuple[np.ndarray, ...]:
+        """Samples for a first field, which the decoder does not show until the second has predicted from it."""
+        picture = part.picture
+        picture.planes = part.coded.preview() or ()
+        if not picture.planes:
+            picture = blank_picture(part.coded.sequence, picture.time, part.parity)
+        self._painter.conceal(picture, others, arrival, counted=False)
+        return picture.planes
 
     def _decode(self, part: _Part) -> tuple[np.ndarray, ...] | None:
         if part.coded.invented and self._painter.native:
