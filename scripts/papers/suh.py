@@ -7,6 +7,7 @@ import argparse
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -27,14 +28,19 @@ METHODS = ("zero", "avg", "mavg", "bma", "dmve", "ema", "iema", "ofa")
 GOP, ANCHOR_DISTANCE = 12, 3  # N and M
 BITS_PER_SAMPLE = 5e6 / (720 * 480 * 30)  # 5 Mb/s in the paper's format
 _PACKET_BYTES = 188
+_QUANTISER_SCALES = range(2, 32)
 _TIMED_RUNS = 9
 
 
 def transmit(clip: Clip) -> Transmission:
-    rate = round(BITS_PER_SAMPLE * clip.width * clip.height * clip.rate)
-    control = f"b={rate}:maxrate={rate}:bufsize={rate // 3}:qmin=1:qmax=31"
-    parameters = f"g={GOP}:bf={ANCHOR_DISTANCE - 1}:sc_threshold=1000000000:{control}"
-    return Transmission.of(clip, replace(SCENARIOS["ts-mpeg2"], parameters=parameters))
+    """At the finest fixed quantiser that keeps the group of pictures within the paper's rate."""
+    for scale in _QUANTISER_SCALES:
+        parameters = f"g={GOP}:bf={ANCHOR_DISTANCE - 1}:sc_threshold=1000000000:qmin={scale}:qmax={scale}"
+        sent = Transmission.of(clip, replace(SCENARIOS["ts-mpeg2"], parameters=parameters))
+        bits = 8 * sum(len(picture.data) for picture in sorted(sent.video.pictures, key=attrgetter("pts"))[:GOP])
+        if bits <= BITS_PER_SAMPLE * clip.width * clip.height * GOP:
+            break
+    return sent
 
 
 def single_losses(datagrams: Sequence[Datagram], count: int) -> list[list[Datagram]]:
