@@ -29,15 +29,21 @@ def make_folder(folder: Path) -> None:
 
 def replace_capture(path: Path, datagrams: Iterable[Datagram]) -> None:
     """A run that fails leaves an existing file as it was."""
-    if path.exists() and not path.is_file():
-        write_capture(path, datagrams)
-        return
-    final = Path(os.path.realpath(path))
-    partly = final.with_name(f".{final.name}.{os.getpid()}")
     try:
-        write_capture(partly, datagrams)
-        partly.replace(final)
+        if path.exists() and not path.is_file():
+            write_capture(path, datagrams)
+        else:
+            _write_then_rename(Path(os.path.realpath(path)), datagrams)
+    except BrokenPipeError:
+        raise
     except OSError as error:
         raise MendcastError(f"cannot write {path}: {error.strerror}; name another file") from None
+
+
+def _write_then_rename(path: Path, datagrams: Iterable[Datagram]) -> None:
+    unfinished = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        write_capture(unfinished, datagrams)
+        unfinished.replace(path)
     finally:
-        partly.unlink(missing_ok=True)
+        unfinished.unlink(missing_ok=True)
