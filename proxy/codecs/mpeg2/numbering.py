@@ -65,11 +65,14 @@ class Numbering:
         by_clock = self._clock.order_at(label.timestamp) if self.doubt or self._guessed else None
         if by_clock is not None and floor < round(by_clock) < floor + _LONGEST_JUMP:
             base = round(by_clock) - reference
-            if base > self._shown or (base == self._base and not label.starts_group):
+            if base > self._base or (base == self._base and not label.starts_group):
                 return base
         if label.starts_group:
             return self.future + 1
-        for base in (self._base, self._base + _WRAP, self._base - _WRAP):
+        bases = [self._base, self._base + _WRAP, self._base - _WRAP]
+        if self._guessed and self.past is not None:
+            bases.append(self.past + 1)  # The anchor that came without a header began a group.
+        for base in bases:
             taken = base + reference == self.future and not self._guessed
             if floor < base + reference < floor + _WRAP // 2 and not taken:
                 return base

@@ -6,11 +6,11 @@ with. The settings that leave no mark on the syntax, such as the scan, are taken
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
-from proxy.codecs.mpeg2.headers import B, Coding, I, P, SequenceHeader
+from proxy.codecs.mpeg2.headers import UNUSED_F_CODES, B, Coding, I, P, SequenceHeader
 from proxy.codecs.mpeg2.reader import Slice, SliceReader
 from proxy.codecs.mpeg2.state import ENDED, OUT_OF_DATA
 
@@ -71,7 +71,7 @@ class Habits:
         for kind in kinds:
             yield from self._seen[kind]
         for kind in kinds:
-            yield from list(dict.fromkeys(self._variants(kind, mpeg2)))[:_MAX_TRIES]
+            yield from islice(self._variants(kind, mpeg2), _MAX_TRIES)
 
     def _variants(self, kind: int, mpeg2: bool) -> Iterator[Coding]:
         known = [coding for other in (kind, P, B, I) for coding in self._seen[other]]
@@ -80,9 +80,7 @@ class Habits:
         used = [pair for c in known for pair in (c.forward_f_code, c.backward_f_code) if max(pair) in _F_CODES]
         pairs = [*dict.fromkeys(used + [(f_code, f_code) for f_code in _F_CODES[:7]])]
         if kind == P and mpeg2:
-            pairs += [(x, y) for x in _F_CODES for y in _F_CODES[:5]]
-        for forward, backward, template in product(pairs, pairs if kind == B else [None], templates):
-            coding = template._replace(picture_coding_type=kind)
-            if kind != I or coding.concealment_motion_vectors:
-                coding = coding._replace(forward_f_code=forward, backward_f_code=backward or coding.backward_f_code)
-            yield coding
+            pairs += [(x, y) for x in _F_CODES for y in _F_CODES[:5] if (x, y) not in pairs]
+        forwards = pairs if kind != I else pairs[:1]  # An I picture has vectors only for concealment.
+        for forward, backward, template in product(forwards, pairs if kind == B else [UNUSED_F_CODES], templates):
+            yield template._replace(picture_coding_type=kind, forward_f_code=forward, backward_f_code=backward)

@@ -97,6 +97,7 @@ def _pass_skipped(state: State, maps: Maps, first: int, end: int) -> int:
 def _read_slice(state: State, unit: State, maps: Maps) -> int:
     """Sets the slice's extent and outcome. Returns the address up to which it wrote, which may lie past that."""
     state.position = unit.start_bit
+    reset_predictors(state)
     address = _read_slice_header(state)
     address += _read_increment(state)
     unit.first_mb = unit.end_mb = written = address
