@@ -66,13 +66,19 @@ class Sequencer:
         """For a picture that does not continue a frame."""
         return after_gap and coding.is_field and self.first_parity == other_field(coding.picture_structure)
 
+    def place_of(self, coding: Coding, label: Label, after_gap: bool) -> Place:
+        """For a picture that does not continue a frame. A second field's timestamp lies between two frames."""
+        return self.numbering.place_of(
+            label._replace(timestamp=None) if self.lacks_first_field(coding, after_gap) else label
+        )
+
     def begin(self, coding: Coding, label: Label, after_gap: bool) -> list[Mpeg2Picture]:
         """The picture, after those invented for it. It is left out if it cannot be decoded."""
         if self._waiting is not None and self.continues_frame(coding, label, after_gap):
             if not after_gap:
                 self.first_parity = self._waiting.picture.coding.picture_structure
             return [self._second_field(coding)]
-        return self.begin_at(coding, self.numbering.place_of(label), label.timestamp, after_gap)
+        return self.begin_at(coding, self.place_of(coding, label, after_gap), label.timestamp, after_gap)
 
     def begin_at(self, coding: Coding, place: Place, timestamp: int | None, after_gap: bool) -> list[Mpeg2Picture]:
         if place == self.waiting_place and self._pairs(coding):

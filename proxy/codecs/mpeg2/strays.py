@@ -33,7 +33,7 @@ def vacancies(sequencer: Sequencer, successor: Successor) -> list[Vacancy]:
     coding, label, _ = successor
     if sequencer.continues_frame(coding, label, True):
         return []
-    place = sequencer.numbering.place_of(label)
+    place = sequencer.place_of(coding, label, True)
     if sequencer.lacks_first_field(coding, True):
         return [Vacancy(place, other_field(coding.picture_structure))]
     frames = [Vacancy(missing) for missing in sequencer.numbering.missing_before(place)]

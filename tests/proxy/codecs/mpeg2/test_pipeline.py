@@ -1,7 +1,6 @@
 """MPEG-2 through the whole of the repair, with loss and with noise. For more rounds, set MENDCAST_FUZZ_SECONDS."""
 
 from dataclasses import replace
-from fractions import Fraction
 
 import pytest
 
@@ -35,7 +34,7 @@ def test_any_loss_gives_one_frame_for_each_picture_and_an_exact_end(options):
     fuzz(attempt, 10)
 
 
-def test_film_with_repeated_fields_gives_each_picture_once_at_the_films_rate():
+def test_film_with_repeated_fields_gives_each_picture_once_at_its_time():
     coded = []
     for stamp, data in stream(25, flags="+ildct"):
         number, edited = stamp // 3000, bytearray(data)
@@ -45,7 +44,7 @@ def test_film_with_repeated_fields_gives_each_picture_once_at_the_films_rate():
         coded.append((3003 * (5 * (number // 2) + 3 * (number % 2)) // 2, bytes(edited)))
     frames = list(repair_datagrams(ts_stream(coded, "mpeg2"), COPY))
     assert all(same(frame.planes, true) for frame, true in zip(frames, truth_of(coded), strict=True))
-    assert frames[0].format.rate == Fraction(24000, 1001)
+    assert [frame.source_timestamp for frame in frames] == sorted(stamp for stamp, _ in coded)
 
 
 def test_any_bytes_cost_at_most_their_units():
