@@ -91,6 +91,7 @@ class RtpFlow(Flow):
         self._drop_suspect()
         self._drain()
         self._payload.flush()
+        self._renumber(self._last.arrival)  # frees the history now: only the cycle collector frees a flow
 
     def _deliver(self, packet: Packet) -> None:
         if self._corrector:

@@ -73,6 +73,7 @@ class Demuxer(Flow):
             self._choose(patient=False)
         if self.reader:
             self.reader.flush()
+        self._backlog.clear()
 
     def _read(self, packets: Iterator[TsPacket], now: float) -> None:
         while True:

@@ -65,6 +65,7 @@ class PlainTsFlow(Flow):
     def flush(self) -> None:
         self._order.expire(float("inf"))
         self.demuxer.flush()
+        self._recent.clear()
 
     def _deliver(self, data: bytes, now: float) -> bool:
         if not self.demuxer.push(data, now):
