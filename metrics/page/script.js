@@ -97,7 +97,7 @@ function drawChart(canvas, points, { unit, least }) {
   pen.scale(devicePixelRatio, devicePixelRatio);
   const style = getComputedStyle(canvas);
   const top = roundUp(Math.max(least, ...points.map((point) => point.value || 0)));
-  const margin = { left: 48, right: 3, top: 7, bottom: 18 };
+  const margin = { left: 58, right: 3, top: 7, bottom: 18 };
   const x = (age) => width - margin.right - (age / HISTORY_SECONDS) * (width - margin.left - margin.right);
   const y = (value) => height - margin.bottom - (value / top) * (height - margin.top - margin.bottom);
 
