@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import av
 
 from proxy.errors import MendcastError
 
 _MAX_RATE = 240
+# PyAV 18 refuses a file whose tags are not UTF-8 unless told otherwise; 19 takes it, and has no such argument.
+_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 
 
 @contextmanager
@@ -18,7 +21,7 @@ def open_video(path: Path) -> Iterator[av.VideoStream]:
     path.stat()  # A missing file is reported under the name that the user gave.
     try:
         # A playlist must not make us contact the addresses in it.
-        with av.open(str(path.absolute()), options={"protocol_whitelist": "file"}, metadata_errors="replace") as file:
+        with av.open(str(path.absolute()), options={"protocol_whitelist": "file"}, **_LENIENT_TAGS) as file:
             stream = file.streams.best("video")
             if not isinstance(stream, av.VideoStream) or stream.codec_context is None:
                 raise MendcastError(f"{path} holds no video; give a clip such as an .mp4, .mkv, .ts or .y4m file")

@@ -43,6 +43,7 @@ def write_video(path: Path, sheets: Iterable[Image.Image], rate: Fraction) -> No
         stream = container.add_stream("libx264", rate, {"preset": "superfast", "crf": "16"})
         for index, sheet in enumerate(sheets):
             if index == 0:
-                stream.width, stream.height, stream.pix_fmt = *sheet.size, "yuv420p"
+                encoder = stream.codec_context
+                encoder.width, encoder.height, encoder.pix_fmt = *sheet.size, "yuv420p"
             container.mux(stream.encode(av.VideoFrame.from_image(sheet)))
         container.mux(stream.encode(None))

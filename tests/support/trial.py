@@ -27,7 +27,8 @@ def write_clip(path, codec="libx264", count=FRAMES, size=(192, 128), pixel_forma
     """At 60 frames a second, so that sending it is quick."""
     with av.open(str(path), "w") as file:
         stream = file.add_stream(codec, 60, options)
-        stream.width, stream.height, stream.pix_fmt = *size, pixel_format
+        encoder = stream.codec_context
+        encoder.width, encoder.height, encoder.pix_fmt = *size, pixel_format
         for frame in moving_texture(count, 192, 128):
             file.mux(stream.encode(frame.reformat(*size, pixel_format)))
         file.mux(stream.encode(None))

@@ -21,6 +21,13 @@ def test_a_tall_clip_is_scaled_down(tmp_path):
     assert (clip.width, clip.height) == (96, 64)
 
 
+def test_tags_that_are_not_utf8_do_no_harm(tmp_path):
+    data = write_clip(tmp_path / "a.mp4").read_bytes()
+    assert b"Lavf" in data
+    (tmp_path / "a.mp4").write_bytes(data.replace(b"Lavf", b"Caf\xe9").replace(b"VideoHandler", b"Vid\xe9oHandler"))
+    assert len(load_clip(tmp_path / "a.mp4", count=4).frames) == 4
+
+
 def test_files_without_enough_video_are_refused(tmp_path):
     with wave.open(str(tmp_path / "sound.wav"), "wb") as sound:
         sound.setparams((1, 2, 8000, 0, "NONE", ""))
