@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from conceal.jit import inline
+from conceal.parts import inline
 from conceal.picture import INTRA_DC
 
 STANDARD_MODES, FIRST_GRADIENT, MODES = 9, 17, 33

@@ -11,7 +11,8 @@ rest is the flat region, a weighted average that also uses the edge region.
 import numpy as np
 
 from conceal.canvas import RECEIVED, Canvas
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
+from conceal.parts import inline, inner
 from conceal.picture import BLOCK, BLOCKS_PER_MACROBLOCK, INTRA_DC, MACROBLOCK
 from conceal.spatial.weighted import UNPAINTED, paint_around, state_at
 

@@ -20,7 +20,8 @@ from conceal.intra_prediction import (
     predict,
     taps,
 )
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
+from conceal.parts import inline, inner
 from conceal.picture import BLOCKS_PER_MACROBLOCK, INTRA_DC, MACROBLOCK
 from conceal.spatial import weighted
 

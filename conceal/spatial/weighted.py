@@ -9,7 +9,8 @@ picture's edge, and a macroblock has fewer than two received neighbours, those p
 import numpy as np
 
 from conceal.canvas import LOST, PAINTED, RECEIVED, Canvas
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
+from conceal.parts import inline, inner
 from conceal.picture import MACROBLOCK
 
 UNPAINTED = -1

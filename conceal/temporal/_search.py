@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
 from conceal.motion import QUARTERS, Motion
+from conceal.parts import inline, inner
 from conceal.picture import MACROBLOCK
 
 FULL_RANGE = 25  # displacements from -25 to 24, as in Suh 2006

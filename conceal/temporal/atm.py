@@ -12,8 +12,9 @@ The window runs around the block (*); an entry with no vector takes that of the 
 
 import numpy as np
 
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
 from conceal.motion import Motion
+from conceal.parts import inline, inner
 from conceal.picture import BLOCKS_PER_MACROBLOCK
 
 N = 5  # vectors in the window

@@ -12,7 +12,7 @@ from conceal.intra_prediction import (
     predict,
     taps,
 )
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from conceal.picture import BLOCK, INTRA_DC, MACROBLOCK
 from scripts.papers.lim_coder.transform import restore
 

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
+from conceal.parts import inline, inner
 from conceal.picture import BLOCK, MACROBLOCK
 from proxy.codecs.cabac.encoder import bypass_bits, decision, encoder_fields, start, terminate
 from scripts.papers.lim_coder.block import (

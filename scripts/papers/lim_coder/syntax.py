@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision
 
 # Context numbers. Those from _CODED on exist once for each block size.

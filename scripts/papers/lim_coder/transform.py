@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 
 # The forward transforms. The inverse ones use the same rows, divided by _ROW_DIVISORS.
 _BASES = {

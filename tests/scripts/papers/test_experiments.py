@@ -53,6 +53,13 @@ def test_kim(script, clip):
     assert isolated["intra-mode: gain"] != 0
 
 
+def test_suh(script, clip):
+    quality, times = script("suh", clip, "--losses", 3)
+    assert quality["no loss"] >= quality["iema"] > quality["zero"]
+    assert quality["avg"] > quality["zero"]
+    assert list(times) == ["bma", "dmve", "ema", "ofa", "iema, best", "iema, worst"]
+
+
 def test_lim(script, clip):
     (table,) = script("lim", clip, "--frames", 1)
     assert table["17: BD-rate %"] < 0 < table["17: BD-PSNR dB"]
