@@ -7,12 +7,14 @@ from itertools import islice
 from pathlib import Path
 
 from metrics.stream import StreamStats
-from proxy.errors import MendcastError
+from proxy.errors import MendcastError, UsageError
 from proxy.frame import Frame
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.files import open_file
 from proxy.inputs.sdp import read_sdp
 from proxy.intake import Intake
+from proxy.loss.model import LossModel, parse_model
+from proxy.loss.patterns import Outage
 from proxy.repair.loop import AudioSink, RepairLoop
 from proxy.settings import StreamSettings
 from proxy.transport.settings import Description
@@ -33,12 +35,18 @@ def repair_file(
     """The repaired frames of a capture or a stream. `progress` is told the bytes read, and their total if known."""
     description = read_sdp(settings.sdp) if settings.sdp else None
     with open_file(path, flow=flow, source=settings.source, description=description) as file:
+        if settings.loss and not file.is_capture and _goes_by_the_clock(parse_model(settings.loss)):
+            raise UsageError(f"{path} has no clock for outage or after; use a capture, or count packets with periodic")
         settings = replace(settings, fec=file.fec)
         for frame in repair_datagrams(file, settings, stats, description=description, audio=audio, stopped=stopped):
             progress(file.position, file.size)
             yield frame
     if not stats.repair.frames.total() and not stopped():
         raise MendcastError(f"{path} gave no picture: {stats.trouble or 'no video was found in it; check the file'}")
+
+
+def _goes_by_the_clock(model: LossModel) -> bool:
+    return model.after_s > 0 or any(isinstance(pattern, Outage) for pattern in model.patterns)
 
 
 def repair_datagrams(

@@ -101,6 +101,8 @@ class CodedPicture(ABC):
 class Codec(ABC):
     """One source's parser, reference state and decoder."""
 
+    usual_order_step = 2  # from one frame's `order` to the next, as most encoders count
+
     def __init__(self, native_concealment: bool = False) -> None:
         """With `native_concealment` libavcodec conceals: nothing is completed, and no invented picture decoded."""
         self.native_concealment = native_concealment

@@ -29,7 +29,7 @@ class Source:
         codec = codec_class(start.codec)(native_concealment=painter.native)
         self._painter = painter
         self._stats = stats
-        self.timeline = Timeline()
+        self.timeline = Timeline(codec.usual_order_step)
         self.assembler = Assembler(codec, stats, live, self._take)
         self._mender = Mender(codec, painter, self.timeline, start.signals_loss)
         self._holes = HoleFiller(self.timeline, painter)

@@ -14,7 +14,9 @@ _FEW = 12  # with fewer intervals than this, reordering and loss can hide the sh
 
 
 class Timeline:
-    def __init__(self) -> None:
+    def __init__(self, usual_step: int) -> None:
+        self._usual_step = usual_step
+        self._ticks_per_order: float | None = None  # between the last two frames with no loss between them
         self._times: deque[int] = deque(maxlen=_WINDOW)
         self._stamps: deque[int] = deque(maxlen=_WINDOW)
         self._declared_rate: Fraction | None = None
@@ -50,6 +52,8 @@ class Timeline:
         self._stamps.append(coded.timestamp)
         if self._previous and not after_loss:
             epoch, previous_time, previous_stamp = self._previous
+            if epoch == coded.epoch and time != previous_time:
+                self._ticks_per_order = (coded.timestamp - previous_stamp) / (time - previous_time)
             if epoch == coded.epoch and time < previous_time:
                 self.stamps_give_order = coded.timestamp < previous_stamp
         self._previous = (coded.epoch, time, coded.timestamp)
@@ -58,18 +62,29 @@ class Timeline:
     def step(self) -> int:
         """Picture order units from one frame to the next."""
         intervals = _intervals(self._times)
-        if not intervals:
-            return 2
-        return min(intervals) if len(intervals) < _FEW else _typical(intervals)
+        if not intervals or (len(intervals) < _FEW and self._stamps and self._declared_rate_holds()):
+            return min([self._usual_step, *intervals])
+        return min(intervals) if len(intervals) < _FEW else median_low(_adjacent(intervals))
 
     @property
     def period(self) -> float:
         """Timestamp ticks from one frame to the next."""
         intervals = _intervals(self._stamps)
-        declared = float(CLOCK_HZ / (self._declared_rate or 30))
-        if len(intervals) < _FEW and all(_is_multiple(interval, declared) for interval in intervals):
-            return declared
-        return _typical(intervals)
+        if not intervals or (len(intervals) < _FEW and self._declared_rate_holds()):
+            return self._declared_period
+        adjacent = _adjacent(intervals)
+        quarter = len(adjacent) // 4
+        return (adjacent[quarter] + adjacent[-1 - quarter]) / 2  # film on video alternates two and three fields
+
+    @property
+    def _declared_period(self) -> float:
+        return float(CLOCK_HZ / (self._declared_rate or 30))
+
+    def _declared_rate_holds(self) -> bool:
+        period = self._declared_period
+        if self._ticks_per_order is not None and abs(self._ticks_per_order * self._usual_step / period - 1) > 0.02:
+            return False
+        return all(_is_multiple(interval, period) for interval in _intervals(self._stamps))
 
     @property
     def stamps_are_regular(self) -> bool:
@@ -83,10 +98,10 @@ def _intervals(values: deque[int]) -> list[int]:
     return [later - earlier for earlier, later in pairwise(sorted(set(values)))]
 
 
-def _typical(intervals: list[int]) -> int:
-    """The usual interval between adjacent frames, even where half of the frames are missing."""
-    short = sorted(intervals)[len(intervals) // 4]
-    return median_low(interval for interval in intervals if interval < 1.6 * short)
+def _adjacent(intervals: list[int]) -> list[int]:
+    """Those between adjacent frames, in order, even where half of the frames are missing."""
+    ordered = sorted(intervals)
+    return [interval for interval in ordered if interval < 1.6 * ordered[len(ordered) // 4]]
 
 
 def _is_multiple(interval: int, period: float, tolerance: float = 0.02) -> bool:

@@ -87,7 +87,14 @@ def test_the_input_is_never_overwritten(stream, tmp_path, flag):
 
 
 @pytest.mark.parametrize(
-    "flags", [[], ["-o", "-", "--method", "best"], ["-o", "-", "--loss", "many"], ["-o", "-", "--reorder-ms", "-1"]]
+    "flags",
+    [
+        [],
+        ["-o", "-", "--method", "best"],
+        ["-o", "-", "--loss", "many"],
+        ["-o", "-", "--loss", "outage=1s@1s"],
+        ["-o", "-", "--reorder-ms", "-1"],
+    ],
 )
 def test_bad_usage_is_one_line_and_status_2(stream, capsys, flags):
     assert repair(stream, *flags) == 2

@@ -65,3 +65,10 @@ def test_b_pictures_stamped_in_coding_order_are_still_shown_in_display_order():
     frames, _ = repair(rtp_stream(restamped))
     assert all(same(frame.planes, planes) for frame, planes in zip(frames, clean, strict=True))
     assert len(repair(without(rtp_stream(restamped), 7 * TICKS))[0]) == len(clean)
+
+
+def test_a_declared_rate_that_the_timestamps_halve_adds_no_frames():
+    pictures, clean = clip(count=8)
+    slow = [(2 * timestamp, data) for timestamp, data in pictures]
+    frames, _ = repair(without(rtp_stream(slow, size=20), 8 * TICKS))
+    assert len(frames) == len(clean) and frames[0].format.rate == 15

@@ -1,6 +1,7 @@
 """MPEG-2 through the whole of the repair, with loss and with noise. For more rounds, set MENDCAST_FUZZ_SECONDS."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import pytest
 
@@ -45,6 +46,7 @@ def test_film_with_repeated_fields_gives_each_picture_once_at_its_time():
     frames = list(repair_datagrams(ts_stream(coded, "mpeg2"), COPY))
     assert all(same(frame.planes, true) for frame, true in zip(frames, truth_of(coded), strict=True))
     assert [frame.source_timestamp for frame in frames] == sorted(stamp for stamp, _ in coded)
+    assert frames[0].format.rate == Fraction(24000, 1001)
 
 
 def test_any_bytes_cost_at_most_their_units():
