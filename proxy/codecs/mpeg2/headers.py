@@ -84,6 +84,11 @@ class SequenceHeader:
             max_reorder_depth=1,
         )
 
+    @cached_property
+    def low_delay_sequence(self) -> Sequence:
+        """For pictures that no B picture will be shown before, though the header does not promise that."""
+        return replace(self.sequence, reorder_depth=0)
+
     def _sample_aspect(self) -> Fraction | None:
         code = self.aspect_ratio_information
         if self.mpeg2 and code in _DISPLAY_ASPECTS:

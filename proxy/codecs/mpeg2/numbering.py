@@ -14,7 +14,7 @@ from proxy.codecs.clock import OrderClock
 _WRAP = 1024  # of temporal_reference
 _LONGEST_JUMP = 4096  # frames; a timestamp that says more is of another clock
 _MAX_INVENTED = 2  # no picture predicts from further back
-_USUAL_SPAN = 3
+_USUAL_SPAN, _LONGEST_SPAN = 3, 17
 
 
 class Label(NamedTuple):
@@ -49,6 +49,11 @@ class Numbering:
     def _span(self) -> int:
         return max(self._spans, key=self._spans.count, default=_USUAL_SPAN)
 
+    @property
+    def is_in_order(self) -> bool:
+        """Whether the latest anchor can be shown at once, as those before it could."""
+        return max(self._spans, default=0) == 1 and self.past is not None and self.future == self.past + 1
+
     def place_of(self, label: Label) -> Place:
         """Changes no state."""
         base, reference = self._base_of(label), label.temporal_reference
@@ -78,7 +83,9 @@ class Numbering:
                 return base
         if self.doubt:  # A group began unseen.
             return max(self.future + 1, self._base + self._group_length)
-        return (self.future + 1 if label.is_anchor else self._shown + 1) - reference
+        if label.is_anchor:  # A count that starts again near 0 is a group without a header; any other is wrong.
+            return self.future + 1 - (reference if reference >= _LONGEST_SPAN else 0)
+        return self._shown + 1 - reference
 
     def lost_anchors(self, place: Place, after_gap: bool) -> list[Place]:
         """Those that must have come before this frame, as far as it or later frames predict from them."""
@@ -96,7 +103,8 @@ class Numbering:
 
     def _anchors_before(self, place: Place) -> list[int]:
         assert self.future is not None
-        numbers, number = [], place.number
+        numbers: list[int] = []
+        number = place.number
         while len(numbers) < _MAX_INVENTED:
             if number - self._span < place.base <= number and place.base - 1 > self.future:
                 number = place.base - 1  # A group ends on an anchor.

@@ -14,6 +14,7 @@ from proxy.codecs.mpeg2.headers import UNUSED_F_CODES, B, Coding, I, P, Sequence
 from proxy.codecs.mpeg2.reader import Slice, SliceReader
 from proxy.codecs.mpeg2.state import ENDED, OUT_OF_DATA
 
+CONVINCING_SHARE = 0.6  # of a picture's slices; the others may be corrupt
 _REMEMBERED = 8  # distinct headers of each type
 _F_CODES = range(1, 10)
 _MAX_TRIES = 300  # for each picture type; a wrong header fails within a few macroblocks of each slice
@@ -58,7 +59,7 @@ class Habits:
 
     def find(self, evidence: Evidence, kinds: Sequence[int], mpeg2: bool) -> Coding | None:
         """A header of one of these types, the likelier first, that reads all of the slices, or failing that most."""
-        best, best_share = None, 0.6
+        best, best_share = None, CONVINCING_SHARE
         for coding in self._candidates(kinds, mpeg2) if evidence.is_telling else ():
             share = evidence.share_read(coding)
             if share == 1:

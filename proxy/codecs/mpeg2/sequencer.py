@@ -86,9 +86,7 @@ class Sequencer:
         pictures = self.finish()
         for lost in self.numbering.lost_anchors(place, after_gap):
             pictures.append(self._start_frame(_stand_in_coding(coding, P, FRAME), lost, None, invented=True))
-        if not place.is_anchor and (
-            self.numbering.future is None or (self.numbering.past is None and not self.closed_gop)
-        ):
+        if not (place.is_anchor or self._can_decode_b()):
             return pictures
         if not self.lacks_first_field(coding, after_gap):
             return [*pictures, self._start_frame(coding, place, timestamp)]
@@ -125,43 +123,60 @@ class Sequencer:
         return self._picture(coding, first.place, first.picture, invented)
 
     def _picture(self, coding: Coding, place: Place, first: Mpeg2Picture | None, invented: bool) -> Mpeg2Picture:
-        kind, past, future = coding.picture_coding_type, self.numbering.past, self.numbering.future
-        order = 2 * place.number + (first is not None)
-        earlier = 2 * (place.number - 1 if past is None else past)
-        later = 2 * (place.number + 1 if future is None else future)
-        top_first = (
-            (coding.picture_structure == TOP_FIELD) == (first is None) if coding.is_field else coding.top_field_first
-        )
-        lags = (int(not top_first), int(top_first)) if coding.is_field else (0, 0)  # of a frame's top and bottom field
-        forward, backward = ([anchor + lag for lag in lags] for anchor in (earlier, later))
-        if first is not None and kind == P:
-            forward[first.coding.picture_structure == BOTTOM_FIELD] = first.order
-        # Encoders let the P field of a key frame predict from the I field alone, and closed groups look only ahead.
-        used = [first.order] if first and first.intra and kind == P else [] if kind == I else forward
-        if kind == B:
-            used = backward if self.closed_gop and past in (None, place.base - 1) else forward + backward
-        progressive = self.header.progressive_sequence or (coding.progressive_frame and not coding.is_field)
+        kind, order = coding.picture_coding_type, 2 * place.number + (first is not None)
+        forward, backward = self._reference_fields(coding, place, first)
         return Mpeg2Picture(
-            sequence=self.header.sequence,
+            sequence=self.header.low_delay_sequence if self.numbering.is_in_order else self.header.sequence,
             epoch=self.epoch,
             order=order,
             intra=kind == I,
             is_reference=kind != B,
-            references=tuple(dict.fromkeys(used)),
+            references=tuple(dict.fromkeys(self._used(kind, place, first, forward, backward))),
             invented=invented,
             structure=STRUCTURES[coding.picture_structure],
             second_field=first is not None,
-            field_order=FieldOrder.PROGRESSIVE
-            if progressive
-            else FieldOrder.TOP_FIRST
-            if top_first
-            else FieldOrder.BOTTOM_FIRST,
+            field_order=first.field_order if first else self._field_order(coding),
             recovery_frames=0 if kind == I and first is None else None,
             header=self.header,
             matrices=self.matrices,
             coding=coding,
             distances=(_distances(order, forward), _distances(order, backward)),
         )
+
+    def _field_order(self, coding: Coding) -> FieldOrder:
+        """From a frame picture or a first field."""
+        if self.header.progressive_sequence or (coding.progressive_frame and not coding.is_field):
+            return FieldOrder.PROGRESSIVE
+        return FieldOrder.TOP_FIRST if _starts_on_top(coding) else FieldOrder.BOTTOM_FIRST
+
+    def _reference_fields(self, coding: Coding, place: Place, first: Mpeg2Picture | None) -> list[list[int]]:
+        """The orders of the top and bottom field, forward and backward. To a frame picture both are the frame's."""
+        past, future = self.numbering.past, self.numbering.future
+        anchors = place.number - 1 if past is None else past, place.number + 1 if future is None else future
+        top_first = _starts_on_top(first.coding if first else coding)
+        lags = (not top_first, top_first) if coding.is_field else (0, 0)
+        fields = [[2 * anchor + lag for lag in lags] for anchor in anchors]
+        if first is not None and coding.picture_coding_type == P:
+            fields[0][not top_first] = first.order
+        return fields
+
+    def _used(
+        self, kind: int, place: Place, first: Mpeg2Picture | None, forward: list[int], backward: list[int]
+    ) -> list[int]:
+        if kind == B:
+            leads_closed_group = self.closed_gop and self.numbering.past in (None, place.base - 1)
+            return backward if leads_closed_group else forward + backward
+        if kind == P:  # Encoders let the P field of a key frame predict from the I field alone.
+            return [first.order] if first and first.intra else forward
+        return []
+
+    def _can_decode_b(self) -> bool:
+        return self.numbering.future is not None and (self.numbering.past is not None or self.closed_gop)
+
+
+def _starts_on_top(coding: Coding) -> bool:
+    """From a frame picture or a first field."""
+    return coding.picture_structure == TOP_FIELD if coding.is_field else bool(coding.top_field_first)
 
 
 def _distances(order: int, fields: list[int]) -> tuple[int, int]:
@@ -176,7 +191,7 @@ def _stand_in_coding(like: Coding, picture_coding_type: int, picture_structure: 
         _WIDE_F_CODE,
         _WIDE_F_CODE,
         picture_structure=picture_structure,
-        top_field_first=is_frame and (like.picture_structure == TOP_FIELD if like.is_field else like.top_field_first),
+        top_field_first=is_frame and _starts_on_top(like),
         frame_pred_frame_dct=is_frame,
         progressive_frame=like.progressive_frame,
     )

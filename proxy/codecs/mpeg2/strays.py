@@ -11,7 +11,7 @@ from proxy.codecs.mpeg2.headers import TOP_FIELD, B, Coding, I, P
 from proxy.codecs.mpeg2.numbering import Label, Place
 from proxy.codecs.mpeg2.picture import Mpeg2Picture
 from proxy.codecs.mpeg2.reader import Slice
-from proxy.codecs.mpeg2.rebuild import Evidence, Habits
+from proxy.codecs.mpeg2.rebuild import CONVINCING_SHARE, Evidence, Habits
 from proxy.codecs.mpeg2.sequencer import Sequencer, other_field
 
 
@@ -52,7 +52,7 @@ def split_off(picture: Mpeg2Picture, sequencer: Sequencer, successor: Successor)
         return []
     start = None
     for first, end in zip(gaps, [*gaps[1:], None], strict=True):
-        if Evidence(picture.header, picture.slices[first:end]).share_read(picture.coding) < 0.6:
+        if Evidence(picture.header, picture.slices[first:end]).share_read(picture.coding) < CONVINCING_SHARE:
             start = first
             break
     if start is None and successor.adjacent:  # The missing picture began in one of the gaps.
@@ -70,8 +70,9 @@ def adopt(
     options = _options(sequencer, successor)
     kinds = list(dict.fromkeys(kind for option in options for kind in ((P, I) if option.place.is_anchor else (B,))))
     coding = habits.find(Evidence(sequencer.header, slices), kinds, sequencer.header.mpeg2)
-    for place, structure in options if coding else ():
-        assert coding is not None
+    if coding is None:
+        return []
+    for place, structure in options:
         if place.is_anchor == (coding.picture_coding_type == B) or (structure and not coding.is_field):
             continue
         if coding.is_field:  # What comes just before another frame is a second field.

@@ -129,6 +129,16 @@ def test_order_rises_without_group_headers_and_across_the_wrap():
     assert [picture.order for picture in pictures_of(units)] == list(range(2040, 2066, 2))
 
 
+def test_groups_without_headers_keep_their_order():
+    units = [unit for unit in deliver(stream(), stamped=False) if unit.data[0] != GROUP]
+    assert [picture.order for picture in pictures_of(units)] == [2 * stamp // TICKS for stamp, _ in stream()]
+
+
+def test_a_stream_without_b_pictures_is_not_held_back():
+    assert [p.sequence.reorder_depth for p in pictures_of(deliver(stream(bf="0")))] == [1] + [0] * 12
+    assert {p.sequence.reorder_depth for p in pictures_of(deliver(stream()))} == {1}
+
+
 def test_a_row_lost_without_notice_fails_the_decode():
     codec = Mpeg2Codec()
     (picture,) = pictures_of([unit for unit in deliver(stream()[:1]) if unit.data[0] != 4], codec)

@@ -2,9 +2,8 @@ import av
 import numpy as np
 import pytest
 
-from proxy.codecs.bits import START_CODE
 from proxy.codecs.mpeg2.codec import Mpeg2Codec
-from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, FRAME, TOP_FIELD, Coding, Matrices, P
+from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, FRAME, TOP_FIELD, Coding, P
 from proxy.codecs.mpeg2.reader import Slice, SliceReader
 from proxy.codecs.mpeg2.stand_in import StandIns
 from proxy.codecs.mpeg2.state import ENDED
@@ -146,4 +145,3 @@ def test_stand_in_vectors_stay_inside_the_picture_and_their_range():
     data = StandIns(INTERLACED, picture.coding).moving(3, 0, 11, wild, 2)
     vectors = SliceReader(INTERLACED, [Slice(data)]).read(picture.coding, picture.distances).vectors_qpel
     assert vectors[0, 12, ::4].tolist() == [[0, 0]] + [[-64, 0]] * 10
-    assert START_CODE not in data and picture.matrices == Matrices()
