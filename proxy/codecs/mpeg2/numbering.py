@@ -42,6 +42,7 @@ class Numbering:
         self._shown = -1  # every frame up to this number has come or is lost
         self._guessed = False  # `future` is
         self._group_length = 0
+        self._groups_are_regular = False  # the last two were equally long
         self._spans: deque[int] = deque(maxlen=16)  # from anchor to anchor
         self._clock = OrderClock()
 
@@ -93,7 +94,7 @@ class Numbering:
             return []
         if place.is_anchor:
             numbers = self._anchors_before(place) if self.doubt else []
-        elif self._guessed and not after_gap:
+        elif self._guessed and (not after_gap or place.number < (self.past or 0) + self._span):
             numbers = []  # It was guessed too near.
         else:
             later = self._anchor_after(place)
@@ -120,7 +121,7 @@ class Numbering:
         start = max(self.future, place.base - 1)
         number = start + self._span * ((place.number - start) // self._span + 1)
         last_of_group = place.base + self._group_length - 1
-        return last_of_group if place.number < last_of_group < number else number
+        return last_of_group if self._groups_are_regular and place.number < last_of_group < number else number
 
     def missing_before(self, place: Place) -> list[Place]:
         """Frames that have not come and could be the one coded just before this: the likelier first."""
@@ -144,6 +145,7 @@ class Numbering:
     def enter(self, place: Place, timestamp: int | None) -> None:
         """Note a frame, in coding order."""
         if place.base > self._base and not self.doubt:
+            self._groups_are_regular = place.base - self._base == self._group_length
             self._group_length = place.base - self._base
         self._base = place.base
         if not place.guessed:
