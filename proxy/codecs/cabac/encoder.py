@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.cabac.tables import NEXT_CONTEXT, RANGE_TAB_LPS
 
 Encoder = Any
-# A literal or a narrower argument would make numba compile its callee once more.
-int64: Any = np.int64
 
 
 def encoder_fields(context_count: int) -> list[Any]:
@@ -57,7 +55,7 @@ def start(state: Encoder) -> None:
 def _put_bit(state: Encoder, out: np.ndarray, bit: int) -> None:
     """PutBit."""
     for index in range(state.first_bit_flag, state.bits_outstanding + 1):
-        put_bits(state, out, bit ^ (index > 0), int64(1))
+        put_bits(state, out, bit ^ (index > 0), 1)
     state.first_bit_flag = state.bits_outstanding = 0
 
 
@@ -83,8 +81,8 @@ def _renormalise(state: Encoder, out: np.ndarray) -> None:
 @inner
 def decision(state: Encoder, out: np.ndarray, ctx_idx: int, value: int) -> None:
     """EncodeDecision."""
-    context = int64(state.contexts[ctx_idx])
-    lps_range = int64(RANGE_TAB_LPS[context >> 1, state.range >> 6 & 3])
+    context = np.int64(state.contexts[ctx_idx])
+    lps_range = np.int64(RANGE_TAB_LPS[context >> 1, state.range >> 6 & 3])
     is_lps = (context ^ value) & 1
     state.contexts[ctx_idx] = NEXT_CONTEXT[context, is_lps]
     state.range -= lps_range
@@ -122,5 +120,5 @@ def terminate(state: Encoder, out: np.ndarray, value: int) -> None:
     _renormalise(state, out)
     if value:
         _put_bit(state, out, state.low >> 9 & 1)
-        put_bits(state, out, state.low >> 7 & 3 | 1, int64(2))
+        put_bits(state, out, state.low >> 7 & 3 | 1, 2)
         align(state, out)

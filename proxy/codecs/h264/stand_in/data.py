@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
+from conceal.parts import inline, inner
 from proxy.codecs.cabac import encoder
-from proxy.codecs.cabac.encoder import Encoder, int64
+from proxy.codecs.cabac.encoder import Encoder
 from proxy.codecs.h264.stand_in.phrases import CLOSING, END, OPENING, SPLIT_OPENING, TERMINATE
 
 CONTEXTS = 1024
@@ -60,11 +61,11 @@ def _write_mvd(state: Encoder, out: np.ndarray, mvd: int, axis: int, neighbours_
         return
     for index in range(min(size + 1, _MVD_PREFIX_BINS)):
         increment = min(index + 2, 6) if index else (neighbours_mvd > 2) + (neighbours_mvd > 32)
-        encoder.decision(state, out, _MVD_CONTEXTS[axis] + increment, int64(index < size))
+        encoder.decision(state, out, _MVD_CONTEXTS[axis] + increment, int(index < size))
     if size >= _MVD_PREFIX_BINS:
-        encoder.exp_golomb(state, out, size - _MVD_PREFIX_BINS, int64(3))
+        encoder.exp_golomb(state, out, size - _MVD_PREFIX_BINS, 3)
     if size:
-        encoder.bypass_bits(state, out, int64(mvd < 0), int64(1))
+        encoder.bypass_bits(state, out, int(mvd < 0), 1)
 
 
 @inner
@@ -74,9 +75,9 @@ def _write_vector(state: Encoder, out: np.ndarray, motion: np.ndarray, x: int, y
     c_x = x + size if _is_available(state, x + size, y - 1) else x - 1
     has_c = _is_available(state, c_x, y - 1)
     for axis in range(2):
-        a = int64(motion[y, x - 1].mv[axis]) if has_a else 0
-        b = int64(motion[y - 1, x].mv[axis]) if has_b else 0
-        c = int64(motion[y - 1, c_x].mv[axis]) if has_c else 0
+        a = np.int64(motion[y, x - 1].mv[axis]) if has_a else 0
+        b = np.int64(motion[y - 1, x].mv[axis]) if has_b else 0
+        c = np.int64(motion[y - 1, c_x].mv[axis]) if has_c else 0
         predicted = a + b + c if has_a + has_b + has_c == 1 else max(min(a, b), min(max(a, b), c))
         mvd = motion[y, x].mv[axis] - predicted
         around = (motion[y, x - 1].abs_mvd[axis] if has_a else 0) + (motion[y - 1, x].abs_mvd[axis] if has_b else 0)
@@ -98,7 +99,7 @@ def _is_split(motion: np.ndarray, x: int, y: int) -> bool:
 def _write_samples(state: Encoder, out: np.ndarray, samples: np.ndarray) -> None:
     encoder.align(state, out)
     for index in range(len(samples)):
-        encoder.put_bits(state, out, int64(samples[index]), state.pcm_bits)
+        encoder.put_bits(state, out, samples[index], state.pcm_bits)
     encoder.start(state)
 
 
@@ -111,7 +112,7 @@ def write_data(states: np.ndarray, out: np.ndarray, phrases: np.ndarray, motion:
         pair, lower = address >> state.mbaff, address & state.mbaff
         x, y = 2 * (pair % state.width_in_mbs), 2 * ((pair // state.width_in_mbs << state.mbaff) + lower)
         state.current_block = 4 * address
-        left, above = int64(_is_available(state, x - 1, y)), int64(_is_available(state, x, y - 1))
+        left, above = int(_is_available(state, x - 1, y)), int(_is_available(state, x, y - 1))
         opens_pair = state.mbaff - lower
         split = state.inter != 0 and _is_split(motion, x, y)
         _write_phrase(state, out, phrases[left, above, opens_pair, SPLIT_OPENING if split else OPENING])
@@ -122,8 +123,8 @@ def write_data(states: np.ndarray, out: np.ndarray, phrases: np.ndarray, motion:
             _write_samples(state, out, pcm[address - state.first_address])
         _write_phrase(state, out, phrases[left, above, opens_pair, CLOSING])
         if state.cabac and not opens_pair:
-            encoder.terminate(state, out, int64(address + 1 == state.end_address))  # end_of_slice_flag
+            encoder.terminate(state, out, int(address + 1 == state.end_address))  # end_of_slice_flag
     if not state.cabac:
-        encoder.put_bits(state, out, int64(1), int64(1))  # rbsp_stop_one_bit
+        encoder.put_bits(state, out, 1, 1)  # rbsp_stop_one_bit
         encoder.align(state, out)
     return state.size
