@@ -133,6 +133,13 @@ class Numbering:
         waiting = number > self._shown and number not in edges and (self.past is not None or number > self.future)
         return [Place(number, place.base if anchors else self._base, False)] * waiting + anchors[-1:]
 
+    def awaited_at(self, timestamp: int | None) -> list[Place]:
+        """The B frame that is still to come and would bear this timestamp, if there is one."""
+        number = self._clock.order_at(timestamp)
+        if number is None or self.past is None or self.future is None or not self._shown < round(number) < self.future:
+            return []
+        return [Place(round(number), self._base, False)]
+
     def expected(self) -> list[Place]:
         """The next frame in coding order if it is a B frame, and if it is an anchor: the likelier first."""
         if self.future is None:

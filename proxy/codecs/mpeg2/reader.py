@@ -66,30 +66,30 @@ class SliceReader:
             rows.append((8 * origin, 8 * (origin + len(data)), stop_bit, cut, 0, 0, 0, 0))
             origin += len(data) + len(PADDING)
         self.table = np.array(rows, np.int64).reshape(-1).view(SLICE)  # holds what the last reading found
-        self._scratch: dict[bool, Syntax] = {}
+        self._scratch: dict[bool, Maps] = {}
 
     def read(self, coding: Coding, distances: Distances) -> Syntax:
-        syntax = self._blank(coding)
-        self._run(coding, distances, syntax)
+        rows, columns = self._size(coding)
+        syntax = Syntax.blank(16 * columns, 16 * rows, lost=True)
+        self._run(coding, distances, Maps.of(syntax))
         return syntax
 
     def check(self, coding: Coding) -> np.ndarray:
         """Only fill the table, and return it."""
         if coding.is_field not in self._scratch:
-            self._scratch[coding.is_field] = self._blank(coding)
-        syntax = self._scratch[coding.is_field]
-        syntax.lost[:] = True
-        self._run(coding, ((2, 2), (-2, -2)), syntax)
+            self._scratch[coding.is_field] = _uncleared_maps(*self._size(coding))
+        maps = self._scratch[coding.is_field]
+        maps.lost[:] = True
+        self._run(coding, ((2, 2), (-2, -2)), maps)
         return self.table
 
-    def _blank(self, coding: Coding) -> Syntax:
-        sequence = self._sequence
-        return Syntax.blank(16 * sequence.width_in_mbs, 16 * (sequence.height_in_mbs >> coding.is_field), lost=True)
+    def _size(self, coding: Coding) -> tuple[int, int]:
+        return self._sequence.height_in_mbs >> coding.is_field, self._sequence.width_in_mbs
 
-    def _run(self, coding: Coding, distances: Distances, syntax: Syntax) -> None:
+    def _run(self, coding: Coding, distances: Distances, maps: Maps) -> None:
         reader = np.zeros(1, READER)
         state, sequence = reader[0], self._sequence
-        state["width_in_mbs"], state["size_in_mbs"] = sequence.width_in_mbs, syntax.lost.size
+        state["width_in_mbs"], state["size_in_mbs"] = sequence.width_in_mbs, maps.lost.size
         state["mpeg2"], state["has_tall_slices"] = sequence.mpeg2, sequence.has_tall_slices
         state["block_count"], state["is_field"] = BLOCK_COUNTS[sequence.chroma_format], coding.is_field
         state["parity"] = coding.picture_structure == BOTTOM_FIELD if coding.is_field else not coding.top_field_first
@@ -97,4 +97,10 @@ class SliceReader:
             state[name] = getattr(coding, name)
         state["f_code"], state["full_pel"] = (coding.forward_f_code, coding.backward_f_code), coding.full_pel
         state["distances"] = distances
-        read_slices(reader, self._data, self.table, Maps.of(syntax))
+        read_slices(reader, self._data, self.table, maps)
+
+
+def _uncleared_maps(rows: int, columns: int) -> Maps:
+    slots = (2, 4 * rows, 4 * columns)
+    vectors, distances = np.empty(slots, np.int32), np.empty(slots, np.int16)
+    return Maps(np.empty((rows, columns), bool), vectors, distances, np.empty(slots[1:], np.int8))

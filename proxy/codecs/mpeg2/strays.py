@@ -68,6 +68,8 @@ def adopt(
 ) -> list[Mpeg2Picture]:
     """Their picture, after those invented for it; nothing if no header or no place fits them."""
     options = _options(sequencer, successor)
+    if sequencer.waiting_place is None:
+        options = [Vacancy(place) for place in sequencer.numbering.awaited_at(timestamp)] + options
     kinds = list(dict.fromkeys(kind for option in options for kind in ((P, I) if option.place.is_anchor else (B,))))
     coding = habits.find(Evidence(sequencer.header, slices), kinds, sequencer.header.mpeg2)
     if coding is None:

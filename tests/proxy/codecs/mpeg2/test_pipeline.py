@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
+from itertools import count
 
 import pytest
 
@@ -13,17 +14,33 @@ from proxy.settings import StreamSettings
 from tests.support.fuzz import fuzz
 from tests.support.mpeg2 import deliver, field_stream, stream, truth_of
 from tests.support.mutation import mutated
-from tests.support.packets import ts_stream
+from tests.support.packets import chunks, paced, rtp, ts_stream
 from tests.support.video import same
 
 COPY = StreamSettings(method="copy")
 
 
-@pytest.mark.parametrize("options", [{}, {"bf": "0"}, {"flags": "+ilme+ildct"}])
-def test_any_loss_gives_one_frame_for_each_picture_and_an_exact_end(options):
+def in_ts(coded):
+    return ts_stream(coded, "mpeg2", size=3 * 188)
+
+
+def in_rtp(coded):
+    """RFC 2250, with a blank video-specific header."""
+    parts = [
+        (stamp, part, len(data) - at <= 500)
+        for stamp, data in coded
+        for at, part in zip(count(0, 500), chunks(data, 500))
+    ]
+    packets = [
+        rtp(bytes(4) + part, index, stamp, last, payload_type=32) for index, (stamp, part, last) in enumerate(parts)
+    ]
+    return paced(packets, len(coded) / 30)
+
+
+@pytest.mark.parametrize(("carry", "options"), [(in_ts, {}), (in_ts, {"bf": "0"}), (in_rtp, {"flags": "+ilme+ildct"})])
+def test_any_loss_gives_one_frame_for_each_picture_and_an_exact_end(carry, options):
     coded = stream(43, **options)
-    truth, sent = truth_of(coded), ts_stream(coded, "mpeg2", size=3 * 188)
-    spared = len(ts_stream(coded[:30], "mpeg2", size=3 * 188))
+    truth, sent, spared = truth_of(coded), carry(coded), len(carry(coded[:30]))
 
     def attempt(rng):
         stats = StreamStats()
