@@ -18,8 +18,10 @@ _BLACK = (16, 128, 128)
 
 def make_take(clip: Clip, others: list[Clip], random: Random) -> Transmission:
     frames = _excerpt(clip, random)
-    if random.random() < 0.3:
+    if random.random() < 0.3 and clip.name != "desktop":
         frames = _hand_held(frames, random)
+    if random.random() < 0.08:
+        frames = _stuttering(frames, random)
     if random.random() < 0.12:
         frames = _with_cuts(frames, _excerpt(random.choice(others), random), random)
     if random.random() < 0.08:
@@ -66,6 +68,12 @@ def _hand_held(frames: list[Planes], random: Random) -> list[Planes]:
         half = 0.37 + zoom
         result.append(_resampled(planes, planes, (0.5 + x - half, 0.5 + y - half, 0.5 + x + half, 0.5 + y + half)))
     return result
+
+
+def _stuttering(frames: list[Planes], random: Random) -> list[Planes]:
+    """Repeated frames, as after a change of frame rate."""
+    pace = random.choice([0.5, 0.8, 0.83])
+    return [frames[int(index * pace)] for index in range(len(frames))]
 
 
 def _with_cuts(frames: list[Planes], other: list[Planes], random: Random) -> list[Planes]:
