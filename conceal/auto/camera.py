@@ -6,12 +6,13 @@ from conceal.auto.flow import length
 from conceal.jit import inline, inner, kernel
 
 # A vector is `terms[axis] . (1, u, v)`, where u and v are a cell's place as a share of the picture's width.
-AFFINE = np.dtype([("terms", np.float64, (2, 3)), ("error", np.float64), ("support", np.float64)])
+AFFINE = np.dtype([("terms", np.float64, (2, 3)), ("error", np.float64), ("still", np.float64)])
 Affine = np.void
 
 _SAMPLES = 300
 _TOLERANCES = (64.0, 4.0, 2.0, 1.0, 0.5, 0.5)  # samples, for each round of reweighting
 _STIFFNESS = 0.004  # keeps a thin band of cells from deciding a slope across it
+_STILL = 0.1
 _ERROR_CAP = 8.0
 
 
@@ -44,7 +45,8 @@ def _fit(field: np.ndarray, base: np.ndarray, base_share: float, points: np.ndar
                 u[count], v[count] = column / field.shape[1], row / field.shape[1]
                 x[count], y[count] = flow.x - base_share * other.x, flow.y - base_share * other.y
                 count, skipped = count + 1, 0
-    affine.support = known / field.size
+    for i in range(count):
+        affine.still += (abs(x[i]) + abs(y[i]) < _STILL) / count
     for tolerance in _TOLERANCES:
         terms, affine.error = affine.terms, 0.0
         for i in range(count):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from conceal.auto.around import look_around
 from conceal.auto.camera import evaluate
 from conceal.auto.flow import at, length, limit, local_mean
 from conceal.auto.grid import ABOVE, BELOW, BESIDE, NO_PROBE, place_probes
@@ -9,7 +10,6 @@ from conceal.auto.site import FACTS, Candidate, Fact, Field, Job, Site, X, Y
 from conceal.jit import inline, inner, kernel
 from conceal.kernels.lanes import least, rough_log2, splat
 
-_AROUND = ((-2, 0), (0, -2), (0, 2), (2, 0))
 _BORDER_CELLS = 2  # to each side of a probe
 _NEAR = 16.0  # samples
 
@@ -31,7 +31,9 @@ def put(site: Site, candidate: int, x: float, y: float) -> None:
 
 
 @kernel
-def propose(jobs: np.ndarray, lost: np.ndarray, cells: np.ndarray, fields: np.ndarray, sites: np.ndarray) -> None:
+def propose(
+    jobs: np.ndarray, lost: np.ndarray, cells: np.ndarray, fields: np.ndarray, sites: np.ndarray, pool: np.ndarray
+) -> None:
     job, count = jobs[0], 0
     for row in range(cells.shape[0]):
         for column in range(cells.shape[1]):
@@ -44,6 +46,7 @@ def propose(jobs: np.ndarray, lost: np.ndarray, cells: np.ndarray, fields: np.nd
                 place_probes(lost, row * job.size + job.size // 2, column * job.size + job.size // 2, site.probes)
                 _from_time(job, fields, site)
                 _from_border(job, fields, site)
+                look_around(job, fields, site, pool)
 
 
 @inner
@@ -56,15 +59,20 @@ def _from_time(job: Job, fields: np.ndarray, site: Site) -> None:
     smooth_x, smooth_y, roughness = local_mean(field, row, column, 2, 2.0)
     camera_x, camera_y = evaluate(job.camera[0], field, row, column)
     put(site, Candidate.STILL.value, 0.0, 0.0)
-    put(site, Candidate.EXPECTED.value, expected.x, expected.y)
+    past_x, past_y = evaluate(job.past_shake[0], field, row, column)
+    implied, other = fields[Field.IMPLIED.value, row, column], fields[Field.OTHER.value, row, column]
+    if implied.trust:
+        put(site, Candidate.IMPLIED.value, implied.x, implied.y)
+    else:
+        put(site, Candidate.IMPLIED.value, smooth_x + shake_x, smooth_y + shake_y)
     put(site, Candidate.SHAKEN.value, expected.x + shake_x, expected.y + shake_y)
-    put(site, Candidate.PAST.value, past.x, past.y)
+    put(site, Candidate.PAST.value, past.x + past_x, past.y + past_y)
     put(site, Candidate.LATER.value, later.x, later.y)
-    put(site, Candidate.SMOOTH.value, smooth_x + shake_x, smooth_y + shake_y)
-    put(site, Candidate.CAMERA.value, camera_x + shake_x, camera_y + shake_y)
-    for index, (down, right) in enumerate(_AROUND):
-        flow = at(field, row + down, column + right)
-        put(site, Candidate.AROUND.value + index, flow.x + shake_x, flow.y + shake_y)
+    put(site, Candidate.SMOOTH.value, smooth_x, smooth_y)
+    put(site, Candidate.CAMERA.value, camera_x, camera_y)
+    facts[Fact.SHAKE.value] = compress(length(shake_x, shake_y))
+    facts[Fact.UNSTEADINESS.value] = compress(length(past.x - other.x, past.y - other.y))
+    facts[Fact.IMPLIED_TRUST.value] = min(implied.trust, 1)
     facts[Fact.PAST_TRUST.value], facts[Fact.PAST_SPREAD.value] = min(past.trust, 2), compress(past.spread)
     facts[Fact.LATER_TRUST.value], facts[Fact.LATER_SPREAD.value] = min(later.trust, 2), compress(later.spread)
     facts[Fact.ROUGHNESS.value] = compress(roughness)
@@ -75,7 +83,8 @@ def _from_border(job: Job, fields: np.ndarray, site: Site) -> None:
     """The received motion at each probe, and what it says of the expected motion."""
     own, expected = fields[Field.OWN.value], fields[Field.EXPECTED.value]
     fallback_x, fallback_y = site.vectors[X, Candidate.SHAKEN.value], site.vectors[Y, Candidate.SHAKEN.value]
-    put(site, Candidate.ABOVE.value, site.vectors[X, Candidate.SMOOTH.value], site.vectors[Y, Candidate.SMOOTH.value])
+    past = fields[Field.PAST.value, site.row, site.column]
+    put(site, Candidate.ABOVE.value, past.x, past.y)
     here = fields[Field.OTHER.value, site.row, site.column]
     put(site, Candidate.BELOW.value, here.x, here.y)
     x = y = change_x = change_y = error = trust = weights = nearest = 0.0

@@ -129,6 +129,8 @@ def _refine(job: Job, lumas: np.ndarray, site: Site, target: np.ndarray, block: 
         )
         x, y = (far_x - left - x) / (time - 1), (far_y - top - y) / (time - 1)
     put(site, Candidate.REFINED.value, x, y)
+    for trait in range(Trait.SUPPORT.value, Trait.DISTANCE.value):
+        site.traits[trait, _REFINED] = site.traits[trait, best]
 
 
 @inline

@@ -25,6 +25,7 @@ MAX_VECTOR = 512.0
 _RECOVERED_TRUST = 0.25  # of a vector that was itself concealed
 _SAME_MOTION = 1.0  # samples
 _FAR = 1e6
+_PARTNERS = ((0, 0), (0, -2), (0, 2), (-2, 0), (2, 0))  # blocks that may have a block's other vector
 
 
 def project(source: Picture, offset: int, gap: int, size: int, field: np.ndarray) -> None:
@@ -35,6 +36,40 @@ def project(source: Picture, offset: int, gap: int, size: int, field: np.ndarray
     syntax = source.syntax
     maps = (np.ascontiguousarray(array) for array in (syntax.vectors_qpel, syntax.distances, syntax.lost))
     _project(*maps, offset, gap, size, field)
+
+
+def imply(source: Picture, offset: int, gap: int, size: int, field: np.ndarray) -> None:
+    """Fill `field` where `source` points both to the picture `offset` before it and to an earlier one.
+
+    The difference of the two vectors is that picture's own motion, with no guess that motion is steady.
+    """
+    syntax = source.syntax
+    _imply(np.ascontiguousarray(syntax.vectors_qpel), np.ascontiguousarray(syntax.distances), offset, gap, size, field)
+
+
+@kernel
+def _imply(
+    vectors_qpel: np.ndarray, distances: np.ndarray, offset: int, gap: int, size: int, field: np.ndarray
+) -> None:
+    step, (_, rows, columns) = max(size // (2 * BLOCK), 2), distances.shape
+    for row in range(step // 2, rows, step):
+        for column in range(step // 2, columns, step):
+            far = np.int64(distances[1, row, column] > max(offset, 0))
+            if distances[far, row, column] <= max(offset, 0):
+                continue
+            scale = gap / (4 * (distances[far, row, column] - offset))
+            for down, right in _PARTNERS:
+                y, x = min(max(row + down, 0), rows - 1), min(max(column + right, 0), columns - 1)
+                near = np.int64(distances[1, y, x] == offset)
+                if distances[near, y, x] != offset:
+                    continue
+                to_far, to_near = vectors_qpel[far, row, column], vectors_qpel[near, y, x]
+                y, x = (row * BLOCK + to_near[1] // 4) // size, (column * BLOCK + to_near[0] // 4) // size
+                if 0 <= y < field.shape[0] and 0 <= x < field.shape[1]:
+                    across, along = np.float64(to_far[0]) - to_near[0], np.float64(to_far[1]) - to_near[1]
+                    _vote(field[y, x], limit(across * scale), limit(along * scale), 0.5 if down | right else 4.0, 1.0)
+                if down == 0 and right == 0:
+                    break
 
 
 @kernel
@@ -134,6 +169,14 @@ def mix(first: np.ndarray, second: np.ndarray, share: float, field: np.ndarray) 
             weight /= weight + (1 - share) * (min(a.trust, 0.5) + 0.05)
             flow.x, flow.y = a.x + (b.x - a.x) * weight, a.y + (b.y - a.y) * weight
             flow.trust = a.trust + (b.trust - a.trust) * share
+
+
+@kernel
+def overlay(first: np.ndarray, second: np.ndarray, field: np.ndarray) -> None:
+    """The first field where it is trusted, and the second elsewhere."""
+    for row in range(field.shape[0]):
+        for column in range(field.shape[1]):
+            field[row, column] = first[row, column] if first[row, column].trust else second[row, column]
 
 
 @inner

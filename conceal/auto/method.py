@@ -33,7 +33,7 @@ class Auto(Method):
         if picture.damaged and not picture.intra and choose_references(picture, neighbours):
             motion = Motion(picture, neighbours, None, max(cell_size(picture.syntax.lost, Effort.FULL), 16))
             repair = Repair(motion)
-            repair.record(repair.sites["vectors"][:, :, Candidate.SMOOTH])
+            repair.record(repair.sites["vectors"][:, :, Candidate.SHAKEN])
 
     def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:
         count = int(np.count_nonzero(picture.syntax.lost)) if picture.damaged else 0

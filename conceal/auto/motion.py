@@ -13,6 +13,7 @@ from conceal.kernels.planes import describe
 from conceal.picture import Picture
 
 FINEST_CELL = 8
+_ENOUGH_RECEIVED = 0.15  # of a picture, to fit the camera's motion to
 _SPANNING_SHARE = 0.9  # of a later picture whose vectors cover the very time that was lost
 
 
@@ -72,6 +73,8 @@ class Motion:
         self._project(
             others[0] if others and (self.size == FINEST_CELL or not (fresh or coming)) else None, Field.OTHER
         )
+        if coming:
+            flow.imply(coming[0], coming[0].time - time, self.gap, self.size, fields[Field.IMPLIED])
         has_later = flow.fill(fields[Field.LATER])
         has_other = flow.fill(fields[Field.OTHER])
         if not fresh or self.size == FINEST_CELL:
@@ -94,13 +97,17 @@ class Motion:
         self._facts[Fact.RECEIVED_SHARE] = received
         self._facts[Fact.MOVING_SHARE] = min(own["trust"].mean() / received, 1) if received else 0
         self._measure(0, (0.0, 1.0), Field.EXPECTED, Field.OWN)
-        camera.fit(own, expected, self.job["shake"][0])
-        camera.fit(expected, None, self.job["camera"][0])
-        for fact, field in ((Fact.PAST_ERROR, Field.PAST), (Fact.LATER_ERROR, Field.LATER)):
-            if field is Field.PAST or self.job["has_later"][0]:
-                fitted = np.zeros(1, camera.AFFINE)
-                camera.fit(own, self.fields[field], fitted)
-                self._facts[fact] = _compress(fitted["error"][0])
+        seen = np.empty_like(own)
+        flow.overlay(own, self.fields[Field.IMPLIED], seen)
+        camera.fit(seen, expected, self.job["shake"][0])
+        camera.fit(seen, self.fields[Field.PAST], self.job["past_shake"][0])
+        camera.fit(own if received > _ENOUGH_RECEIVED else expected, None, self.job["camera"][0])
+        self._facts[Fact.PAST_ERROR] = _compress(self.job["past_shake"]["error"][0, 0])
+        self._facts[Fact.STILL_SHARE] = self.job["camera"]["still"][0, 0]
+        if self.job["has_later"][0]:
+            change = np.zeros(1, camera.AFFINE)
+            camera.fit(self.fields[Field.LATER], self.fields[Field.PAST], change)
+            self._facts[Fact.LATER_ERROR] = _compress(change["error"][0])
         if not flow.fill(own):
             own["x"], own["y"] = expected["x"], expected["y"]
 

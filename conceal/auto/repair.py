@@ -3,6 +3,7 @@
 import numpy as np
 
 from conceal.auto import amounts, border, network
+from conceal.auto.around import new_pool
 from conceal.auto.blend import PICK, blend, commit, new_canvas, pick
 from conceal.auto.candidates import propose
 from conceal.auto.evidence import gather
@@ -22,7 +23,7 @@ class Repair:
     def __init__(self, motion: Motion) -> None:
         self.motion = motion
         self.sites = np.empty(np.count_nonzero(motion.cells["site"]), SITE)
-        propose(motion.job, motion.lost, motion.cells, motion.fields, self.sites)
+        propose(motion.job, motion.lost, motion.cells, motion.fields, self.sites, new_pool())
         self._blocks = new_block(), new_block()
 
     def gather_evidence(self) -> None:

@@ -29,13 +29,14 @@ class Field(_Index):
     OTHER = auto()  # those of a further picture
     LATER = auto()  # those of a picture coded or shown later, carried back
     EXPECTED = auto()  # PAST and LATER together
+    IMPLIED = auto()  # what a later picture's vectors to two references say of the motion between those
 
 
 class Candidate(_Index):
     STILL = auto()
-    EXPECTED = auto()
-    SHAKEN = auto()  # EXPECTED, with the change that the whole received picture shows
-    ADJUSTED = auto()  # EXPECTED, with the change that the hole's border shows
+    IMPLIED = auto()
+    SHAKEN = auto()  # the expected motion, with the change that the whole received picture shows
+    ADJUSTED = auto()  # with the change that the hole's border shows
     PAST = auto()
     LATER = auto()
     SMOOTH = auto()
@@ -43,7 +44,7 @@ class Candidate(_Index):
     ABOVE = auto()
     BELOW = auto()
     CAMERA = auto()
-    AROUND = auto()  # the first of four, from cells nearby
+    AROUND = auto()  # the first of four: the vectors nearby that are least like those so far
     REFINED = LANES - 1  # the best match, improved by a search
 
 
@@ -58,10 +59,12 @@ class Trait(_Index):
     TEXTURE = 9
     OUTSIDE = 10
     CROWD = 11  # two counts of similar candidates
-    DISTANCE = 13  # to each of ANCHORS
+    SUPPORT = 13  # close and loose counts of similar vectors nearby, in each of SUPPORTERS
+    DISTANCE = 19  # to each of ANCHORS
 
 
-ANCHORS = (0, 2, 3, 4, 5, 6, 7, 8, 9, 10, 15)
+SUPPORTERS = (Field.OWN.value, Field.PAST.value, Field.LATER.value)
+ANCHORS = (*range(Candidate.AROUND), Candidate.REFINED.value)
 TRAITS = Trait.DISTANCE + len(ANCHORS)
 
 
@@ -81,7 +84,11 @@ class Fact(_Index):
     CAMERA_ERROR = auto()
     PAST_ERROR = auto()
     LATER_ERROR = auto()
+    STILL_SHARE = auto()
     LOST = auto()
+    SHAKE = auto()
+    UNSTEADINESS = auto()
+    IMPLIED_TRUST = auto()
     NEAR_ABOVE = auto()
     NEAR_BELOW = auto()
     NEAR_BESIDE = auto()
@@ -132,6 +139,7 @@ JOB = np.dtype(
         ("second_time", np.float64),  # the second reference's distance over the first's; 1 if there is only one
         ("has_later", np.bool_),
         ("shake", AFFINE, (1,)),
+        ("past_shake", AFFINE, (1,)),
         ("camera", AFFINE, (1,)),
         ("facts", np.float32, (FACTS,)),  # those that all sites share
     ],

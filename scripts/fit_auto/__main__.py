@@ -16,6 +16,7 @@ from conceal.auto import network
 from proxy.errors import MendcastError
 from proxy.trial.clip import load_clip
 from scripts.fit_auto import touching, weighing
+from scripts.fit_auto.desktop import desktop_clip
 from scripts.fit_auto.situations import Situation, collect
 from scripts.fit_auto.takes import make_take
 
@@ -44,6 +45,9 @@ def gather_situations(arguments: argparse.Namespace) -> list[Situation]:
             take = make_take(large if index % 8 == 7 else clip, others, random)
             for _ in range(arguments.runs):
                 situations += collect(take, network.stored(), SITUATIONS_PER_RUN, random)
+    for _ in range(len(arguments.clips) * arguments.takes // 12):
+        take = make_take(desktop_clip(random), others, random)
+        situations += collect(take, network.stored(), SITUATIONS_PER_RUN, random)
     return situations
 
 
@@ -63,10 +67,8 @@ def main() -> None:
         raise SystemExit("no picture was damaged; give more clips, or more --takes")
     rng = np.random.default_rng(arguments.seed)
     sized = [(situation, draw_cell_size(situation, rng)) for situation in situations]
-    squares = [
-        example for pair in tqdm(sized, "sampling", disable=None) for example in weighing.examples_of(*pair, rng)
-    ]
-    model = weighing.fit(squares, arguments.steps, rng)
+    holes = [weighing.sample_hole(*pair, rng) for pair in tqdm(sized, "sampling", disable=None)]
+    model = weighing.fit(holes, arguments.steps, rng)
     macroblocks = touching.join([touching.examples_of(*pair, model, rng) for pair in sized])
     model |= touching.fit(macroblocks, arguments.steps, rng)
     with arguments.output.open("wb") as file:

@@ -6,14 +6,13 @@ import numpy as np
 
 Model = dict[str, np.ndarray]
 _MOMENTUM, _SMOOTHING = 0.9, 0.99
-_DECAY = 0.03
 
 
 def random_matrix(inputs: int, outputs: int, rng: np.random.Generator, gain: float = 1.0) -> np.ndarray:
     return rng.normal(0, gain / np.sqrt(inputs), (inputs, outputs)).astype(np.float32)
 
 
-def descend(model: Model, gradient: Callable[[Model], Model], steps: int, rate: float) -> None:
+def descend(model: Model, gradient: Callable[[Model], Model], steps: int, rate: float, decay: float) -> None:
     """`gradient` draws its own batch. Large gradients are cut back, since a few holes have most of the error."""
     means = {name: np.zeros_like(value) for name, value in model.items()}
     squares = {name: np.zeros_like(value) for name, value in model.items()}
@@ -29,4 +28,4 @@ def descend(model: Model, gradient: Callable[[Model], Model], steps: int, rate: 
             means[name] += (1 - _MOMENTUM) * (slope - means[name])
             squares[name] += (1 - _SMOOTHING) * (slope * slope - squares[name])
             scale = np.sqrt(squares[name] / (1 - _SMOOTHING**step)) + 1e-6
-            model[name] -= pace * (means[name] / scale + _DECAY * model[name])
+            model[name] -= pace * (means[name] / scale + decay * model[name])

@@ -19,7 +19,9 @@ def _page(random: Random, width: int, height: int, paper: int) -> Image.Image:
         size = random.choice([11, 12, 12, 14, 22])
         font, left = ImageFont.load_default(size), random.choice([12, 12, 40, 150])
         for _ in range(random.randint(1, 12) if size < 20 else 1):
-            words = ("".join(random.choices(ascii_lowercase, k=random.randint(2, 9))) for _ in range(random.randint(12, 20)))
+            words = (
+                "".join(random.choices(ascii_lowercase, k=random.randint(2, 9))) for _ in range(random.randint(12, 20))
+            )
             draw.text((left, y), " ".join(words), ink, font)
             y += size + 3
         y += random.randint(4, 50)
@@ -38,6 +40,8 @@ def desktop_clip(random: Random) -> Clip:
     for _ in range(_FRAMES):
         if random.random() < restless:
             speed = notch * random.choice([0, 0, 0, 0, 1, 1, 2, -1])
+        elif random.random() < restless:
+            speed = 0
         place = min(max(place + speed, 0), _PAGE_HEIGHT - height)
         screen.paste(page.crop((0, place, width, place + height)), (left, top))
         frames.append((np.asarray(screen.resize(size, Image.Resampling.BILINEAR)), chroma, chroma))

@@ -12,14 +12,14 @@ from proxy.offline import repair_datagrams
 from conceal.auto.method import Auto
 from conceal.auto.motion import Motion, choose_references
 from conceal.method import Effort
-from conceal.picture import Picture, Syntax
+from conceal.picture import MACROBLOCK, Picture, Syntax
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
 from proxy.trial.transmission import Transmission
 
 _NEIGHBOURS = 4
 _SHOWN_ONCE = 0.4  # a first repair is seen in one frame, a revised one in all that predict from it
-_LEAST_ERROR = 5.0
+_LEAST_ERROR = 2.0  # for each sample, so that exact frames do not count without limit
 
 
 @dataclass
@@ -30,7 +30,18 @@ class Situation:
     neighbours: list[Picture]
     later: Picture | None
     truth: np.ndarray
-    weight: float = 0.0  # what a unit of squared error, summed over the hole, costs in the frame's PSNR
+    other_error: float = 0.0  # the frame's squared error that no repair of this hole can remove
+
+    @property
+    def importance(self) -> float:
+        return 1.0 if self.later else _SHOWN_ONCE
+
+    def hole_errors(self, luma: np.ndarray) -> np.ndarray:
+        """The truth less `luma` in the lost macroblocks, and 0 elsewhere; whole macroblocks."""
+        lost = self.picture.syntax.lost.repeat(MACROBLOCK, 0).repeat(MACROBLOCK, 1)
+        errors, (height, width) = np.zeros(lost.shape, np.float32), self.truth.shape
+        errors[:height, :width] = self.truth.astype(np.float32) - luma[:height, :width]
+        return errors * lost
 
     def motion(self, size: int) -> Motion:
         return Motion(_copy(self.picture), self.neighbours, self.later, size)
@@ -79,8 +90,9 @@ def collect(take: Transmission, model: dict[str, np.ndarray], most: int, random:
         if 0 <= index < len(clean):
             source = take.clip.frames[index][0]
             shown = situation.picture.planes[0][: source.shape[0], : source.shape[1]]
-            error = np.mean(np.square(shown.astype(np.float32) - source))
+            error = np.square(shown.astype(np.float32) - source).sum()
             situation.truth = clean[index]
-            situation.weight = (1 if situation.later else _SHOWN_ONCE) / (source.size * (error + _LEAST_ERROR))
+            error -= np.square(situation.hole_errors(shown)).sum()
+            situation.other_error = float(max(error, 0) + _LEAST_ERROR * source.size)
             kept.append(situation)
     return kept

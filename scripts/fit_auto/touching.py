@@ -17,6 +17,7 @@ from scripts.fit_auto.situations import Situation
 _WIDTHS = (amounts.INPUTS, 32, 16, UNROLL)
 _MOST_MACROBLOCKS = 80
 _BATCH = 1024
+_RATE, _DECAY = 0.004, 1.0
 
 
 class Examples(NamedTuple):
@@ -37,14 +38,12 @@ def examples_of(situation: Situation, size: int, model: Model, rng: np.random.Ge
     _compute_all(motion.planes[0], motion.lost, repair.ends, repair.edges, repair.tones, places[chosen], terms)
     terms = terms[:, :, :MACROBLOCK]
     terms[:, :TERMS] *= _by_macroblock(amounts.scales(inputs, motion.second_time))[chosen, :, None, None]
-    plane, (height, width) = motion.picture.planes[0], situation.truth.shape
-    error = np.zeros(np.multiply(motion.lost.shape, MACROBLOCK), np.float32)
-    error[:height, :width] = situation.truth.astype(np.float32) - plane[:height, :width]
+    error = situation.hole_errors(motion.picture.planes[0])
     terms[:, TERMS] = error.reshape(len(motion.lost), MACROBLOCK, -1, MACROBLOCK)[
         places[chosen, 0], :, places[chosen, 1]
     ]
     flat = terms.reshape(len(chosen), TERMS + 1, -1)
-    weight = np.float32(situation.weight * len(places) / len(chosen))
+    weight = np.float32(situation.importance / (situation.other_error + np.square(error).sum()) * len(places) / len(chosen))
     return Examples(_by_macroblock(inputs)[chosen], flat @ flat.transpose(0, 2, 1) * weight)
 
 
@@ -103,5 +102,5 @@ def fit(examples: Examples, steps: int, rng: np.random.Generator) -> Model:
         chosen = rng.integers(len(examples.inputs), size=_BATCH)
         return loss_and_gradient(model, Examples(examples.inputs[chosen], examples.products[chosen]))[1]
 
-    descend(model, gradient, steps, 0.004)
+    descend(model, gradient, steps, _RATE, _DECAY)
     return model

@@ -1,9 +1,13 @@
-"""Fits the first network, which weighs the candidates, to the squared error of the overlapped blend itself.
+"""Fits the first network, which weighs the candidates, to the PSNR of the overlapped blend itself.
+
+The loss is the logarithm of each frame's error. Squared error would reward hedging between two scroll positions with
+a double image of both.
 
 An example is a square of cells with every candidate's prediction error, sampled 16 by 16 around each cell.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -23,7 +27,8 @@ POINTS = 16  # each way, over two cells
 _SPAN = (SIDE + 1) * POINTS // 2
 _SITES_PER_EXAMPLE = 150
 _MOST_EXAMPLES = 5
-_BATCH = 24
+_BATCH = 12
+_RATE, _DECAY = 0.008, 0.1
 _FIRST_UNITS, _SECOND_UNITS = 32, 16
 
 
@@ -35,10 +40,16 @@ class Example:
     windows: np.ndarray  # float32 [site, point]; 0 on received samples
     corners: np.ndarray  # int64 [site, (y, x)], in points
     references: int
-    weight: float
+    weight: float  # how many of the hole's samples each point stands for
 
 
-def examples_of(situation: Situation, size: int, rng: np.random.Generator) -> list[Example]:
+class Hole(NamedTuple):
+    examples: list[Example]
+    other_error: float
+    importance: float
+
+
+def sample_hole(situation: Situation, size: int, rng: np.random.Generator) -> Hole:
     repair = Repair(situation.motion(size))
     repair.gather_evidence()
     motion, sites = repair.motion, repair.sites
@@ -61,11 +72,11 @@ def examples_of(situation: Situation, size: int, rng: np.random.Generator) -> li
             windows,
             new_block(),
         )
-        weight = situation.weight * len(sites) / (count * len(chosen)) * (2 * size / POINTS) ** 2
+        weight = len(sites) / (count * len(chosen)) * (2 * size / POINTS) ** 2
         traits = np.ascontiguousarray(chosen["traits"].transpose(0, 2, 1))
         corners = places[inside].astype(np.int64) * (POINTS // 2)
         result.append(Example(traits, chosen["facts"].copy(), errors, windows, corners, len(motion.references), weight))
-    return result
+    return Hole(result, situation.other_error, situation.importance)
 
 
 @kernel
@@ -134,8 +145,22 @@ def _blend_error(
     return (sums * means).sum()
 
 
-def loss_and_gradient(model: Model, batch: list[Example]) -> tuple[np.ndarray, Model]:
-    """Each example's weighted error, and the gradient of their sum."""
+def _loss_and_slopes(holes: list[Hole], weights: np.ndarray) -> tuple[float, np.ndarray]:
+    loss, slopes, at = 0.0, np.empty_like(weights), 0
+    for hole in holes:
+        start, error = at, hole.other_error
+        for example in hole.examples:
+            own = slice(at, at := at + len(example.facts))
+            error += example.weight * _blend_error(example.errors, example.windows, example.corners, weights[own], slopes[own])
+            slopes[own] *= example.weight
+        loss += hole.importance * np.log(error / hole.other_error)
+        slopes[start:at] *= hole.importance / error
+    return loss, slopes
+
+
+def loss_and_gradient(model: Model, holes: list[Hole]) -> tuple[float, Model]:
+    """The weighted sum of the logarithms of the frames' errors, and its gradient."""
+    batch = [example for hole in holes for example in hole.examples]
     traits, facts = np.concatenate([e.traits for e in batch]), np.concatenate([e.facts for e in batch])
     count, traits = len(traits), traits.reshape(-1, TRAITS)
     first = (traits @ model["traits"]).reshape(count, LANES, -1) + model["lanes"].T + (facts @ model["facts"])[:, None]
@@ -145,19 +170,13 @@ def loss_and_gradient(model: Model, batch: list[Example]) -> tuple[np.ndarray, M
     scores[np.repeat([e.references < REFERENCES for e in batch], [len(e.facts) for e in batch]), LANES:] = -np.inf
     weights = np.exp(np.maximum(scores - scores.max(axis=1, keepdims=True), -30))
     weights /= weights.sum(axis=1, keepdims=True)
-    slopes, losses, at = np.empty_like(weights), [], 0
-    for example in batch:
-        own = slice(at, at := at + len(example.facts))
-        losses.append(
-            example.weight * _blend_error(example.errors, example.windows, example.corners, weights[own], slopes[own])
-        )
-        slopes[own] *= example.weight
+    loss, slopes = _loss_and_slopes(holes, weights)
     by_score = weights * (slopes - (weights * slopes).sum(axis=1, keepdims=True))
     by_score = by_score.reshape(count, REFERENCES, LANES).transpose(0, 2, 1).reshape(-1, REFERENCES)
     by_second = (by_score @ model["scores"].T) * (second > 0)
     by_first = (by_second @ model["hidden"].T) * (first > 0)
     by_site = by_first.reshape(count, LANES, -1)
-    return np.array(losses), {
+    return loss, {
         "scores": second.T @ by_score,
         "hidden": first.T @ by_second,
         "hidden_bias": by_second.sum(axis=0),
@@ -167,7 +186,7 @@ def loss_and_gradient(model: Model, batch: list[Example]) -> tuple[np.ndarray, M
     }
 
 
-def fit(examples: list[Example], steps: int, rng: np.random.Generator) -> Model:
+def fit(holes: list[Hole], steps: int, rng: np.random.Generator) -> Model:
     model = {
         "facts": random_matrix(FACTS, _FIRST_UNITS, rng),
         "lanes": random_matrix(_FIRST_UNITS, LANES, rng),
@@ -177,8 +196,23 @@ def fit(examples: list[Example], steps: int, rng: np.random.Generator) -> Model:
         "scores": random_matrix(_SECOND_UNITS, REFERENCES, rng, 0.3),
     }
 
-    def gradient(model: Model) -> Model:
-        return loss_and_gradient(model, [examples[i] for i in rng.integers(len(examples), size=_BATCH)])[1]
+    # Holes that matter little are seldom drawn, and count for more when they are.
+    chances = np.array([np.sqrt(_stake(hole)) for hole in holes])
+    chances /= chances.sum()
 
-    descend(model, gradient, steps, 0.01)
+    def gradient(model: Model) -> Model:
+        chosen = rng.choice(len(holes), _BATCH, p=chances)
+        return loss_and_gradient(model, [holes[i]._replace(importance=holes[i].importance / chances[i]) for i in chosen])[1]
+
+    descend(model, gradient, steps, _RATE, _DECAY)
     return model
+
+
+def _stake(hole: Hole) -> float:
+    """About how much of the frame's error lies in the hole, by an even blend from the first reference."""
+    error = 1.0
+    for example in hole.examples:
+        weights = np.zeros(example.errors.shape[:2], np.float32)
+        weights[:, :LANES] = 1 / LANES
+        error += example.weight * _blend_error(example.errors, example.windows, example.corners, weights, weights.copy())
+    return hole.importance * error / (error + hole.other_error)
