@@ -1,5 +1,7 @@
 """How much of each correction a lost macroblock gets: the second network's inputs, and its outputs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from conceal.auto import network
@@ -16,6 +18,9 @@ _EDGES_AT = FACTS + OUTCOMES
 _PER_EDGE = 4
 _PICTURE_AT = _EDGES_AT + 2 * _PER_EDGE
 INPUTS = _PICTURE_AT + 6
+_SPATIAL_FLOOR = 0.02  # a smaller share of spatial interpolation only greys the picture
+_SPATIAL_SIZE = 20.0
+_CHROMA_CALM = 3.0  # chroma changes about this much less than luma
 _SIGNS_OF_CHANGE = [
     FACTS + Outcome.DISPERSION,
     FACTS + Outcome.SPEED,
@@ -54,14 +59,35 @@ def scales(inputs: np.ndarray, second_time: float) -> np.ndarray:
     return result
 
 
-def choose(inputs: np.ndarray, second_time: float, lost: np.ndarray, model: dict[str, np.ndarray]) -> np.ndarray:
-    """float32 [macroblock row, column, term], padded to sixteen terms."""
+class Chosen(NamedTuple):
+    amounts: np.ndarray  # float32 [macroblock row, column, term], padded to sixteen terms
+    luma: np.ndarray  # bool [macroblock row, column]: worth touching up
+    chroma: np.ndarray
+
+
+def choose(inputs: np.ndarray, second_time: float, lost: np.ndarray, least_touch: float, model: dict[str, np.ndarray]) -> Chosen:
+    """A macroblock is left alone unless some term would change it by more than about `least_touch` grey levels."""
     outputs = network.regress(inputs, model)[:, : len(Term)]
-    outputs[:, Term.SPATIAL] = outputs[:, Term.SPATIAL].clip(0, 1)
+    outputs[:, Term.SPATIAL] = (outputs[:, Term.SPATIAL] * (1 + _SPATIAL_FLOOR) - _SPATIAL_FLOOR).clip(0, 1)
     outputs = outputs.clip(-2, 2) * scales(inputs, second_time)
-    amounts = np.zeros((*lost.shape, LANES), np.float32)
-    amounts[lost, : len(Term)] = outputs.transpose(0, 2, 1).reshape(-1, len(Term))[: np.count_nonzero(lost)]
-    return amounts
+    effect = (abs(outputs) * _sizes(inputs)).max(axis=1).ravel()
+    count = np.count_nonzero(lost)
+    chosen = Chosen(np.zeros((*lost.shape, LANES), np.float32), np.zeros_like(lost), np.zeros_like(lost))
+    chosen.amounts[lost, : len(Term)] = outputs.transpose(0, 2, 1).reshape(-1, len(Term))[:count]
+    chosen.luma[lost], chosen.chroma[lost] = effect[:count] > least_touch, effect[:count] > _CHROMA_CALM * least_touch
+    return chosen
+
+
+def _sizes(inputs: np.ndarray) -> np.ndarray:
+    """Roughly how large each term is, in grey levels, as [batch, term, lane]."""
+
+    def plain(index: int) -> np.ndarray:
+        return (np.exp2(4 * inputs[:, index]) - 1) / 4
+
+    texture = plain(FACTS + Outcome.TEXTURE)
+    edges = sum(plain(at) * inputs[:, at + 3] ** 2 for at in (_EDGES_AT, _EDGES_AT + _PER_EDGE)) / 2
+    tone, trend = plain(_PICTURE_AT + 2), plain(_PICTURE_AT + 4)
+    return np.stack([texture / 3, texture / 2, edges, edges, tone, trend, np.full_like(tone, _SPATIAL_SIZE)], axis=1)
 
 
 @kernel

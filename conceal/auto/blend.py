@@ -37,14 +37,11 @@ _MERGE = 0.3  # samples: candidates this close are fetched once, at their mean
 def pick(sites: np.ndarray, second_time: float, least_weight: float, picks: np.ndarray) -> None:
     """Reduce each site to the few fetches worth making, heaviest first. Those left over have no weight."""
     for index in range(len(sites)):
-        site, chosen, sum_of_weights = sites[index], picks[index], 0.0
+        site, chosen = sites[index], picks[index]
         _sum_up(site)
         for slot in range(len(chosen)):
             if not _take_heaviest(site, second_time, least_weight if slot else -1.0, chosen[slot]):
                 break
-            sum_of_weights += chosen[slot].weight
-        for slot in range(len(chosen)):
-            chosen[slot].weight /= sum_of_weights
 
 
 @inline
@@ -103,6 +100,7 @@ def blend(
     size: int,
     places: np.ndarray,
     picks: np.ndarray,
+    most_picks: int,
     canvas: np.ndarray,
     block: np.ndarray,
     sums: np.ndarray,
@@ -114,23 +112,25 @@ def blend(
     shift_x, shift_y = planes[0].shift_x, planes[0].shift_y
     width, overlap_x = size >> shift_x, overlap_of(size) >> shift_x
     height, overlap_y = size >> shift_y, overlap_of(size) >> shift_y
-    rows, fades = height + overlap_y, np.int64(LANES)
+    rows = height + overlap_y
+    cleared = 0
     for index in range(len(places)):
-        top, left = places[index, 0] * height - overlap_y // 2, places[index, 1] * width - overlap_x // 2
-        for row in range(rows):
-            for start in range(0, width + overlap_x + LANES // 2, LANES):
-                store(canvas, MARGIN + top + row, MARGIN + left + start, splat(0))
-    for index in range(len(places)):
+        while cleared < len(places) and places[cleared, 0] <= places[index, 0] + 1:  # just ahead, to stay in the cache
+            top, left = places[cleared, 0] * height - overlap_y // 2, places[cleared, 1] * width - overlap_x // 2
+            for row in range(rows):
+                for start in range(0, width + overlap_x + LANES // 2, LANES):
+                    store(canvas, MARGIN + top + row, MARGIN + left + start, splat(0))
+            cleared += 1
         cell_y, cell_x = places[index, 0], places[index, 1]
         top, left = cell_y * height - overlap_y // 2, cell_x * width - overlap_x // 2
         for start in range(0, width + overlap_x, LANES):
-            _mix(planes, sharp, picks[index], top, left + start, rows, block, sums)
+            _mix(planes, sharp, picks[index, :most_picks], top, left + start, rows, block, sums)
             across = window(start, width, overlap_x, cell_x == 0, cell_x == grid[1] - 1)
             for row in range(rows):
-                if row % fades == 0:
+                if row % LANES == 0:
                     store(block, 0, 0, window(row, height, overlap_y, cell_y == 0, cell_y == grid[0] - 1))
                 y, x = MARGIN + top + row, MARGIN + left + start
-                store(canvas, y, x, load(canvas, y, x) + load(sums, row, 0) * across * block[0, row % fades])
+                store(canvas, y, x, load(canvas, y, x) + load(sums, row, 0) * across * block[0, row % LANES])
 
 
 @inner
@@ -146,9 +146,12 @@ def _mix(
 ) -> None:
     for row in range(rows):
         store(sums, row, 0, splat(0))
+    weights = 0.0
+    for slot in range(len(picks)):
+        weights += picks[slot].weight
     for slot in range(len(picks)):
         chosen = picks[slot]
-        step, weight = 1 + chosen.by_field, splat(chosen.weight)
+        step, weight = 1 + chosen.by_field, splat(chosen.weight / weights)
         for parity in range(step if chosen.weight else 0):
             plane = planes[chosen.reference + REFERENCES * (chosen.by_field + parity)]
             y = top // step + np.float64(chosen.y) / (1 << plane.shift_y)

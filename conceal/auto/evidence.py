@@ -24,7 +24,7 @@ from conceal.kernels.lanes import (
 )
 
 RING_REACH = 72  # samples; from farther away a ring says nothing that the vectors do not
-_ALIKE = 0.125  # samples: candidates this close share one measurement
+_ALIKE = 1 / 64  # of a cell: candidates this close share one measurement
 _REFINE_STEP = 0.5
 _TRAJECTORY_ROWS = 10
 _REFINED = LANES - 1
@@ -41,7 +41,7 @@ def gather(jobs: np.ndarray, lumas: np.ndarray, sites: np.ndarray, target: np.nd
         for lane in range(LANES):
             if lane == _REFINED:
                 _refine(job, lumas, site, target, block)
-            twin = _twin(site, lane)
+            twin = _twin(site, lane, _ALIKE * job.size)
             if twin == lane:
                 _match(job, lumas, site, lane, target, block)
             else:
@@ -52,10 +52,10 @@ def gather(jobs: np.ndarray, lumas: np.ndarray, sites: np.ndarray, target: np.nd
 
 
 @inline
-def _twin(site: Site, lane: int) -> int:
+def _twin(site: Site, lane: int, alike: float) -> int:
     vectors = site.vectors
     for other in range(lane):
-        if abs(vectors[X, other] - vectors[X, lane]) + abs(vectors[Y, other] - vectors[Y, lane]) <= _ALIKE:
+        if abs(vectors[X, other] - vectors[X, lane]) + abs(vectors[Y, other] - vectors[Y, lane]) <= alike:
             return other
     return lane
 

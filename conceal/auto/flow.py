@@ -28,14 +28,15 @@ _FAR = 1e6
 _PARTNERS = ((0, 0), (0, -2), (0, 2), (-2, 0), (2, 0))  # blocks that may have a block's other vector
 
 
-def project(source: Picture, offset: int, gap: int, size: int, field: np.ndarray) -> None:
+def project(source: Picture, offset: int, gap: int, size: int, rows: np.ndarray, field: np.ndarray) -> None:
     """Carry each block of `source` along its trajectory to the picture `offset` before it, and fill `field` there.
 
-    Vectors are scaled to the distance `gap`. With no offset, lost blocks are left out.
+    Vectors are scaled to the distance `gap`. With no offset, lost blocks are left out. Only blocks in the
+    cell rows marked in `rows` are taken.
     """
     syntax = source.syntax
     maps = (np.ascontiguousarray(array) for array in (syntax.vectors_qpel, syntax.distances, syntax.lost))
-    _project(*maps, offset, gap, size, field)
+    _project(*maps, offset, gap, size, rows, field)
 
 
 def imply(source: Picture, offset: int, gap: int, size: int, field: np.ndarray) -> None:
@@ -80,19 +81,21 @@ def _project(
     offset: int,
     gap: int,
     size: int,
+    rows: np.ndarray,
     field: np.ndarray,
 ) -> None:
-    step = max(size // (2 * BLOCK), 1)
+    step, scale = max(size // (2 * BLOCK), 1), 1 / size
+    middle = step / 2 - step // 2  # of the blocks that one stands for
     for row in range(step // 2, distances.shape[1], step):
-        for column in range(step // 2, distances.shape[2], step):
+        for column in range(step // 2, distances.shape[2] if rows[row * BLOCK // size] else 0, step):
             first, second = np.int64(distances[0, row, column]), np.int64(distances[1, row, column])
             recovered = lost[row // BLOCKS_PER_MACROBLOCK, column // BLOCKS_PER_MACROBLOCK]
             if (first == 0 and second == 0) or (recovered and offset == 0):
                 continue
             speed_x, shift_x = _trajectory(vectors_qpel[:, row, column, 0], first, second, offset)
             speed_y, shift_y = _trajectory(vectors_qpel[:, row, column, 1], first, second, offset)
-            y = ((row // step + 0.5) * step * BLOCK + shift_y) / size
-            x = ((column // step + 0.5) * step * BLOCK + shift_x) / size
+            y = ((row + middle) * BLOCK + shift_y) * scale
+            x = ((column + middle) * BLOCK + shift_x) * scale
             if 0 <= y < field.shape[0] and 0 <= x < field.shape[1]:
                 closeness = (1 - abs(y - int(y) - 0.5)) * (1 - abs(x - int(x) - 0.5))
                 trust = _RECOVERED_TRUST if recovered else 1.0

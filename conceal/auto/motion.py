@@ -6,14 +6,15 @@ import numpy as np
 
 from conceal.auto import camera, flow
 from conceal.auto.grid import survey
+from conceal.auto.plan import FINEST_CELL, Plan
 from conceal.auto.search import measure
 from conceal.auto.site import JOB, Fact, Field
 from conceal.kernels.blocks import new_block
 from conceal.kernels.planes import describe
-from conceal.picture import Picture
+from conceal.picture import BLOCKS_PER_MACROBLOCK, Picture
 
-FINEST_CELL = 8
 _ENOUGH_RECEIVED = 0.15  # of a picture, to fit the camera's motion to
+_SPARSE_ROWS = 5  # far from the hole, one row of cells in this many is enough for the camera's motion
 _SPANNING_SHARE = 0.9  # of a later picture whose vectors cover the very time that was lost
 
 
@@ -33,26 +34,29 @@ def _compress(value: float) -> float:
 
 
 class Motion:
-    def __init__(self, picture: Picture, neighbours: Sequence[Picture], later: Picture | None, size: int) -> None:
+    def __init__(self, picture: Picture, neighbours: Sequence[Picture], later: Picture | None, plan: Plan) -> None:
         """Without planes in `picture`, only vectors are used. There must be a neighbour at another time."""
-        self.picture, self.size = picture, size
+        self.picture, self.plan, self.size = picture, plan, plan.size
         self.references = choose_references(picture, neighbours)
         self.gap = picture.time - self.references[0].time
         self.second_time = (picture.time - self.references[-1].time) / self.gap
         self.lost = np.ascontiguousarray(picture.syntax.lost)
-        self.cells = survey(self.lost, size)
+        self.cells = survey(self.lost, plan.size)
+        self._rows = self.cells["near"].any(axis=1) | plan.is_finest
+        self._rows[1::_SPARSE_ROWS] = True
         self.fields = np.zeros((len(Field), *self.cells.shape), flow.FLOW)
         self.job = np.zeros(1, JOB)
         pictures = [picture, self.references[0], self.references[-1]] if picture.planes else []
         self.planes = describe(pictures).T.copy()  # [plane, (the picture, its first and second reference)]
         self._facts = self.job["facts"][0]
+        self._project(picture, Field.OWN)
         self._expect(neighbours, later)
         self._observe()
         self._describe(later)
 
     def _project(self, source: Picture | None, field: Field) -> None:
         if source is not None:
-            flow.project(source, source.time - self.picture.time, self.gap, self.size, self.fields[field])
+            flow.project(source, source.time - self.picture.time, self.gap, self.size, self._rows, self.fields[field])
 
     def _measure(self, first: int, times: tuple[float, float], seeds: Field, field: Field) -> None:
         if len(self.planes) and times[0] != times[1]:
@@ -63,7 +67,8 @@ class Motion:
         """What other pictures lead one to expect. Each that is used has to be parsed, so few are."""
         time, fields = self.picture.time, self.fields
         partner = [self.picture.partner] if self.picture.partner else []
-        past = [other for other in (*partner, *neighbours) if other.time < time and _has_vectors(other)]
+        past = [other for other in (*partner, *neighbours) if other.time <= time and _has_vectors(other)]
+        past = past if self.plan.parses_past else []
         coming = [other for other in (later, *partner, *neighbours) if other and _has_vectors(other)]
         coming = [other for other in coming if other is later or other.time > time]
         fresh = bool(past) and past[0].time >= self.references[0].time and not past[0].intra
@@ -71,16 +76,20 @@ class Motion:
         self._project(past[0] if fresh else None, Field.PAST)
         self._project(coming[0] if coming else None, Field.LATER)
         self._project(
-            others[0] if others and (self.size == FINEST_CELL or not (fresh or coming)) else None, Field.OTHER
+            others[0] if others and (self.plan.is_finest or not (fresh or coming)) else None, Field.OTHER
         )
         if coming:
             flow.imply(coming[0], coming[0].time - time, self.gap, self.size, fields[Field.IMPLIED])
         has_later = flow.fill(fields[Field.LATER])
         has_other = flow.fill(fields[Field.OTHER])
-        if not fresh or self.size == FINEST_CELL:
-            self._measure(1, (1.0, self.second_time), Field.LATER if has_later else Field.OTHER, Field.PAST)
+        seeds = Field.LATER if has_later else Field.OTHER
+        if not (has_later or has_other):
+            fields[seeds] = fields[Field.OWN]
+            flow.fill(fields[seeds])
+        if not fresh or self.plan.is_finest:
+            self._measure(1, (1.0, self.second_time), seeds, Field.PAST)
         if not flow.fill(fields[Field.PAST]):
-            fields[Field.PAST] = fields[Field.LATER if has_later else Field.OTHER]
+            fields[Field.PAST] = fields[seeds]
         if not has_other:
             fields[Field.OTHER] = fields[Field.PAST]
         spanning = has_later and (self.second_time < 0 or coming[0].time < time)
@@ -92,10 +101,9 @@ class Motion:
     def _observe(self) -> None:
         """What the picture's own received part shows, and how that departs from the expectation."""
         own, expected = self.fields[Field.OWN], self.fields[Field.EXPECTED]
-        self._project(self.picture, Field.OWN)
         received = 1 - np.count_nonzero(self.lost) / self.lost.size
         self._facts[Fact.RECEIVED_SHARE] = received
-        self._facts[Fact.MOVING_SHARE] = min(own["trust"].mean() / received, 1) if received else 0
+        self._facts[Fact.MOVING_SHARE] = self._moving_share()
         self._measure(0, (0.0, 1.0), Field.EXPECTED, Field.OWN)
         seen = np.empty_like(own)
         flow.overlay(own, self.fields[Field.IMPLIED], seen)
@@ -110,6 +118,11 @@ class Motion:
             self._facts[Fact.LATER_ERROR] = _compress(change["error"][0])
         if not flow.fill(own):
             own["x"], own["y"] = expected["x"], expected["y"]
+
+    def _moving_share(self) -> float:
+        """Of the received macroblocks, those that are not intra."""
+        centres = self.picture.syntax.distances[:, 2::BLOCKS_PER_MACROBLOCK, 2::BLOCKS_PER_MACROBLOCK]
+        return np.count_nonzero((centres[0] | centres[1])[~self.lost]) / max(np.count_nonzero(~self.lost), 1)
 
     def _describe(self, later: Picture | None) -> None:
         self.job["size"], self.job["second_time"] = self.size, self.second_time

@@ -8,15 +8,13 @@ from conceal.auto.blend import PICK, blend, commit, new_canvas, pick
 from conceal.auto.candidates import propose
 from conceal.auto.evidence import gather
 from conceal.auto.interlace import mark_combed
-from conceal.auto.motion import FINEST_CELL, Motion
+from conceal.auto.motion import Motion
 from conceal.auto.record import record
 from conceal.auto.site import SITE, Term
 from conceal.auto.touch import new_terms, touch_up
 from conceal.kernels.blocks import new_block
+from conceal.kernels.lanes import LANES
 from conceal.kernels.planes import with_fields
-
-# The most fetches for a site, and the least weight worth one: for the finest cells, and for the others.
-_FINE_PICKS, _COARSE_PICKS = (12, 0.01), (4, 0.04)
 
 
 class Repair:
@@ -32,9 +30,8 @@ class Repair:
     def weigh(self, model: dict[str, np.ndarray]) -> None:
         motion = self.motion
         network.weigh(self.sites, len(motion.references), model)
-        most, least_weight = _FINE_PICKS if motion.size == FINEST_CELL else _COARSE_PICKS
-        self.picks = np.zeros((len(self.sites), most), PICK)
-        pick(self.sites, motion.second_time, least_weight, self.picks)
+        self.picks = np.zeros((len(self.sites), motion.plan.luma_picks), PICK)
+        pick(self.sites, motion.second_time, motion.plan.least_weight, self.picks)
         self.places = np.stack([self.sites["row"], self.sites["column"]], axis=1)
         self._references = motion.planes[:, 1:]
         if motion.picture.interlaced:
@@ -47,16 +44,8 @@ class Repair:
 
     def predict(self, plane: int) -> None:
         motion, planes = self.motion, self.motion.planes[plane]
-        blend(
-            self._references[plane],
-            plane == 0,
-            motion.cells.shape,
-            motion.size,
-            self.places,
-            self.picks,
-            self.canvas,
-            *self._blocks,
-        )
+        grid, most = (motion.cells.shape, motion.size, self.places), motion.plan.chroma_picks if plane else LANES
+        blend(self._references[plane], plane == 0, *grid, self.picks, most, self.canvas, *self._blocks)
         commit(planes, motion.lost, self.canvas)
 
     def inspect(self, plane: int) -> None:
@@ -70,19 +59,24 @@ class Repair:
 
     def paint(self, model: dict[str, np.ndarray]) -> int:
         """Predict and touch up all planes. Returns how many macroblocks are mostly spatial interpolation."""
-        motion, terms = self.motion, new_terms()
-        for plane, planes in enumerate(motion.planes):
+        motion = self.motion
+        self.predict(0)
+        self.inspect(0)
+        chosen = amounts.choose(self.touch_inputs(), motion.second_time, motion.lost, motion.plan.least_touch, model)
+        if motion.picture.interlaced:  # a blur would mix the fields
+            chosen.amounts[..., : Term.SOFTER + 1] *= 1 - self.picks["by_field"][:, 0].mean()
+        self._touch_up(0, chosen.amounts, chosen.luma)
+        for plane in range(1, len(motion.planes)):
             self.predict(plane)
-            self.inspect(plane)
-            if plane == 0:
-                chosen = amounts.choose(self.touch_inputs(), motion.second_time, motion.lost, model)
-                if motion.picture.interlaced:  # a blur would mix the fields
-                    chosen[..., : Term.SOFTER + 1] *= 1 - self.picks["by_field"][:, 0].mean()
-                wanted = motion.lost.copy()
-                wanted[motion.lost] = chosen[motion.lost].any(axis=1)
-            touch_up(planes, motion.lost, wanted, self.ends, self.edges, self.tones, chosen, self.canvas, terms)
-            commit(planes, wanted, self.canvas)
-        return int(np.count_nonzero(chosen[..., Term.SPATIAL] > 0.5))
+            if chosen.chroma.any():
+                self.inspect(plane)
+                self._touch_up(plane, chosen.amounts, chosen.chroma)
+        return int(np.count_nonzero(chosen.amounts[..., Term.SPATIAL] > 0.5))
+
+    def _touch_up(self, plane: int, chosen: np.ndarray, wanted: np.ndarray) -> None:
+        planes, lost = self.motion.planes[plane], self.motion.lost
+        touch_up(planes, lost, wanted, self.ends, self.edges, self.tones, chosen, self.canvas, new_terms())
+        commit(planes, wanted, self.canvas)
 
     def heaviest_vectors(self) -> np.ndarray:
         best = self.picks[:, 0]

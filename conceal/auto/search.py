@@ -13,7 +13,7 @@ MEASURED_TRUST = 0.75
 _COARSE_STEP, _FINE_STEP = 2.0, 0.25  # samples
 _MAX_MOVES = 10
 _PULL = 0.15  # grey levels of mean difference that a sample of distance from the seed costs
-_SPARSE = 3  # far from the hole, every third cell each way is enough for the camera's motion
+_SPARSE = 12  # far from the hole, about this many cells each way are enough for the camera's motion
 _POOR_MATCH = 12.0  # grey levels
 
 
@@ -69,11 +69,11 @@ def measure(
     A first time of 0 is the damaged picture itself, of which only received samples count.
     """
     rows, own = min(size + 4, LANES) if times[0] else min(size, LANES), times[0] == 0
-    span = times[1] - times[0]
+    span, step_between = times[1] - times[0], max(field.shape[0] // _SPARSE, 2)
     for row in range(field.shape[0]):
         for column in range(field.shape[1]):
             cell, flow, seed = cells[row, column], field[row, column], seeds[row, column]
-            sampled = row % _SPARSE == 1 and column % _SPARSE == 1
+            sampled = row % step_between == 1 and column % step_between == 1
             if flow.trust or not (cell.near or sampled) or (own and not cell.whole):
                 continue
             top, left = row * size + (size - rows) // 2, column * size + (size - LANES) // 2

@@ -11,6 +11,7 @@ from proxy.offline import repair_datagrams
 
 from conceal.auto.method import Auto
 from conceal.auto.motion import Motion, choose_references
+from conceal.auto.plan import PLANS, fitted
 from conceal.method import Effort
 from conceal.picture import MACROBLOCK, Picture, Syntax
 from proxy.loss.link import Link
@@ -44,7 +45,8 @@ class Situation:
         return errors * lost
 
     def motion(self, size: int) -> Motion:
-        return Motion(_copy(self.picture), self.neighbours, self.later, size)
+        plan = fitted(next(plan for plan in PLANS if plan.size == size), self.picture.syntax.lost)
+        return Motion(_copy(self.picture), self.neighbours, self.later, plan)
 
 
 def _copy(picture: Picture) -> Picture:

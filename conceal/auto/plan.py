@@ -1,0 +1,41 @@
+"""How much work a repair gets: finer for small pictures and small holes, so that its time stays bounded."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from conceal.method import Effort
+
+FINEST_CELL = 8
+_SMALL_PICTURE = 1700  # macroblocks: up to standard definition
+_LARGE_HOLE = 800  # macroblocks
+_SMALL_SHARE = 0.07  # of a picture: below it, matching samples near the hole costs less than parsing a picture
+
+
+@dataclass(frozen=True)
+class Plan:
+    size: int  # of a cell, in luma samples
+    luma_picks: int  # the most predictions that a cell blends
+    chroma_picks: int
+    least_weight: float  # of a prediction that is worth fetching
+    least_touch: float  # the smallest touch-up that is worth making, in grey levels
+    parses_past: bool = True  # else the motion before the loss is measured from samples
+
+    @property
+    def is_finest(self) -> bool:
+        return self.size == FINEST_CELL
+
+
+PLANS = (Plan(FINEST_CELL, 12, 6, 0.01, 0.0), Plan(16, 4, 2, 0.05, 1.0), Plan(32, 3, 1, 0.12, 3.0))
+
+
+def plan_for(lost: np.ndarray, effort: Effort = Effort.FULL) -> Plan:
+    count = np.count_nonzero(lost)
+    level = 0 if lost.size <= _SMALL_PICTURE else 1 if count <= _LARGE_HOLE else 2
+    plan = fitted(PLANS[min(level + Effort.FULL - effort, len(PLANS) - 1)], lost)
+    return replace(plan, luma_picks=1, least_touch=16.0) if level and effort == Effort.MINIMAL else plan
+
+
+def fitted(plan: Plan, lost: np.ndarray) -> Plan:
+    """One of PLANS, as it is used for this hole."""
+    return replace(plan, parses_past=plan.is_finest or bool(np.count_nonzero(lost) > _SMALL_SHARE * lost.size))
