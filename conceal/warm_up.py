@@ -17,6 +17,7 @@ def warm_up(method: Method, bit_depth: int = 8) -> None:
     for neighbours, intra, whole in product(([], [past, older], [past, future, older]), (False, True), (False, True)):
         for effort in Effort:
             picture = _picture(4, bit_depth, intra)
+            picture.interlaced, picture.partner = whole, _picture(3, bit_depth) if intra and whole else None
             _lose(picture.syntax, slice(0, 4) if whole else slice(1, 2))
             method.estimate(picture, neighbours)
             method.conceal(picture, neighbours, effort)

@@ -9,8 +9,9 @@ from conceal.auto.border import NO_EDGE, RESIDUAL
 from conceal.auto.candidates import compress, nearness
 from conceal.auto.search import grey_level
 from conceal.auto.site import FACTS, OUTCOMES, Outcome, Term
-from conceal.jit import inline, kernel
+from conceal.jit import kernel
 from conceal.kernels.lanes import LANES
+from conceal.parts import inline
 from conceal.picture import MACROBLOCK
 
 # Inputs are the sites' facts and outcomes, then four for each edge, then six for the picture.
@@ -65,7 +66,9 @@ class Chosen(NamedTuple):
     chroma: np.ndarray
 
 
-def choose(inputs: np.ndarray, second_time: float, lost: np.ndarray, least_touch: float, model: dict[str, np.ndarray]) -> Chosen:
+def choose(
+    inputs: np.ndarray, second_time: float, lost: np.ndarray, least_touch: float, model: dict[str, np.ndarray]
+) -> Chosen:
     """A macroblock is left alone unless some term would change it by more than about `least_touch` grey levels."""
     outputs = network.regress(inputs, model)[:, : len(Term)]
     outputs[:, Term.SPATIAL] = (outputs[:, Term.SPATIAL] * (1 + _SPATIAL_FLOOR) - _SPATIAL_FLOOR).clip(0, 1)

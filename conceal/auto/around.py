@@ -4,8 +4,8 @@ import numpy as np
 
 from conceal.auto.flow import at
 from conceal.auto.site import SUPPORTERS, Candidate, Job, Site, Trait, X, Y
-from conceal.jit import inline, inner
 from conceal.kernels.lanes import LANES, greatest, load, maximum, minimum, root, splat, store
+from conceal.parts import inline, inner
 
 # Sixteen places around a site, in cells, and how much each counts.
 _DOWN = np.array([0, -1, 1, 0, 0, -1, -1, 1, 1, -2, 2, 0, 0, 0, 0, 3])

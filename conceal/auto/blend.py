@@ -8,7 +8,7 @@ import numpy as np
 from conceal.auto.candidates import compress
 from conceal.auto.grid import MAX_OVERLAP, overlap_of
 from conceal.auto.site import REFERENCES, Outcome, Site, Trait, X, Y
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
 from conceal.kernels.blocks import fetch, fetch_linear
 from conceal.kernels.lanes import (
     LANES,
@@ -24,6 +24,7 @@ from conceal.kernels.lanes import (
     total,
 )
 from conceal.kernels.planes import write
+from conceal.parts import inline, inner
 from conceal.picture import MACROBLOCK
 
 MARGIN = MAX_OVERLAP  # of the canvas, above and to the left of the picture

@@ -3,10 +3,11 @@
 import numpy as np
 
 from conceal.auto.blend import MARGIN
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
 from conceal.kernels.blocks import first_lanes
 from conceal.kernels.lanes import LANES, Lanes, load, shift, splat, store, total
 from conceal.kernels.planes import Plane, read
+from conceal.parts import inline, inner
 from conceal.picture import MACROBLOCK
 
 RECEIVED, RESIDUAL = 0, 1
@@ -32,7 +33,7 @@ TONE = np.dtype(
 
 @kernel
 def find_ends(lost: np.ndarray, ends: np.ndarray) -> None:
-    """For each lost macroblock, the first and last row of its vertical run; NO_EDGE where that meets no received one."""
+    """For each lost macroblock, the first and last row of its vertical run; NO_EDGE at the picture's edge."""
     rows = lost.shape[0]
     for column in range(lost.shape[1]):
         for side in range(2):
@@ -48,7 +49,7 @@ def find_ends(lost: np.ndarray, ends: np.ndarray) -> None:
 def inspect(
     planes: np.ndarray, lost: np.ndarray, ends: np.ndarray, canvas: np.ndarray, edges: np.ndarray, tones: np.ndarray
 ) -> None:
-    """Fill `edges[row, column, side]` at the ends of runs, and `tones[0]`, for a picture's plane and its references'."""
+    """Fill `edges[row, column, side]` at the ends of runs, and `tones[0]`, from a plane and its two references."""
     plane, tone = planes[0], tones[0]
     height, width = MACROBLOCK >> plane.shift_y, MACROBLOCK >> plane.shift_x
     count = predicted = residual = square = product = miss = contrast = 0.0

@@ -3,7 +3,8 @@
 import numpy as np
 
 from conceal.auto.flow import length
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
+from conceal.parts import inline, inner
 
 # A vector is `terms[axis] . (1, u, v)`, where u and v are a cell's place as a share of the picture's width.
 AFFINE = np.dtype([("terms", np.float64, (2, 3)), ("error", np.float64), ("still", np.float64)])

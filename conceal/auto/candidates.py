@@ -7,8 +7,9 @@ from conceal.auto.camera import evaluate
 from conceal.auto.flow import at, length, limit, local_mean
 from conceal.auto.grid import ABOVE, BELOW, BESIDE, NO_PROBE, place_probes
 from conceal.auto.site import FACTS, Candidate, Fact, Field, Job, Site, X, Y
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
 from conceal.kernels.lanes import least, rough_log2, splat
+from conceal.parts import inline, inner
 
 _BORDER_CELLS = 2  # to each side of a probe
 _NEAR = 16.0  # samples

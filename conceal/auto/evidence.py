@@ -6,7 +6,7 @@ from conceal.auto.candidates import compress, put
 from conceal.auto.grid import BESIDE
 from conceal.auto.search import descend, grey_level, mismatch
 from conceal.auto.site import ANCHORS, Candidate, Fact, Job, Site, Trait, X, Y
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
 from conceal.kernels.blocks import fetch_linear, first_lanes
 from conceal.kernels.lanes import (
     LANES,
@@ -22,6 +22,7 @@ from conceal.kernels.lanes import (
     store,
     total,
 )
+from conceal.parts import inline, inner
 
 RING_REACH = 72  # samples; from farther away a ring says nothing that the vectors do not
 _ALIKE = 1 / 64  # of a cell: candidates this close share one measurement

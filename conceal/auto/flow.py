@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
+from conceal.parts import inline, inner
 from conceal.picture import BLOCK, BLOCKS_PER_MACROBLOCK, Picture
 
 FLOW = np.dtype(

@@ -5,8 +5,9 @@ A cell's window is the cell and a margin around it. A *site* is a cell whose win
 
 import numpy as np
 
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
 from conceal.kernels.lanes import LANES
+from conceal.parts import inline, inner
 from conceal.picture import MACROBLOCK
 
 MAX_OVERLAP = 16  # samples that the windows of adjacent cells share

@@ -75,9 +75,7 @@ class Motion:
         others = coming[1:] + past[fresh:]
         self._project(past[0] if fresh else None, Field.PAST)
         self._project(coming[0] if coming else None, Field.LATER)
-        self._project(
-            others[0] if others and (self.plan.is_finest or not (fresh or coming)) else None, Field.OTHER
-        )
+        self._project(others[0] if others and (self.plan.is_finest or not (fresh or coming)) else None, Field.OTHER)
         if coming:
             flow.imply(coming[0], coming[0].time - time, self.gap, self.size, fields[Field.IMPLIED])
         has_later = flow.fill(fields[Field.LATER])

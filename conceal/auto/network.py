@@ -6,8 +6,9 @@ from importlib.resources import files
 import numpy as np
 
 from conceal.auto.site import REFERENCES
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
 from conceal.kernels.lanes import LANES, Lanes, greatest, load, maximum, splat, store, total
+from conceal.parts import inline, inner
 
 FORMAT_VERSION = 1
 WEIGHTS_FILE = "weights.npz"

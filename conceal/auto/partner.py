@@ -33,7 +33,9 @@ def lean_on_partner(picture: Picture, partner: Picture, predicted: bool) -> int:
 
 
 @kernel
-def _lean(planes: np.ndarray, wanted: np.ndarray, vectors: np.ndarray, below: float, predicted: bool, block: np.ndarray) -> int:
+def _lean(
+    planes: np.ndarray, wanted: np.ndarray, vectors: np.ndarray, below: float, predicted: bool, block: np.ndarray
+) -> int:
     count = 0
     for row in range(wanted.shape[0]):
         for column in range(wanted.shape[1]):

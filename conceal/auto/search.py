@@ -4,10 +4,11 @@ import numpy as np
 
 from conceal.auto.flow import at, limit
 from conceal.auto.grid import is_lost
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
 from conceal.kernels.blocks import difference, fetch_linear, first_lanes
 from conceal.kernels.lanes import LANES, Lanes
 from conceal.kernels.planes import Plane
+from conceal.parts import inline, inner
 
 MEASURED_TRUST = 0.75
 _COARSE_STEP, _FINE_STEP = 2.0, 0.25  # samples

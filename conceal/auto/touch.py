@@ -8,10 +8,11 @@ import numpy as np
 from conceal.auto.blend import MARGIN
 from conceal.auto.border import NO_EDGE, RECEIVED, RESIDUAL
 from conceal.auto.site import Term
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
 from conceal.kernels.blocks import convolve
 from conceal.kernels.lanes import LANES, Lanes, lane_numbers, load, maximum, splat, store
 from conceal.kernels.planes import Plane, read
+from conceal.parts import inline, inner
 from conceal.picture import MACROBLOCK
 
 TERMS = len(Term)

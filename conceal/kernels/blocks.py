@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from conceal.jit import inline, inner
 from conceal.kernels.lanes import LANES, Lanes, lane_numbers, load, maximum, minimum, slide, splat, store, total
 from conceal.kernels.planes import Plane, holds_bytes, read, read_bytes
+from conceal.parts import inline, inner
 
 MAX_ROWS = 64
 TAPS = 6

@@ -12,8 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from conceal.jit import inline, inner
 from conceal.kernels.lanes import FLOATS, INTEGERS, LANES, Lanes, clip, lane_numbers, lanes_type, maximum, shift, splat
+from conceal.parts import inline, inner
 from conceal.picture import Picture
 
 PLANE = np.dtype(

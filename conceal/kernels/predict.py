@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
 from conceal.kernels.blocks import fetch, fetch_linear, new_block
 from conceal.kernels.lanes import load, splat, store
 from conceal.kernels.planes import describe, write
+from conceal.parts import inline, inner
 from conceal.picture import BLOCK, BLOCKS_PER_MACROBLOCK, Picture
 
 

@@ -7,7 +7,6 @@ from random import Random
 from unittest.mock import patch
 
 import numpy as np
-from proxy.offline import repair_datagrams
 
 from conceal.auto.method import Auto
 from conceal.auto.motion import Motion, choose_references
@@ -16,6 +15,7 @@ from conceal.method import Effort
 from conceal.picture import MACROBLOCK, Picture, Syntax
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
+from proxy.offline import repair_datagrams
 from proxy.trial.transmission import Transmission
 
 _NEIGHBOURS = 4

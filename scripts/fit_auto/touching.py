@@ -43,7 +43,9 @@ def examples_of(situation: Situation, size: int, model: Model, rng: np.random.Ge
         places[chosen, 0], :, places[chosen, 1]
     ]
     flat = terms.reshape(len(chosen), TERMS + 1, -1)
-    weight = np.float32(situation.importance / (situation.other_error + np.square(error).sum()) * len(places) / len(chosen))
+    weight = np.float32(
+        situation.importance / (situation.other_error + np.square(error).sum()) * len(places) / len(chosen)
+    )
     return Examples(_by_macroblock(inputs)[chosen], flat @ flat.transpose(0, 2, 1) * weight)
 
 

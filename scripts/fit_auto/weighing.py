@@ -151,7 +151,9 @@ def _loss_and_slopes(holes: list[Hole], weights: np.ndarray) -> tuple[float, np.
         start, error = at, hole.other_error
         for example in hole.examples:
             own = slice(at, at := at + len(example.facts))
-            error += example.weight * _blend_error(example.errors, example.windows, example.corners, weights[own], slopes[own])
+            error += example.weight * _blend_error(
+                example.errors, example.windows, example.corners, weights[own], slopes[own]
+            )
             slopes[own] *= example.weight
         loss += hole.importance * np.log(error / hole.other_error)
         slopes[start:at] *= hole.importance / error
@@ -202,7 +204,9 @@ def fit(holes: list[Hole], steps: int, rng: np.random.Generator) -> Model:
 
     def gradient(model: Model) -> Model:
         chosen = rng.choice(len(holes), _BATCH, p=chances)
-        return loss_and_gradient(model, [holes[i]._replace(importance=holes[i].importance / chances[i]) for i in chosen])[1]
+        return loss_and_gradient(
+            model, [holes[i]._replace(importance=holes[i].importance / chances[i]) for i in chosen]
+        )[1]
 
     descend(model, gradient, steps, _RATE, _DECAY)
     return model
@@ -214,5 +218,7 @@ def _stake(hole: Hole) -> float:
     for example in hole.examples:
         weights = np.zeros(example.errors.shape[:2], np.float32)
         weights[:, :LANES] = 1 / LANES
-        error += example.weight * _blend_error(example.errors, example.windows, example.corners, weights, weights.copy())
+        error += example.weight * _blend_error(
+            example.errors, example.windows, example.corners, weights, weights.copy()
+        )
     return hole.importance * error / (error + hole.other_error)

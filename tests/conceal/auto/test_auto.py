@@ -69,13 +69,16 @@ def test_a_picture_between_two_others_is_interpolated_from_both():
     assert picture.syntax.distances[:, 9, 13].tolist() == [2, -4]
 
 
-def test_hindsight_corrects_motion_that_began_in_the_lost_picture():
-    picture, still = panning(2), [panning(time, (0, 0)) for time in (0, -2)]
+def test_hindsight_finds_motion_that_changed_in_the_lost_picture():
+    picture, before = panning(2), [panning(time, (-0.5, 0.5)) for time in (0, -2)]
+    before[1].planes[0][:] ^= np.random.default_rng(0).integers(0, 16, (96, 128), np.uint8)  # a camera's noise
+    later = replace(panning(1, distance=1), planes=())
+    later.syntax.vectors_qpel[1], later.syntax.distances[1] = -later.syntax.vectors_qpel[0], -1
     truth = lose(picture, ALL)
-    Auto().conceal(picture, still)
-    before = hole_psnr(picture, truth)
-    Auto().revise(picture, still, replace(panning(4), planes=()))
-    assert hole_psnr(picture, truth) > before + 3
+    Auto().conceal(picture, before)
+    first = hole_psnr(picture, truth)
+    Auto().revise(picture, before, later)
+    assert hole_psnr(picture, truth) > first + 5
 
 
 def test_the_estimate_needs_no_samples():
@@ -120,11 +123,31 @@ def test_interlaced_motion_is_repaired_field_by_field():
     assert hole_psnr(picture, truth) > GOOD_DB - 4
 
 
-def test_a_lost_field_takes_its_motion_from_its_partner():
-    picture = replace(panning(3), partner=panning(2), bottom_field=True)
+def fields_of(time, **scene):
+    """The top and bottom field of an interlaced frame."""
+    frame, speed = panning(time, (1.25, 0), size=(128, 192), lag=1, **scene), (1.25, 0)
+    return [
+        replace(panning(time + bottom, speed), planes=tuple(p[bottom::2] for p in frame.planes), bottom_field=bottom)
+        for bottom in (False, True)
+    ]
+
+
+@pytest.mark.parametrize("bottom", [False, True])
+def test_a_lost_field_is_predicted_from_fields_of_its_parity(bottom):
+    fields = fields_of(4)
+    picture = replace(fields[bottom], partner=fields[not bottom])
     truth = lose(picture, ALL)
-    Auto().conceal(picture, [panning(1, intra=True)])
-    assert hole_psnr(picture, truth) > GOOD_DB - 8
+    Auto().conceal(picture, [fields_of(time)[bottom] for time in (2, 0)])
+    assert hole_psnr(picture, truth) > GOOD_DB
+
+
+@pytest.mark.parametrize("earlier", [[], [2, 0]], ids=["first frame", "scene cut"])
+def test_a_lost_field_with_nothing_like_it_before_is_rebuilt_from_its_partner(earlier):
+    top, bottom = fields_of(4)
+    picture = replace(bottom, partner=top)
+    truth = lose(picture, ALL)
+    assert Auto().conceal(picture, [fields_of(time, seed=3)[1] for time in earlier]) == {"spatial": 48}
+    assert hole_psnr(picture, truth) > 23  # the other scene gets about 14
 
 
 def random_picture(rng, time, width, height, shifts, depth):
