@@ -48,7 +48,7 @@ def test_any_lost_picture(params, burst):
         assert needed <= set(result)
 
 
-@pytest.mark.parametrize("pixel_format", ["yuv420p", "yuv420p10le", "yuv422p", "yuv444p", "gray"])
+@pytest.mark.parametrize("pixel_format", ["yuv420p", "yuv420p10le", "yuv422p", "yuv444p12le", "gray"])
 @pytest.mark.parametrize("lost_slices", [{0}, {1}, {0, 2}])
 def test_lost_slices(pixel_format, lost_slices):
     pictures = units_of(coded(f"{SLICED}:{PYRAMID}", pixel_format=pixel_format))

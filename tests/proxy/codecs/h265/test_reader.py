@@ -18,7 +18,7 @@ STREAMS = [
     ("qp=2:cu-lossless=1:rd=3", "yuv420p"),
     ("lossless=1", "yuv420p"),
     (ALL_TOOLS, "yuv422p10le"),
-    (ALL_TOOLS, "yuv444p"),
+    (ALL_TOOLS, "yuv444p12le"),
     ("", "gray"),
 ]
 _TAPS = np.array([[0, 0, 0, 64, 0, 0, 0, 0], [-1, 4, -10, 58, 17, -5, 1, 0], [-1, 4, -11, 40, 40, -11, 4, -1]])
