@@ -16,7 +16,7 @@ _FEW = 12  # with fewer intervals than this, reordering and loss can hide the sh
 class Timeline:
     def __init__(self, usual_step: int) -> None:
         self._usual_step = usual_step
-        self._ticks_per_order: float | None = None  # between the last two frames with no loss between them
+        self._ticks_per_order: float | None = None  # between two successive frames, with no loss if any such came
         self._times: deque[int] = deque(maxlen=_WINDOW)
         self._stamps: deque[int] = deque(maxlen=_WINDOW)
         self._declared_rate: Fraction | None = None
@@ -50,11 +50,11 @@ class Timeline:
         if coded.timestamp is None:
             return
         self._stamps.append(coded.timestamp)
-        if self._previous and not after_loss:
+        if self._previous:
             epoch, previous_time, previous_stamp = self._previous
-            if epoch == coded.epoch and time != previous_time:
+            if epoch == coded.epoch and time != previous_time and not (after_loss and self._ticks_per_order):
                 self._ticks_per_order = (coded.timestamp - previous_stamp) / (time - previous_time)
-            if epoch == coded.epoch and time < previous_time:
+            if epoch == coded.epoch and time < previous_time and not after_loss:
                 self.stamps_give_order = coded.timestamp < previous_stamp
         self._previous = (coded.epoch, time, coded.timestamp)
 
