@@ -42,13 +42,15 @@ def frames_with_exports(pictures):
             frames.append([picture])
     decoder = av.CodecContext.create("h264", "r")
     decoder.thread_count, decoder.options = 1, {"flags2": "+export_mvs+showall"}
-    for index, frame in enumerate([*frames, None]):
-        packet = None
-        if frame is not None:
-            sets = [unit for picture in frame for pps in picture.parameter_sets for unit in (pps.sps.data, pps.data)]
-            slices = [source.data for picture in frame for source in picture.slices]
-            packet = av.Packet(b"".join(b"\0\0\1" + unit for unit in sets + slices))
-            packet.pts = index
+    decoder.reorder_depth = 16  # with less, it drops pictures of streams that do not declare their depth
+    packets = []
+    for index, frame in enumerate(frames):
+        for picture in frame:
+            sets = [unit for pps in picture.parameter_sets for unit in (pps.sps.data, pps.data)]
+            units = sets + [source.data for source in picture.slices]
+            packets.append(av.Packet(b"".join(b"\0\0\1" + unit for unit in units) + bytes(64)))
+            packets[-1].pts = index
+    for packet in [*packets, None]:
         for decoded in decoder.decode(packet):
             exported = decoded.side_data.get("MOTION_VECTORS")
             if exported is not None:
