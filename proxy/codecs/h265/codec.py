@@ -20,6 +20,8 @@ from proxy.units import Unit
 class H265Codec(Codec):
     """Decodes the base layer, and ignores any other."""
 
+    usual_order_step = 1
+
     def __init__(self, native_concealment: bool = False) -> None:
         super().__init__(native_concealment)
         self._sets = ParameterSets()

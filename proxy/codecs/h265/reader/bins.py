@@ -1,6 +1,6 @@
 """Binarisations that several syntax elements share (9.3.3)."""
 
-from conceal.jit import inner
+from conceal.parts import inner
 from proxy.codecs.cabac.decoder import bypass, bypass_bits
 from proxy.codecs.h265.reader.integers import int64
 from proxy.codecs.vlc import State

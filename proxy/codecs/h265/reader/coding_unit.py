@@ -1,6 +1,6 @@
 """Coding units (7.3.8.5) and the quadtree that holds them (7.3.8.4)."""
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision, terminate
 from proxy.codecs.h265.reader import contexts
 from proxy.codecs.h265.reader.integers import ONE

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inner
+from conceal.parts import inner
 from conceal.picture import INTRA_DC, INTRA_PLANE, NOT_INTRA, Syntax
 from proxy.codecs.h265.reader.motion import distance_of, x_of, y_of
 from proxy.codecs.h265.reader.state import UNIT

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bits_read, bypass_bits, decision, start
 from proxy.codecs.h265.reader.bins import bypass_unary
 from proxy.codecs.h265.reader.contexts import INTRA_CHROMA_PRED_MODE, PREV_INTRA_LUMA_PRED_FLAG

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.h265.reader.integers import ZERO
 from proxy.codecs.h265.reader.motion import PICTURE_MASK, VECTOR_MASK
 from proxy.codecs.h265.reader.quadtree import select_part

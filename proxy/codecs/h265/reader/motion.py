@@ -3,7 +3,7 @@
 bits 0-15: x    16-31: y    32-47: distance in picture order    48: long-term    49 on: ref_idx
 """
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.h265.reader.integers import int64
 
 VECTOR_MASK = (1 << 32) - 1

@@ -1,6 +1,6 @@
 """Inter prediction units (7.3.8.6, 7.3.8.9)."""
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision
 from proxy.codecs.h265.reader import contexts
 from proxy.codecs.h265.reader.bins import bypass_unary, exp_golomb

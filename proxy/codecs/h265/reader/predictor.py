@@ -1,6 +1,6 @@
 """Motion vector predictors (8.5.3.2.6 and 8.5.3.2.7). All words here point into the wanted reference, or are 0."""
 
-from conceal.jit import inner
+from conceal.parts import inner
 from proxy.codecs.h265.reader.integers import int64
 from proxy.codecs.h265.reader.motion import LONG_TERM_MASK, PICTURE_MASK, retarget
 from proxy.codecs.h265.reader.state import L0, L1

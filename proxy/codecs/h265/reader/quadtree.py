@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.h265.reader.contexts import SPLIT_CU_FLAG
 from proxy.codecs.h265.reader.state import UNIT
 from proxy.codecs.h265.reader.window import DEPTH_MASK, cell, word_at

@@ -1,6 +1,6 @@
 """Reading past a transform block's coefficients (7.3.8.11). Values are kept only where they steer the parsing."""
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision, decision_inline
 from proxy.codecs.h265.reader import contexts
 from proxy.codecs.h265.reader.bins import bypass_unary, exp_golomb

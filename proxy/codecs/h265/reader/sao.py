@@ -1,6 +1,6 @@
 """Reading past a CTB's sample adaptive offsets (7.3.8.3)."""
 
-from conceal.jit import inner
+from conceal.parts import inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision
 from proxy.codecs.h265.reader.bins import bypass_unary
 from proxy.codecs.h265.reader.contexts import SAO_MERGE_FLAG, SAO_TYPE_IDX

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
+from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bits_read, offset, start, terminate
 from proxy.codecs.h265.reader import window
 from proxy.codecs.h265.reader.coding_unit import read_inter_prediction, read_intra_prediction, read_modes, read_splits

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.h265.reader.motion import LONG_TERM_MASK, retarget
 from proxy.codecs.h265.reader.window import cell, word_at
 from proxy.codecs.vlc import State

@@ -3,7 +3,7 @@
 A node's chroma flags are four bits: cbf_cb and cbf_cr, each with a second for the lower block in 4:2:2.
 """
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision
 from proxy.codecs.h265.reader import contexts
 from proxy.codecs.h265.reader.bins import exp_golomb

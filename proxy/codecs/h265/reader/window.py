@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from conceal.jit import inline, inner
+from conceal.parts import inline, inner
 from proxy.codecs.h265.reader.state import L0, L1, UNIT, WINDOW_STRIDE
 from proxy.codecs.vlc import State
 

@@ -6,7 +6,8 @@ its vectors, or that it is intra. In an I slice all are intra.
 
 import numpy as np
 
-from conceal.jit import inline, inner, kernel
+from conceal.jit import kernel
+from conceal.parts import inline, inner
 from conceal.picture import NOT_INTRA
 from proxy.codecs.cabac.encoder import Encoder, bypass_bits, decision, encoder_fields, exp_golomb, start, terminate
 from proxy.codecs.h265.reader import contexts, window
