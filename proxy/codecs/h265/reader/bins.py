@@ -2,10 +2,9 @@
 
 from conceal.parts import inner
 from proxy.codecs.cabac.decoder import bypass, bypass_bits
-from proxy.codecs.h265.reader.integers import int64
 from proxy.codecs.vlc import State
 
-MAX_PREFIX = int64(20)  # no value in range has as many leading ones
+MAX_PREFIX = 20  # no value in range has as many leading ones
 
 
 @inner

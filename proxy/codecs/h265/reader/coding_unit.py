@@ -3,7 +3,6 @@
 from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision, terminate
 from proxy.codecs.h265.reader import contexts
-from proxy.codecs.h265.reader.integers import ONE
 from proxy.codecs.h265.reader.intra import read_intra_modes, skip_pcm_samples
 from proxy.codecs.h265.reader.prediction_unit import read_merged_unit, read_predicted_unit
 from proxy.codecs.h265.reader.quadtree import PART_COUNTS, fits_picture, select_part, split_cu_context
@@ -45,7 +44,7 @@ def _read_part_mode(state: State) -> int:
         if not stacked and state.log2_cb_size > 3 and not decision(state, contexts.PART_MODE + 2):
             return PART_NxN
     elif state.amp_enabled_flag and not decision(state, contexts.PART_MODE + 3):
-        return (PART_2NxnU if stacked else PART_nLx2N) + bypass_bits(state, ONE)
+        return (PART_2NxnU if stacked else PART_nLx2N) + bypass_bits(state, 1)
     return PART_2NxN if stacked else PART_Nx2N
 
 

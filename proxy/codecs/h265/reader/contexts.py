@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 
 from proxy.codecs.cabac.tables import initial_contexts
-from proxy.codecs.h265.reader.integers import int64
 
 _UNUSED = 154
 _INIT_VALUES: list[list[int]] = [[], [], []]
@@ -16,7 +15,7 @@ def _element(*by_init_type: str) -> int:
     first, count = len(_INIT_VALUES[0]), len(by_init_type[-1].split())
     for row, text in zip(_INIT_VALUES, by_init_type, strict=True):
         row += [*map(int, text.split()), *[_UNUSED] * count][:count]
-    return int64(first)
+    return first
 
 
 SAO_MERGE_FLAG = _element("153", "153", "153")

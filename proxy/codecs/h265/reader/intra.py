@@ -6,13 +6,12 @@ from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bits_read, bypass_bits, decision, start
 from proxy.codecs.h265.reader.bins import bypass_unary
 from proxy.codecs.h265.reader.contexts import INTRA_CHROMA_PRED_MODE, PREV_INTRA_LUMA_PRED_FLAG
-from proxy.codecs.h265.reader.integers import ZERO, int64
 from proxy.codecs.h265.reader.quadtree import PART_COUNTS, select_part
 from proxy.codecs.h265.reader.state import UNIT
 from proxy.codecs.h265.reader.window import MODE_SHIFT, cell, fill, word_at
 from proxy.codecs.vlc import State
 
-PLANAR, DC, HORIZONTAL, VERTICAL, DIAGONAL = (int64(mode) for mode in (0, 1, 10, 26, 34))
+PLANAR, DC, HORIZONTAL, VERTICAL, DIAGONAL = 0, 1, 10, 26, 34
 _CHROMA_MODES = np.array([PLANAR, VERTICAL, HORIZONTAL, DC])  # Table 8-2
 _MODES_422 = np.array(  # Table 8-3
     "0 1 2 2 2 2 3 5 7 8 10 11 13 15 16 18 19 20 21 22 23 23 24 24 25 25 26 27 27 28 28 29 29 30 31".split(), np.int64
@@ -41,9 +40,9 @@ def _read_luma_mode(state: State, prev_intra_luma_pred_flag: int) -> int:
     left, above = _mode_at(state, state.pb_x - 1, state.pb_y), _mode_at(state, state.pb_x, state.pb_y - 1)
     first, second, third = _most_probable_modes(left, above)
     if prev_intra_luma_pred_flag:
-        mpm_idx = bypass_unary(state, int64(2))
+        mpm_idx = bypass_unary(state, 2)
         return first if mpm_idx == 0 else second if mpm_idx == 1 else third
-    rem_intra_luma_pred_mode = mode = bypass_bits(state, int64(5))
+    rem_intra_luma_pred_mode = mode = bypass_bits(state, 5)
     for _ in range(3):  # count past the probable modes
         mode = rem_intra_luma_pred_mode + (first <= mode) + (second <= mode) + (third <= mode)
     return mode
@@ -53,7 +52,7 @@ def _read_luma_mode(state: State, prev_intra_luma_pred_flag: int) -> int:
 def _read_chroma_mode(state: State, luma_mode: int) -> int:
     mode = luma_mode
     if decision(state, INTRA_CHROMA_PRED_MODE):
-        mode = _CHROMA_MODES[bypass_bits(state, int64(2))]
+        mode = _CHROMA_MODES[bypass_bits(state, 2)]
         if mode == luma_mode:
             mode = DIAGONAL
     return _MODES_422[mode] if state.chroma_array_type == 2 else mode
@@ -68,7 +67,7 @@ def read_intra_modes(state: State) -> None:
     for part_idx in range(parts):
         select_part(state, part_idx)
         mode = state.intra_modes[part_idx, 0] = _read_luma_mode(state, flags >> part_idx & 1)
-        fill(state, ZERO, ZERO, mode)
+        fill(state, 0, 0, mode)
     chroma_mode = 0
     for part_idx in range(parts if state.chroma_array_type else 0):
         if part_idx == 0 or state.chroma_array_type == 3:
@@ -84,5 +83,5 @@ def skip_pcm_samples(state: State) -> None:
     state.position = bits_read(state) + 7 & -8
     state.position += luma_samples * state.pcm_bit_depth_luma + chroma_samples * state.pcm_bit_depth_chroma
     start(state)
-    select_part(state, ZERO)
-    fill(state, ZERO, ZERO, DC)
+    select_part(state, 0)
+    fill(state, 0, 0, DC)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from conceal.parts import inline, inner
-from proxy.codecs.h265.reader.integers import ZERO
 from proxy.codecs.h265.reader.motion import PICTURE_MASK, VECTOR_MASK
 from proxy.codecs.h265.reader.quadtree import select_part
 from proxy.codecs.h265.reader.state import L0, L1
@@ -52,7 +51,7 @@ def _spatial_candidates(state: State) -> int:
     # The second of two partitions does not merge with the first.
     a1 = NOWHERE if second and state.pb_height == size else _neighbour(state, left, bottom)
     b1 = NOWHERE if second and state.pb_width == size else _neighbour(state, right, top)
-    count = _append(state, ZERO, word_at(state, a1, L0), word_at(state, a1, L1))
+    count = _append(state, 0, word_at(state, a1, L0), word_at(state, a1, L1))
     count = _append_spatial(state, count, b1, a1, a1)
     count = _append_spatial(state, count, _neighbour(state, right + 1, top), b1, b1)
     count = _append_spatial(state, count, _neighbour(state, left, bottom + 1), a1, a1)

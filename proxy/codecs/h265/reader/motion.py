@@ -4,13 +4,12 @@ bits 0-15: x    16-31: y    32-47: distance in picture order    48: long-term   
 """
 
 from conceal.parts import inline, inner
-from proxy.codecs.h265.reader.integers import int64
 
 VECTOR_MASK = (1 << 32) - 1
 LONG_TERM_MASK = 1 << 48
 REF_IDX_SHIFT = 49
 PICTURE_MASK = 0xFFFF << 32 | LONG_TERM_MASK
-_VECTOR_LIMIT, _DISTANCE_LIMIT, _FACTOR_LIMIT = int64(0x8000), int64(128), int64(4096)
+_VECTOR_LIMIT, _DISTANCE_LIMIT, _FACTOR_LIMIT = 0x8000, 128, 4096
 
 
 def reference_word(distance: int, long_term: bool, ref_idx: int) -> int:

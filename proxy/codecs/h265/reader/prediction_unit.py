@@ -4,7 +4,6 @@ from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision
 from proxy.codecs.h265.reader import contexts
 from proxy.codecs.h265.reader.bins import bypass_unary, exp_golomb
-from proxy.codecs.h265.reader.integers import ONE, ZERO, int64
 from proxy.codecs.h265.reader.merge import merged_motion
 from proxy.codecs.h265.reader.motion import vector, x_of, y_of
 from proxy.codecs.h265.reader.predictor import predicted_motion
@@ -12,7 +11,7 @@ from proxy.codecs.h265.reader.state import L1
 from proxy.codecs.h265.reader.window import fill
 from proxy.codecs.vlc import State
 
-INTER = int64(-1)  # in place of an intra mode
+INTER = -1  # in place of an intra mode
 PRED_L0, PRED_L1, PRED_BI = 1, 2, 3  # a bit for each list
 
 
@@ -29,9 +28,7 @@ def _read_inter_pred_idc(state: State) -> int:
 @inline
 def _read_ref_idx(state: State, maximum: int) -> int:
     ref_idx = 0
-    while ref_idx < maximum and (
-        decision(state, contexts.REF_IDX + ref_idx) if ref_idx < 2 else bypass_bits(state, ONE)
-    ):
+    while ref_idx < maximum and (decision(state, contexts.REF_IDX + ref_idx) if ref_idx < 2 else bypass_bits(state, 1)):
         ref_idx += 1
     return ref_idx
 
@@ -40,8 +37,8 @@ def _read_ref_idx(state: State, maximum: int) -> int:
 def _read_mvd_component(state: State, magnitude: int) -> int:
     """`magnitude` is what the two flags say: 0, 1, or 2 for anything more."""
     if magnitude == 2:
-        magnitude += exp_golomb(state, ONE)  # abs_mvd_minus2
-    return -magnitude if magnitude and bypass_bits(state, ONE) else magnitude
+        magnitude += exp_golomb(state, 1)  # abs_mvd_minus2
+    return -magnitude if magnitude and bypass_bits(state, 1) else magnitude
 
 
 @inline
@@ -56,7 +53,7 @@ def _read_mvd(state: State) -> tuple[int, int]:
 
 @inner
 def read_merged_unit(state: State) -> None:
-    merge_idx = motion_l0 = motion_l1 = ZERO
+    merge_idx = motion_l0 = motion_l1 = 0
     if state.max_num_merge_cand > 1 and decision(state, contexts.MERGE_IDX):
         merge_idx = 1 + bypass_unary(state, state.max_num_merge_cand - 2)
     if state.derives_motion:
@@ -68,7 +65,7 @@ def read_merged_unit(state: State) -> None:
 def read_predicted_unit(state: State) -> None:
     """One with vectors of its own."""
     inter_pred_idc = _read_inter_pred_idc(state)
-    motion_l0 = motion_l1 = ZERO
+    motion_l0 = motion_l1 = 0
     for list_x in range(2):
         if inter_pred_idc >> list_x & 1:
             reference = state.references[list_x, _read_ref_idx(state, state.list_lengths[list_x] - 1)]

@@ -1,14 +1,11 @@
 """Motion vector predictors (8.5.3.2.6 and 8.5.3.2.7). All words here point into the wanted reference, or are 0."""
 
 from conceal.parts import inner
-from proxy.codecs.h265.reader.integers import int64
 from proxy.codecs.h265.reader.motion import LONG_TERM_MASK, PICTURE_MASK, retarget
 from proxy.codecs.h265.reader.state import L0, L1
 from proxy.codecs.h265.reader.temporal import temporal_candidate
 from proxy.codecs.h265.reader.window import NOWHERE, cell, word_at
 from proxy.codecs.vlc import State
-
-_SAME_PICTURE, _SAME_TERM = int64(PICTURE_MASK), int64(LONG_TERM_MASK)
 
 
 @inner
@@ -27,16 +24,16 @@ def predicted_motion(state: State, list_x: int, reference: int, mvp_flag: int) -
     left, top = state.pb_x - 1, state.pb_y - 1
     right, bottom = left + state.pb_width, top + state.pb_height
     a0, a1 = cell(left, bottom + 1), cell(left, bottom)
-    beside, above = (a0, a1, int64(NOWHERE)), (cell(right + 1, top), cell(right, top), cell(left, top))
-    second = _first_match(state, above, list_x, reference, _SAME_PICTURE)
+    beside, above = (a0, a1, NOWHERE), (cell(right + 1, top), cell(right, top), cell(left, top))
+    second = _first_match(state, above, list_x, reference, PICTURE_MASK)
     if (
         word_at(state, a0, L0) | word_at(state, a0, L1) | word_at(state, a1, L0) | word_at(state, a1, L1)
     ):  # isScaledFlag
-        first = _first_match(state, beside, list_x, reference, _SAME_PICTURE)
+        first = _first_match(state, beside, list_x, reference, PICTURE_MASK)
         if not first:
-            first = _first_match(state, beside, list_x, reference, _SAME_TERM)
+            first = _first_match(state, beside, list_x, reference, LONG_TERM_MASK)
     else:
-        first, second = second, _first_match(state, above, list_x, reference, _SAME_TERM)
+        first, second = second, _first_match(state, above, list_x, reference, LONG_TERM_MASK)
     if not first or first == second:
         first, second = second, 0
     chosen = second if mvp_flag else first

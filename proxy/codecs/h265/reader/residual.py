@@ -4,13 +4,12 @@ from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision, decision_inline
 from proxy.codecs.h265.reader import contexts
 from proxy.codecs.h265.reader.bins import bypass_unary, exp_golomb
-from proxy.codecs.h265.reader.integers import ZERO, int64
 from proxy.codecs.h265.reader.scans import SCAN_PLACE, SCAN_POSITION, SIG_CTX, VERTICAL_SCAN, WHOLE_BLOCK
 from proxy.codecs.vlc import State
 
 CHROMA_SIG_CTX = 27
 FLAGGED_LEVELS = 8  # in a sub-block, this many have a coeff_abs_level_greater1_flag
-RICE_PREFIX_LIMIT = int64(4)
+RICE_PREFIX_LIMIT = 4
 
 
 @inner
@@ -39,7 +38,7 @@ def _read_last_position(state: State, log2_size: int, chroma: int, scan_idx: int
     if scan_idx == VERTICAL_SCAN:
         x, y = y, x
     sub_block = SCAN_POSITION[log2_size - 2, scan_idx, 8 * (y >> 2) + (x >> 2)]
-    return int64(sub_block), int64(SCAN_POSITION[2, scan_idx, 8 * (y & 3) + (x & 3)])
+    return sub_block, int(SCAN_POSITION[2, scan_idx, 8 * (y & 3) + (x & 3)])
 
 
 @inline
@@ -79,7 +78,7 @@ def _skip_remaining_levels(state: State, count: int, greater1_flags: int, greate
     """coeff_abs_level_remaining (9.3.3.11)."""
     first_greater1 = greater1_flags & -greater1_flags
     escaped = (greater1_flags ^ first_greater1 * (1 - greater2_flag) | -1 << FLAGGED_LEVELS) & (1 << count) - 1
-    rice = ZERO
+    rice = 0
     while escaped:
         current = escaped & -escaped
         escaped ^= current
@@ -107,7 +106,7 @@ def skip_residual(state: State, log2_size: int, chroma: int, scan_idx: int) -> N
     last_sub_block, last_scan_pos = _read_last_position(state, log2_size, chroma, scan_idx)
     coded_sub_blocks = greater1_flags = 0
     for sub_block in range(last_sub_block, -1, -1):
-        place = int64(SCAN_PLACE[log2_size - 2, scan_idx, sub_block])
+        place = int(SCAN_PLACE[log2_size - 2, scan_idx, sub_block])
         around = coded_sub_blocks >> place
         prev_csbf = around >> 1 & (place & 7 < 7) | (around >> 8 & (place < 56)) << 1
         flagged = 0 < sub_block < last_sub_block

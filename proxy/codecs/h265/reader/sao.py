@@ -4,7 +4,6 @@ from conceal.parts import inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision
 from proxy.codecs.h265.reader.bins import bypass_unary
 from proxy.codecs.h265.reader.contexts import SAO_MERGE_FLAG, SAO_TYPE_IDX
-from proxy.codecs.h265.reader.integers import ONE
 from proxy.codecs.vlc import State
 
 BAND_OFFSET = 1
@@ -22,7 +21,7 @@ def skip_sao(state: State) -> None:
     sao_type_idx = 0
     for c_idx in range(1 - state.slice_sao_luma_flag, 1 + 2 * state.slice_sao_chroma_flag):
         if c_idx < 2:
-            sao_type_idx = 1 + bypass_bits(state, ONE) if decision(state, SAO_TYPE_IDX) else 0
+            sao_type_idx = 1 + bypass_bits(state, 1) if decision(state, SAO_TYPE_IDX) else 0
         if sao_type_idx:
             signs = 0
             for _ in range(4):

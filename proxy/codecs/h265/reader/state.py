@@ -5,11 +5,10 @@ import numpy as np
 from proxy.codecs.base import MAX_SIDE
 from proxy.codecs.cabac.decoder import engine_fields
 from proxy.codecs.h265.reader.contexts import CONTEXT_COUNT
-from proxy.codecs.h265.reader.integers import int64
 
 MAX_CTB_BLOCKS = 16  # 4x4 blocks along a side
 WINDOW_STRIDE = MAX_CTB_BLOCKS + 2
-L0, L1, UNIT = int64(0), int64(1), int64(2)  # the words of a cell; see `window`
+L0, L1, UNIT = 0, 1, 2  # the words of a cell; see `window`
 
 SPS_FIELDS = (
     "width",

@@ -7,7 +7,6 @@ from conceal.parts import inline, inner
 from proxy.codecs.cabac.decoder import bypass_bits, decision
 from proxy.codecs.h265.reader import contexts
 from proxy.codecs.h265.reader.bins import exp_golomb
-from proxy.codecs.h265.reader.integers import ZERO, int64
 from proxy.codecs.h265.reader.residual import skip_residual
 from proxy.codecs.h265.reader.scans import DIAGONAL_SCAN, HORIZONTAL_SCAN, VERTICAL_SCAN
 from proxy.codecs.h265.reader.state import PART_2Nx2N
@@ -48,8 +47,8 @@ def _skip_cu_qp_delta(state: State) -> None:
     while magnitude < 5 and decision(state, contexts.CU_QP_DELTA_ABS + (magnitude > 0)):
         magnitude += 1
     if magnitude == 5:
-        magnitude += exp_golomb(state, ZERO)
-    bypass_bits(state, int64(magnitude > 0))  # cu_qp_delta_sign_flag
+        magnitude += exp_golomb(state, 0)
+    bypass_bits(state, int(magnitude > 0))  # cu_qp_delta_sign_flag
     state.broken |= magnitude > MAX_CU_QP_DELTA
     state.is_cu_qp_delta_coded = 1
 
@@ -67,7 +66,7 @@ def _scan_idx(state: State, log2_size: int, chroma: int, quadrant: int) -> int:
 def skip_transform_tree(state: State) -> None:
     log2_cb_size = state.log2_cb_size
     path_flags = BOTH_COMPONENTS if state.chroma_array_type else 0  # those of each node from the root's parent down
-    position = depth = ZERO  # the position counts 4x4 blocks in z-order
+    position = depth = 0  # the position counts 4x4 blocks in z-order
     while position < 1 << 2 * (log2_cb_size - 2):
         log2_size = log2_cb_size - depth
         split = _read_split_transform_flag(state, log2_size, depth)
@@ -83,7 +82,7 @@ def skip_transform_tree(state: State) -> None:
             log2_chroma_size, chroma_flags = 2, chroma_flags * (position & 3 == 3)
         blocks = cbf_luma + (chroma_flags & 1) + (chroma_flags >> 1 & 1) + (chroma_flags >> 2 & 1) + (chroma_flags >> 3)
         for block in range(blocks):
-            chroma = int64(block >= cbf_luma)
+            chroma = int(block >= cbf_luma)
             size = log2_chroma_size if chroma else log2_size
             skip_residual(state, size, chroma, _scan_idx(state, size, chroma, position >> 2 * (log2_cb_size - 3)))
         position += 1 << 2 * (log2_size - 2)
