@@ -13,7 +13,7 @@ from conceal.picture import MACROBLOCK
 MAX_OVERLAP = 16  # samples that the windows of adjacent cells share
 RING = 4  # rows or columns of received samples that are matched beside a hole
 SIDE_REACH = 2  # macroblocks
-NEAR_CELLS = 3  # how far from a site a cell's motion is still used
+NEAR_SAMPLES = 24  # how far from a site a cell's motion is still used
 ABOVE, BELOW, BESIDE = range(3)
 NO_PROBE = 1 << 14
 
@@ -60,17 +60,17 @@ def _survey(lost: np.ndarray, size: int, cells: np.ndarray) -> None:
                 for x in _cells_over(column, overlap_of(size) // 2, size, columns):
                     if not cells[y, x].site:
                         cells[y, x].lost = is_lost(lost, y * size + size // 2, x * size + size // 2)
-                        _mark_site(cells, y, x)
+                        _mark_site(cells, y, x, max(NEAR_SAMPLES // size, 1))
             for y in _cells_over(row, size - size, size, rows):
                 for x in _cells_over(column, size - size, size, columns):
                     cells[y, x].whole = False
 
 
 @inline
-def _mark_site(cells: np.ndarray, row: int, column: int) -> None:
+def _mark_site(cells: np.ndarray, row: int, column: int, reach: int) -> None:
     cells[row, column].site = True
-    for y in range(max(row - NEAR_CELLS, 0), min(row + NEAR_CELLS + 1, cells.shape[0])):
-        for x in range(max(column - NEAR_CELLS, 0), min(column + NEAR_CELLS + 1, cells.shape[1])):
+    for y in range(max(row - reach, 0), min(row + reach + 1, cells.shape[0])):
+        for x in range(max(column - reach, 0), min(column + reach + 1, cells.shape[1])):
             cells[y, x].near = True
 
 

@@ -46,7 +46,9 @@ class Auto(Method):
 
     def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> None:
         if _count_lost(picture) and not later.intra and choose_references(picture, neighbours):
-            self._repair(Motion(picture, neighbours, later, self.plan(picture, Effort.FULL)))
+            plan = self.plan(picture, Effort.FULL)
+            if plan.parses_others:
+                self._repair(Motion(picture, neighbours, later, plan))
 
     def _repair(self, motion: Motion) -> int:
         repair = Repair(motion)

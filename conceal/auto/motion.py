@@ -68,7 +68,7 @@ class Motion:
         time, fields = self.picture.time, self.fields
         partner = [self.picture.partner] if self.picture.partner else []
         past = [other for other in (*partner, *neighbours) if other.time <= time and _has_vectors(other)]
-        past = past if self.plan.parses_past else []
+        past = past if self.plan.parses_others else []
         coming = [other for other in (later, *partner, *neighbours) if other and _has_vectors(other)]
         coming = [other for other in coming if other is later or other.time > time]
         fresh = bool(past) and past[0].time >= self.references[0].time and not past[0].intra

@@ -19,14 +19,14 @@ class Plan:
     chroma_picks: int
     least_weight: float  # of a prediction that is worth fetching
     least_touch: float  # the smallest touch-up that is worth making, in grey levels
-    parses_past: bool = True  # else the motion before the loss is measured from samples
+    parses_others: bool = True  # else earlier motion is measured from samples, and there is no hindsight
 
     @property
     def is_finest(self) -> bool:
         return self.size == FINEST_CELL
 
 
-PLANS = (Plan(FINEST_CELL, 12, 6, 0.01, 0.0), Plan(16, 4, 2, 0.05, 1.0), Plan(32, 3, 1, 0.12, 3.0))
+PLANS = (Plan(FINEST_CELL, 12, 6, 0.01, 0.0), Plan(16, 4, 2, 0.05, 1.0), Plan(32, 3, 1, 0.1, 3.0))
 
 
 def plan_for(lost: np.ndarray, effort: Effort = Effort.FULL) -> Plan:
@@ -38,4 +38,4 @@ def plan_for(lost: np.ndarray, effort: Effort = Effort.FULL) -> Plan:
 
 def fitted(plan: Plan, lost: np.ndarray) -> Plan:
     """One of PLANS, as it is used for this hole."""
-    return replace(plan, parses_past=plan.is_finest or bool(np.count_nonzero(lost) > _SMALL_SHARE * lost.size))
+    return replace(plan, parses_others=plan.is_finest or bool(np.count_nonzero(lost) > _SMALL_SHARE * lost.size))
