@@ -111,9 +111,8 @@ def main() -> None:
     print("| Variant | Gain, dB | SSIM | µs a lost macroblock |\n|---|---|---|---|")
     for variant in tried:
         gain_db, ssim = mean(s.psnr_db for s in variant.scores) - peer_db, mean(s.ssim for s in variant.scores)
-        print(
-            f"| {variant.name} | {gain_db:+.2f} | {ssim:.4f} | {1e6 * variant.cpu_s / max(variant.macroblocks, 1):.0f} |"
-        )
+        cost_us = 1e6 * variant.cpu_s / max(variant.macroblocks, 1)
+        print(f"| {variant.name} | {gain_db:+.2f} | {ssim:.4f} | {cost_us:.0f} |")
     print(f"| libavcodec ({peer_db:.2f} dB) | | {peer_ssim:.4f} | |")
 
 

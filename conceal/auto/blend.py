@@ -3,6 +3,8 @@
 The windows of all cells sum to 1 at every sample, so the canvas needs no dividing.
 """
 
+from typing import Any
+
 import numpy as np
 
 from conceal.auto.candidates import compress
@@ -60,7 +62,7 @@ def _sum_up(site: Site) -> None:
 
 
 @inline
-def _take_heaviest(site: Site, second_time: float, least_weight: float, chosen: np.void) -> bool:
+def _take_heaviest(site: Site, second_time: float, least_weight: float, chosen: Any) -> bool:
     peaks = greatest(load(site.weights, 0, 0)), greatest(load(site.weights, REFERENCES - 1, 0))
     reference, lane = np.int64(peaks[1] > peaks[0]), 0
     while lane < LANES - 1 and site.weights[reference, lane] < peaks[reference]:

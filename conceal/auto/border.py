@@ -1,5 +1,7 @@
 """How a blended prediction meets the received samples above and below each hole, in one plane."""
 
+from typing import Any
+
 import numpy as np
 
 from conceal.auto.blend import MARGIN
@@ -83,7 +85,7 @@ def _smoothed(values: Lanes, inside: Lanes) -> Lanes:
 
 
 @inner
-def _measure_edge(plane: Plane, canvas: np.ndarray, y: int, outward: int, x: int, edge: np.void) -> None:
+def _measure_edge(plane: Plane, canvas: np.ndarray, y: int, outward: int, x: int, edge: Any) -> None:
     """Row `y` is the received one that touches the hole."""
     count = max(min(MACROBLOCK >> plane.shift_x, plane.width - x), 1)
     inside = first_lanes(count)

@@ -1,5 +1,7 @@
 """Camera motion: a robust affine fit to a motion field, or to the difference between two."""
 
+from typing import Any
+
 import numpy as np
 
 from conceal.auto.flow import length
@@ -8,7 +10,7 @@ from conceal.parts import inline, inner
 
 # A vector is `terms[axis] . (1, u, v)`, where u and v are a cell's place as a share of the picture's width.
 AFFINE = np.dtype([("terms", np.float64, (2, 3)), ("error", np.float64), ("still", np.float64)])
-Affine = np.void
+Affine = Any  # one record
 
 _SAMPLES = 300
 _TOLERANCES = (64.0, 4.0, 2.0, 1.0, 0.5, 0.5)  # samples, for each round of reweighting

@@ -52,7 +52,7 @@ def propose(
 
 @inner
 def _from_time(job: Job, fields: np.ndarray, site: Site) -> None:
-    row, column, facts = np.int64(site.row), np.int64(site.column), site.facts
+    row, column, facts = site.row, site.column, site.facts
     field = fields[Field.EXPECTED.value]
     expected, past = field[row, column], fields[Field.PAST.value, row, column]
     later = fields[Field.LATER.value if job.has_later else Field.OTHER.value, row, column]

@@ -1,5 +1,7 @@
 """What speaks for each candidate: how it continues received samples, joins the references and agrees with others."""
 
+from typing import Any
+
 import numpy as np
 
 from conceal.auto.candidates import compress, put
@@ -62,7 +64,7 @@ def _twin(site: Site, lane: int, alike: float) -> int:
 
 
 @inline
-def _mask(probe: np.void, level: float) -> Lanes:
+def _mask(probe: Any, level: float) -> Lanes:
     return (first_lanes(probe.end) - first_lanes(probe.first)) / ((probe.end - probe.first) * probe.rows * level)
 
 
@@ -79,7 +81,7 @@ def _match(job: Job, lumas: np.ndarray, site: Site, lane: int, target: np.ndarra
     for side in range(BESIDE + 1):
         probe = site.probes[side]
         if probe.distance <= RING_REACH:
-            rows, mask = np.int64(probe.rows), _mask(probe, level)
+            rows, mask = probe.rows, _mask(probe, level)
             fetch_linear(lumas[0], np.float64(probe.top), np.float64(probe.left), rows, target)
             site.traits[Trait.RING.value + side, lane] = mismatch(
                 lumas[1], probe.top + y, probe.left + x, rows, mask, target, block
@@ -88,7 +90,7 @@ def _match(job: Job, lumas: np.ndarray, site: Site, lane: int, target: np.ndarra
                 second = mismatch(lumas[2], probe.top + y * time, probe.left + x * time, rows, mask, target, block)
                 site.traits[Trait.SECOND_RING.value, lane] += second * site.facts[Fact.NEAR_ABOVE.value + side]
     top, left = _block_origin(job, site)
-    rows, mask = np.int64(_TRAJECTORY_ROWS), splat(1 / (LANES * _TRAJECTORY_ROWS * level))
+    rows, mask = _TRAJECTORY_ROWS, splat(1 / (LANES * _TRAJECTORY_ROWS * level))
     fetch_linear(lumas[1], top + y, left + x, rows, target)
     site.traits[Trait.TRAJECTORY.value, lane] = mismatch(
         lumas[2], top + y * time, left + x * time, rows, mask, target, block
@@ -113,21 +115,19 @@ def _refine(job: Job, lumas: np.ndarray, site: Site, target: np.ndarray, block: 
     for lane in range(_REFINED):
         if costs[lane] < 0.9 * costs[best]:
             best = lane
-    x, y = np.float64(site.vectors[X, best]), np.float64(site.vectors[Y, best])
+    x, y = site.vectors[X, best] + 0.0, site.vectors[Y, best] + 0.0  # as float64
     if on_ring and probe.distance <= RING_REACH:
-        rows = np.int64(probe.rows)
+        rows = probe.rows
         fetch_linear(lumas[0], np.float64(probe.top), np.float64(probe.left), rows, target)
         y, x, _ = descend(
-            lumas[1], probe.top + y, probe.left + x, np.float64(_REFINE_STEP), rows, _mask(probe, level), target, block
+            lumas[1], probe.top + y, probe.left + x, _REFINE_STEP, rows, _mask(probe, level), target, block
         )
         x, y = x - probe.left, y - probe.top
     elif not on_ring:
         top, left = _block_origin(job, site)
-        rows, mask = np.int64(_TRAJECTORY_ROWS), splat(1 / (LANES * _TRAJECTORY_ROWS * level))
+        rows, mask = _TRAJECTORY_ROWS, splat(1 / (LANES * _TRAJECTORY_ROWS * level))
         fetch_linear(lumas[1], top + y, left + x, rows, target)
-        far_y, far_x, _ = descend(
-            lumas[2], top + y * time, left + x * time, np.float64(_REFINE_STEP), rows, mask, target, block
-        )
+        far_y, far_x, _ = descend(lumas[2], top + y * time, left + x * time, _REFINE_STEP, rows, mask, target, block)
         x, y = (far_x - left - x) / (time - 1), (far_y - top - y) / (time - 1)
     put(site, Candidate.REFINED.value, x, y)
     for trait in range(Trait.SUPPORT.value, Trait.DISTANCE.value):

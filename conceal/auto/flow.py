@@ -4,6 +4,7 @@ A field's vectors are in luma samples, and all span the same time: from the dama
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ FLOW = np.dtype(
         ("votes", np.float32),
     ]
 )
-Flow = np.void
+Flow = Any  # one record
 
 MAX_VECTOR = 512.0
 _RECOVERED_TRUST = 0.25  # of a vector that was itself concealed
@@ -36,8 +37,8 @@ def project(source: Picture, offset: int, gap: int, size: int, rows: np.ndarray,
     cell rows marked in `rows` are taken.
     """
     syntax = source.syntax
-    maps = (np.ascontiguousarray(array) for array in (syntax.vectors_qpel, syntax.distances, syntax.lost))
-    _project(*maps, offset, gap, size, rows, field)
+    vectors_qpel, distances = np.ascontiguousarray(syntax.vectors_qpel), np.ascontiguousarray(syntax.distances)
+    _project(vectors_qpel, distances, np.ascontiguousarray(syntax.lost), offset, gap, size, rows, field)
 
 
 def imply(source: Picture, offset: int, gap: int, size: int, field: np.ndarray) -> None:
@@ -89,7 +90,7 @@ def _project(
     middle = step / 2 - step // 2  # of the blocks that one stands for
     for row in range(step // 2, distances.shape[1], step):
         for column in range(step // 2, distances.shape[2] if rows[row * BLOCK // size] else 0, step):
-            first, second = np.int64(distances[0, row, column]), np.int64(distances[1, row, column])
+            first, second = distances[0, row, column], distances[1, row, column]
             recovered = lost[row // BLOCKS_PER_MACROBLOCK, column // BLOCKS_PER_MACROBLOCK]
             if (first == 0 and second == 0) or (recovered and offset == 0):
                 continue

@@ -61,8 +61,8 @@ def _survey(lost: np.ndarray, size: int, cells: np.ndarray) -> None:
                     if not cells[y, x].site:
                         cells[y, x].lost = is_lost(lost, y * size + size // 2, x * size + size // 2)
                         _mark_site(cells, y, x, max(NEAR_SAMPLES // size, 1))
-            for y in _cells_over(row, size - size, size, rows):
-                for x in _cells_over(column, size - size, size, columns):
+            for y in _cells_over(row, 0, size, rows):
+                for x in _cells_over(column, 0, size, columns):
                     cells[y, x].whole = False
 
 

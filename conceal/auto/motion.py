@@ -1,6 +1,7 @@
 """Everything that is known of one damaged picture's motion, as fields on the cell grid."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,14 @@ def _compress(value: float) -> float:
     return float(np.log2(1 + 4 * value)) / 4
 
 
+class _Sources(NamedTuple):
+    """The pictures whose vectors make the fields of the same names."""
+
+    past: Picture | None
+    later: Picture | None
+    other: Picture | None
+
+
 class Motion:
     def __init__(self, picture: Picture, neighbours: Sequence[Picture], later: Picture | None, plan: Plan) -> None:
         """Without planes in `picture`, only vectors are used. There must be a neighbour at another time."""
@@ -42,7 +51,7 @@ class Motion:
         self.second_time = (picture.time - self.references[-1].time) / self.gap
         self.lost = np.ascontiguousarray(picture.syntax.lost)
         self.cells = survey(self.lost, plan.size)
-        self._rows = self.cells["near"].any(axis=1) | plan.is_finest
+        self._rows = np.logical_or(self.cells["near"].any(axis=1), plan.is_finest)
         self._rows[1::_SPARSE_ROWS] = True
         self.fields = np.zeros((len(Field), *self.cells.shape), flow.FLOW)
         self.job = np.zeros(1, JOB)
@@ -50,7 +59,7 @@ class Motion:
         self.planes = describe(pictures).T.copy()  # [plane, (the picture, its first and second reference)]
         self._facts = self.job["facts"][0]
         self._project(picture, Field.OWN)
-        self._expect(neighbours, later)
+        self._expect(self._sources(neighbours, later))
         self._observe()
         self._describe(later)
 
@@ -63,38 +72,41 @@ class Motion:
             fields = self.fields[seeds], self.fields[field]
             measure(self.planes[0, first:], times, self.lost, self.cells, self.size, *fields, new_block(), new_block())
 
-    def _expect(self, neighbours: Sequence[Picture], later: Picture | None) -> None:
-        """What other pictures lead one to expect. Each that is used has to be parsed, so few are."""
-        time, fields = self.picture.time, self.fields
-        partner = [self.picture.partner] if self.picture.partner else []
-        past = [other for other in (*partner, *neighbours) if other.time <= time and _has_vectors(other)]
-        past = past if self.plan.parses_others else []
-        coming = [other for other in (later, *partner, *neighbours) if other and _has_vectors(other)]
-        coming = [other for other in coming if other is later or other.time > time]
+    def _sources(self, neighbours: Sequence[Picture], later: Picture | None) -> _Sources:
+        """Each picture whose vectors are used has to be parsed, so few are."""
+        time = self.picture.time
+        usable = [other for other in (later, self.picture.partner, *neighbours) if other and _has_vectors(other)]
+        coming = [other for other in usable if other is later or other.time > time]
+        past = [other for other in usable if other not in coming and self.plan.parses_others]
         fresh = bool(past) and past[0].time >= self.references[0].time and not past[0].intra
-        others = coming[1:] + past[fresh:]
-        self._project(past[0] if fresh else None, Field.PAST)
-        self._project(coming[0] if coming else None, Field.LATER)
-        self._project(others[0] if others and (self.plan.is_finest or not (fresh or coming)) else None, Field.OTHER)
-        if coming:
-            flow.imply(coming[0], coming[0].time - time, self.gap, self.size, fields[Field.IMPLIED])
+        others = coming[1:] + past[fresh:] if self.plan.is_finest or not (fresh or coming) else []
+        return _Sources(past[0] if fresh else None, next(iter(coming), None), next(iter(others), None))
+
+    def _expect(self, sources: _Sources) -> None:
+        """What other pictures lead one to expect."""
+        time, fields = self.picture.time, self.fields
+        self._project(sources.past, Field.PAST)
+        self._project(sources.later, Field.LATER)
+        self._project(sources.other, Field.OTHER)
+        if sources.later:
+            flow.imply(sources.later, sources.later.time - time, self.gap, self.size, fields[Field.IMPLIED])
         has_later = flow.fill(fields[Field.LATER])
         has_other = flow.fill(fields[Field.OTHER])
         seeds = Field.LATER if has_later else Field.OTHER
         if not (has_later or has_other):
             fields[seeds] = fields[Field.OWN]
             flow.fill(fields[seeds])
-        if not fresh or self.plan.is_finest:
+        if sources.past is None or self.plan.is_finest:
             self._measure(1, (1.0, self.second_time), seeds, Field.PAST)
         if not flow.fill(fields[Field.PAST]):
             fields[Field.PAST] = fields[seeds]
         if not has_other:
             fields[Field.OTHER] = fields[Field.PAST]
-        spanning = has_later and (self.second_time < 0 or coming[0].time < time)
+        spanning = has_later and sources.later and (self.second_time < 0 or sources.later.time < time)
         share = _SPANNING_SHARE if spanning else 0.5 * has_later
         flow.mix(fields[Field.PAST], fields[Field.LATER], share, fields[Field.EXPECTED])
         self.job["has_later"] = has_later
-        self._facts[[Fact.LATER_SHARE, Fact.PAST_MEASURED]] = share, not fresh
+        self._facts[[Fact.LATER_SHARE, Fact.PAST_MEASURED]] = share, sources.past is None
 
     def _observe(self) -> None:
         """What the picture's own received part shows, and how that departs from the expectation."""
@@ -120,7 +132,7 @@ class Motion:
     def _moving_share(self) -> float:
         """Of the received macroblocks, those that are not intra."""
         centres = self.picture.syntax.distances[:, 2::BLOCKS_PER_MACROBLOCK, 2::BLOCKS_PER_MACROBLOCK]
-        return np.count_nonzero((centres[0] | centres[1])[~self.lost]) / max(np.count_nonzero(~self.lost), 1)
+        return int(np.count_nonzero((centres[0] | centres[1])[~self.lost])) / max(int(np.count_nonzero(~self.lost)), 1)
 
     def _describe(self, later: Picture | None) -> None:
         self.job["size"], self.job["second_time"] = self.size, self.second_time

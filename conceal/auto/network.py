@@ -50,9 +50,9 @@ def _exp(value: Lanes) -> Lanes:
 
 def weigh(sites: np.ndarray, references: int, model: dict[str, np.ndarray]) -> None:
     """Give each site's candidates weights that sum to 1 over the first `references`."""
-    names = ("facts", "lanes", "traits", "hidden", "hidden_bias", "scores")
+    first = model["facts"], model["lanes"], model["traits"]
     scratch = np.empty((3, max(model["hidden"].shape), LANES), np.float32)
-    _weigh(sites, references, *(model[name] for name in names), scratch)
+    _weigh(sites, references, *first, model["hidden"], model["hidden_bias"], model["scores"], scratch)
 
 
 @kernel

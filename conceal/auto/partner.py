@@ -4,6 +4,8 @@ Interpolation between the partner's rows lacks fine vertical detail, but has the
 temporal prediction as far as the two differ by more than that detail can explain.
 """
 
+from typing import Any
+
 import numpy as np
 
 from conceal.jit import kernel
@@ -56,7 +58,7 @@ def _lean(
 
 
 @inline
-def _share(plane: np.void, top: int, left: int, block: np.ndarray) -> float:
+def _share(plane: Any, top: int, left: int, block: np.ndarray) -> float:
     apart, detail = splat(0), splat(0)
     for line in range(1, MACROBLOCK - 1):
         samples = load(block, line, 0)

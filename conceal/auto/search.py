@@ -1,5 +1,7 @@
 """Motion measured from samples, where the bitstream has none: in intra pictures and intra macroblocks."""
 
+from typing import Any
+
 import numpy as np
 
 from conceal.auto.flow import at, limit
@@ -95,7 +97,7 @@ def measure(
 
 
 @inline
-def _guess(field: np.ndarray, seed: np.void, row: int, column: int, index: int) -> tuple[float, float]:
+def _guess(field: np.ndarray, seed: Any, row: int, column: int, index: int) -> tuple[float, float]:
     """The seed, no motion, and the cells above and to the left."""
     if index == 1:
         return 0.0, 0.0

@@ -1,9 +1,11 @@
 """The records that the stages hand to each other: one for the picture, and one for each site.
 
 A site has sixteen candidate vectors, one a lane, so that everything about them is computed at once.
+The fitted weights follow the order of the names below: after any change here, fit them again.
 """
 
 from enum import IntEnum, auto
+from typing import Any
 
 import numpy as np
 
@@ -71,6 +73,7 @@ TRAITS = Trait.DISTANCE + len(ANCHORS)
 class Fact(_Index):
     """What the network knows of a site as a whole."""
 
+    # Of the picture. A share is between 0 and 1; an error is the mean miss of an affine fit.
     SIZE = auto()
     INTRA = auto()
     HINDSIGHT = auto()
@@ -85,9 +88,10 @@ class Fact(_Index):
     PAST_ERROR = auto()
     LATER_ERROR = auto()
     STILL_SHARE = auto()
-    LOST = auto()
-    SHAKE = auto()
-    UNSTEADINESS = auto()
+    # Of the site.
+    LOST = auto()  # its centre is
+    SHAKE = auto()  # how far SHAKEN is from the expected motion
+    UNSTEADINESS = auto()  # how far the PAST and OTHER fields differ
     IMPLIED_TRUST = auto()
     NEAR_ABOVE = auto()
     NEAR_BELOW = auto()
@@ -98,8 +102,8 @@ class Fact(_Index):
     PAST_SPREAD = auto()
     LATER_TRUST = auto()
     LATER_SPREAD = auto()
-    ROUGHNESS = auto()
-    DISCORD = auto()
+    ROUGHNESS = auto()  # of the expected field nearby
+    DISCORD = auto()  # among the candidates
     TEXTURE = auto()
 
 
@@ -157,4 +161,5 @@ SITE = np.dtype(
         ("column", np.int32),
     ]
 )
-Job = Site = np.void
+Job = Any  # one record
+Site = Any

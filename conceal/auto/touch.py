@@ -3,6 +3,8 @@
 Each correction is a *term*, added in an amount that the second network chooses for each macroblock.
 """
 
+from typing import Any
+
 import numpy as np
 
 from conceal.auto.blend import MARGIN
@@ -16,8 +18,8 @@ from conceal.parts import inline, inner
 from conceal.picture import MACROBLOCK
 
 TERMS = len(Term)
-_SOFT = tuple(np.float32([0, 1, 2, 1, 0, 0]) / 4)
-_SOFTER = tuple(np.float32([1, 1, 1, 1, 1, 0]) / 5)
+_SOFT = tuple(np.array([0, 1, 2, 1, 0, 0], np.float32) / 4)
+_SOFTER = tuple(np.array([1, 1, 1, 1, 1, 0], np.float32) / 5)
 _FAR = 1e4  # luma samples to an edge that is not there
 # Rows of the scratch table: how far each edge reaches into each row of the macroblock.
 _FINE, _WIDE, _SHARP_FILL, _SOFT_FILL = range(4)
@@ -47,7 +49,7 @@ def compute_terms(
     lost: np.ndarray,
     ends: np.ndarray,
     edges: np.ndarray,
-    tone: np.void,
+    tone: Any,
     row: int,
     column: int,
     terms: np.ndarray,
@@ -76,8 +78,8 @@ def compute_terms(
             continue
         _fill_reach(below if side else above, above if side else below, reach)
         lines = edges[ends[row, column, side], column, side].lines
-        shade = _along(ends, edges, lost, row, column, side, np.int64(RESIDUAL), place)
-        level = _along(ends, edges, lost, row, column, side, np.int64(RECEIVED), place)
+        shade = _along(ends, edges, lost, row, column, side, RESIDUAL, place)
+        level = _along(ends, edges, lost, row, column, side, RECEIVED, place)
         seam, detail = load(lines, RESIDUAL, 0), load(lines, RECEIVED, 0) - level
         for y in range(height):
             _add(terms[Term.SEAM.value], y, seam * reach[_FINE, y])

@@ -31,7 +31,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("-o", "--output", type=Path, required=True, help="conceal/auto/weights.npz, to use the result")
     parser.add_argument("--takes", type=int, default=8, help="streams cut from each clip (default: %(default)s)")
     parser.add_argument("--runs", type=int, default=2, help="lossy runs of each stream (default: %(default)s)")
-    parser.add_argument("--steps", type=int, default=12000, help="of descent, for each network (default: %(default)s)")
+    parser.add_argument("--steps", type=int, default=7000, help="of descent, for each network (default: %(default)s)")
     parser.add_argument("--seed", type=int, default=1)
     return parser.parse_args()
 
@@ -67,7 +67,7 @@ def main() -> None:
         raise SystemExit("no picture was damaged; give more clips, or more --takes")
     rng = np.random.default_rng(arguments.seed)
     sized = [(situation, draw_cell_size(situation, rng)) for situation in situations]
-    holes = [weighing.sample_hole(*pair, rng) for pair in tqdm(sized, "sampling", disable=None)]
+    holes = [weighing.sample_hole(situation, size, rng) for situation, size in tqdm(sized, "sampling", disable=None)]
     model = weighing.fit(holes, arguments.steps, rng)
     macroblocks = touching.join([touching.examples_of(*pair, model, rng) for pair in sized])
     model |= touching.fit(macroblocks, arguments.steps, rng)

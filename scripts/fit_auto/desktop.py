@@ -6,7 +6,7 @@ from string import ascii_lowercase
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from proxy.trial.clip import Clip
+from proxy.trial.clip import Clip, Planes
 
 _WIDTH, _HEIGHT, _PAGE_HEIGHT = 768, 576, 3000
 _FRAMES = 60
@@ -36,7 +36,8 @@ def desktop_clip(random: Random) -> Clip:
     size = random.choice([(480, 360), (512, 384)])
     chroma = np.full((size[1] // 2, size[0] // 2), 128, np.uint8)
     notch, restless = random.choice([3, 8, 17, 30]), random.choice([0.1, 0.3, 0.6])
-    frames, place, speed = [], _PAGE_HEIGHT // 3, 0
+    frames: list[Planes] = []
+    place, speed = _PAGE_HEIGHT // 3, 0
     for _ in range(_FRAMES):
         if random.random() < restless:
             speed = notch * random.choice([0, 0, 0, 0, 1, 1, 2, -1])

@@ -96,7 +96,7 @@ def fit(examples: Examples, steps: int, rng: np.random.Generator) -> Model:
     model = {}
     for layer in range(TOUCH_LAYERS):
         model[f"touch{layer}"] = random_matrix(
-            *_WIDTHS[layer : layer + 2], rng, 1 if layer < TOUCH_LAYERS - 1 else 0.02
+            _WIDTHS[layer], _WIDTHS[layer + 1], rng, 1 if layer < TOUCH_LAYERS - 1 else 0.02
         )
         model[f"touch{layer}_bias"] = np.full(_WIDTHS[layer + 1], 0.05, np.float32)
 
