@@ -40,9 +40,10 @@ class Recent:
         self._pictures.append((identity(header), timestamp))
 
     def includes(self, header: SliceHeader, timestamp: int | None) -> bool:
-        """A timestamp, where there is one, must agree: a short key interval repeats headers sooner."""
+        """A timestamp, where there is one, must not say otherwise: a short key interval repeats headers sooner."""
         own = identity(header)
-        return any(own == other and timestamp in (None, stamp) for other, stamp in self._pictures)
+        stamps = [stamp for other, stamp in self._pictures if other == own]
+        return any(timestamp is None or stamp in (None, timestamp) for stamp in stamps)
 
 
 class Signature:

@@ -59,6 +59,13 @@ def test_a_slice_that_comes_a_picture_late_is_not_a_long_gap(stamped):
     assert [picture.timestamp for picture in pictures_of(units)] == [timestamp for timestamp, _ in pictures]
 
 
+def test_a_late_first_slice_is_known_though_its_picture_had_no_timestamp():
+    pictures = stream(f"{P_ONLY}:slices=2", 24)[:8]
+    units = [replace(unit, timestamp=None) if unit.lost_before else unit for unit in deliver(pictures, lost={(5, 0)})]
+    units.insert(-2, replace(deliver(pictures[5:6])[0], lost_before=1))
+    assert len(list(pictures_of(units))) == len(pictures)
+
+
 def test_a_pause_beside_a_loss_is_not_a_lost_key_picture():
     pictures = stream(P_ONLY, 60)[:10]
     paused = [(timestamp + 40 * TICKS * (index > 4), data) for index, (timestamp, data) in enumerate(pictures)]
