@@ -5,6 +5,8 @@ from typing import Any, cast
 import av
 import numpy as np
 
+_PADDING = bytes(64)
+
 
 def open_decoder(name: str, native_concealment: bool, flags: str = "") -> av.VideoCodecContext:
     """One thread, damaged pictures shown, nothing cropped, and no concealment unless asked for."""
@@ -13,6 +15,11 @@ def open_decoder(name: str, native_concealment: bool, flags: str = "") -> av.Vid
     options = {"flags": "+output_corrupt" + flags, "flags2": "+showall+ignorecrop", "apply_cropping": "0"}
     decoder.options = options if native_concealment else {**options, "ec": "0"}
     return decoder
+
+
+def padded_packet(data: bytes) -> av.Packet:
+    """libavcodec reads past a packet's end, and PyAV adds nothing there."""
+    return av.Packet(data + _PADDING)
 
 
 def plane_views(frame: av.VideoFrame, size: tuple[int, int] | None = None) -> tuple[np.ndarray, ...]:

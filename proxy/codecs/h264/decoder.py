@@ -12,12 +12,11 @@ from av.codec.context import Flags2
 
 from proxy.codecs.base import Sequence
 from proxy.codecs.bits import START_CODE
-from proxy.codecs.decoder import open_decoder, plane_views
+from proxy.codecs.decoder import open_decoder, padded_packet, plane_views
 from proxy.codecs.h264.parameters import Pps, Sps
 
 END_OF_SEQUENCE = b"\0" + START_CODE + b"\x0a"
 MAX_HELD_FRAMES = 16
-_PADDING = bytes(64)  # libavcodec reads this far past a packet, and PyAV adds nothing
 
 
 class Decoder:
@@ -66,7 +65,7 @@ class Decoder:
 
     def _send(self, data: bytes) -> bool:
         """Whether any frame came out."""
-        packet = av.Packet(data + _PADDING)
+        packet = padded_packet(data)
         packet.pts = self._serial
         try:
             frames = self._context.decode(packet)

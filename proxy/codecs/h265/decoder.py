@@ -8,13 +8,11 @@ import av
 import numpy as np
 
 from proxy.codecs.bits import START_CODE, escape
-from proxy.codecs.decoder import open_decoder, plane_views
+from proxy.codecs.decoder import open_decoder, padded_packet, plane_views
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.parameters import Parameters
 from proxy.codecs.h265.headers.vps import write_vps
 from proxy.codecs.h265.picture import H265Picture
-
-_PADDING = bytes(64)  # libavcodec reads this far past a packet, and PyAV adds nothing
 
 
 class Decoder:
@@ -32,7 +30,7 @@ class Decoder:
         self._epoch = picture.epoch
         data = START_CODE.join([b"", *self._parameter_sets(picture.slices.parameters), *units])
         try:
-            frames = self._context.decode(av.Packet(data + _PADDING))
+            frames = self._context.decode(padded_packet(data))
         except av.FFmpegError:
             self._parameters = None
             return None

@@ -4,11 +4,9 @@ import av
 import numpy as np
 
 from proxy.codecs.bits import START_CODE
-from proxy.codecs.decoder import open_decoder, plane_views
+from proxy.codecs.decoder import open_decoder, padded_packet, plane_views
 from proxy.codecs.mpeg2.headers import Matrices, SequenceHeader, write_matrices, write_picture, write_sequence
 from proxy.codecs.mpeg2.picture import Mpeg2Picture
-
-_PADDING = bytes(64)  # libavcodec reads this far past a packet, and PyAV adds nothing
 
 
 class Decoder:
@@ -33,7 +31,7 @@ class Decoder:
             data, self._matrices = data + write_matrices(picture.matrices), picture.matrices
         slices = [each.data for each in picture.slices] if picture.completed is None else picture.completed
         try:
-            frames = self._context.decode(av.Packet(START_CODE.join([data, *slices]) + _PADDING))
+            frames = self._context.decode(padded_packet(START_CODE.join([data, *slices])))
         except av.FFmpegError:
             self.failed, self._matrices = True, None
             return None
