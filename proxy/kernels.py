@@ -9,6 +9,7 @@ import logging
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _ROOT = Path(__file__).resolve().parent.parent
 _NOTICE = "compiling kernels; this happens once after installing, and takes up to a minute"
+_preparing = threading.Lock()
 
 
 class _NotCached(BaseException):
@@ -36,11 +38,12 @@ class _OnCompile(event.Listener):
     def __init__(self, stop: bool) -> None:
         self._stop = stop
         self._told = False
+        self._thread = threading.get_ident()  # listeners hear every thread's compilations
 
     def on_start(self, _: Any) -> None:
-        if self._stop:
+        if self._stop and threading.get_ident() == self._thread:
             raise _NotCached
-        if not self._told:
+        if not (self._stop or self._told):
             self._told = True
             log.info(_NOTICE)
 
@@ -56,9 +59,12 @@ def announce_compiling() -> None:
 def prepare(methods: Iterable[str], bit_depths: Iterable[int] = (8,)) -> None:
     """Load or compile every codec's kernels, and these methods'."""
     parts = [f"{method}@{depth}" for depth in bit_depths for method in sorted(set(methods) - {NATIVE_METHOD})]
-    missing = [part for part in [*parts, *CODECS] if not _load_cached(part)]
-    if not missing:
-        return
+    with _preparing:
+        if missing := [part for part in [*parts, *CODECS] if not _load_cached(part)]:
+            _compile(missing)
+
+
+def _compile(missing: list[str]) -> None:
     log.info(_NOTICE)
     folder = cache_folder()
     if folder is not None and os.access(folder, os.W_OK) and len(missing) > 1 and usable_cores() > 1:

@@ -1,4 +1,4 @@
-"""The codecs by name: folder `x` holds `codec.XCodec`. Each is imported only when needed, since that loads the compiler."""
+"""The codecs by name: folder `x` holds `codec.XCodec`. Each is imported when needed, as that loads the compiler."""
 
 import importlib
 from pathlib import Path

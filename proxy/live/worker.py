@@ -92,8 +92,9 @@ class Worker:
 
     def _work(self) -> None:
         start = time.monotonic()
-        if self._queue:
-            self._stats.stage_seconds["queue"].observe(start - self._queue[0][0])
+        with self._lock:
+            if self._queue:
+                self._stats.stage_seconds["queue"].observe(max(0.0, start - self._queue[0][0]))
         while (event := self._next()) is not None:
             self._loop.take(event)
             if self._queue and time.monotonic() - start > _TIME_SLICE_S:
