@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import mean
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -38,7 +39,7 @@ class Variant(Auto):
     """`auto` with something changed, which keeps its own scores and times."""
 
     name: str
-    changes: dict[str, object] = field(default_factory=dict)  # to each plan
+    changes: dict[str, Any] = field(default_factory=dict)  # to each plan
     effort: Effort = Effort.FULL
     revises: bool = True
     history: bool = True
@@ -51,8 +52,8 @@ class Variant(Auto):
         self.scores: list[Score] = []
         self.cpu_s, self.macroblocks = 0.0, 0
 
-    def plan(self, picture: Picture, effort: Effort) -> Plan:
-        return replace(super().plan(picture, min(effort, self.effort)), **self.changes)  # type: ignore[arg-type]
+    def plan(self, picture: Picture, effort: Effort, hindsight: bool = False) -> Plan:
+        return replace(super().plan(picture, min(effort, self.effort), hindsight), **self.changes)
 
     def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:
         self.macroblocks += int(np.count_nonzero(picture.syntax.lost))

@@ -23,8 +23,8 @@ class Auto(Method):
         self.model = model or network.stored()
         self._spatial = Combined("zero", "weighted")
 
-    def plan(self, picture: Picture, effort: Effort) -> Plan:
-        return plan_for(picture.syntax.lost, effort)
+    def plan(self, picture: Picture, effort: Effort, hindsight: bool = False) -> Plan:
+        return plan_for(picture.syntax.lost, effort, hindsight)
 
     def estimate(self, picture: Picture, neighbours: Sequence[Picture]) -> None:
         if _count_lost(picture) and not picture.intra and choose_references(picture, neighbours):
@@ -46,7 +46,7 @@ class Auto(Method):
 
     def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> None:
         if _count_lost(picture) and not later.intra and choose_references(picture, neighbours):
-            plan = self.plan(picture, Effort.FULL)
+            plan = self.plan(picture, Effort.FULL, hindsight=True)
             if plan.parses_others:
                 self._repair(Motion(picture, neighbours, later, plan))
 

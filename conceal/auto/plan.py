@@ -8,7 +8,9 @@ from conceal.method import Effort
 
 FINEST_CELL = 8
 _SMALL_PICTURE = 1700  # macroblocks: up to standard definition
-_LARGE_HOLE = 800  # macroblocks
+# A first repair delays its picture and is seen once; a revised one is seen in every picture that predicts from it.
+_LARGE_HOLE, _LARGE_HOLE_REVISED = 300, 800  # macroblocks
+_SPATIAL_TOUCH = 16.0  # grey levels: little but a scene cut changes a macroblock this much
 _SMALL_SHARE = 0.07  # of a picture: below it, matching samples near the hole costs less than parsing a picture
 
 
@@ -29,11 +31,13 @@ class Plan:
 PLANS = (Plan(FINEST_CELL, 12, 6, 0.01, 0.0), Plan(16, 4, 2, 0.05, 1.0), Plan(32, 3, 1, 0.1, 3.0))
 
 
-def plan_for(lost: np.ndarray, effort: Effort = Effort.FULL) -> Plan:
-    count = np.count_nonzero(lost)
-    level = 0 if lost.size <= _SMALL_PICTURE else 1 if count <= _LARGE_HOLE else 2
+def plan_for(lost: np.ndarray, effort: Effort, hindsight: bool) -> Plan:
+    large_hole = np.count_nonzero(lost) > (_LARGE_HOLE_REVISED if hindsight else _LARGE_HOLE)
+    level = 0 if lost.size <= _SMALL_PICTURE else 2 if large_hole else 1
     plan = fitted(PLANS[min(level + Effort.FULL - effort, len(PLANS) - 1)], lost)
-    return replace(plan, luma_picks=1, least_touch=16.0) if level and effort == Effort.MINIMAL else plan
+    if level and effort == Effort.MINIMAL:
+        return replace(plan, luma_picks=1, least_touch=_SPATIAL_TOUCH)
+    return replace(plan, luma_picks=2) if level == 2 and not hindsight else plan
 
 
 def fitted(plan: Plan, lost: np.ndarray) -> Plan:
