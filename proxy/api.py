@@ -1,16 +1,20 @@
 """Repaired frames for Python programs."""
 
 import asyncio
+import os
+import sys
 from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
 from metrics.stream import StreamStats
+from proxy.config import StreamConfig
 from proxy.errors import UsageError
 from proxy.frame import Frame
 from proxy.live.runtime import open_pool, prepare_kernels
 from proxy.live.stream import LiveStream
+from proxy.places import check_places
 from proxy.settings import OPTIONS, StreamSettings
 
 
@@ -57,14 +61,21 @@ class FrameStream:
 
 
 @asynccontextmanager
-async def open_stream(input: str, *, buffer_frames: int = 8, **options: Any) -> AsyncIterator[FrameStream]:
+async def open_stream(
+    input: str | os.PathLike[str], *, buffer_frames: int = 8, **options: Any
+) -> AsyncIterator[FrameStream]:
     """Listen to `input`, as `mendcast proxy` does, with its options as keywords. Entered once it is ready."""
     if unknown := options.keys() - OPTIONS.keys():
         raise UsageError(f"unknown option {min(unknown)}; the options are {', '.join(OPTIONS)}")
-    if buffer_frames < 1:
-        raise UsageError(f"buffer_frames must be at least 1, not {buffer_frames}")
+    if not (isinstance(buffer_frames, int) and 1 <= buffer_frames <= sys.maxsize):
+        raise UsageError(f"buffer_frames must be a whole number of at least 1, not {buffer_frames!r}")
+    if not isinstance(input, str | os.PathLike):
+        raise UsageError(f'the input must be text, such as "rtp://0.0.0.0:5004", not {type(input).__name__}')
+    if isinstance(options.get("sdp"), os.PathLike):
+        options["sdp"] = os.fspath(options["sdp"])
     settings = StreamSettings(**options)
-    stream = LiveStream(input, settings, StreamStats())
+    stream = LiveStream(os.fspath(input), settings, StreamStats())
+    check_places([StreamConfig("default", os.fspath(input), settings=settings)])
     frames, loop = FrameStream(stream, buffer_frames), asyncio.get_running_loop()
 
     def emit(frame: Frame) -> None:

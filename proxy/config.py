@@ -100,7 +100,7 @@ def _parse_stream(name: str, table: object) -> StreamConfig:
     source, outputs = options.pop("input", None), options.pop("outputs", [])
     play, report = options.pop("play", False), options.pop("report", None)
     outputs = [outputs] if isinstance(outputs, str) else outputs
-    if not (isinstance(source, str) and source):
+    if not (isinstance(source, str) and source and "\0" not in source):
         raise UsageError(f'{where}.input: must be given, such as "rtp://0.0.0.0:5004"')
     if not (isinstance(outputs, list) and all(isinstance(output, str) for output in outputs)):
         raise UsageError(f'{where}.outputs: must be a list, such as ["tcp://127.0.0.1:9000"]')

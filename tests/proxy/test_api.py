@@ -37,7 +37,9 @@ async def test_a_slow_reader_loses_the_oldest_frames():
     assert all(same(frame.planes, planes) for frame, planes in zip(frames, clean[-2:], strict=True))
 
 
-@pytest.mark.parametrize("options", [{"metod": "atm"}, {"method": "best"}, {"buffer_frames": 0}])
+@pytest.mark.parametrize(
+    "options", [{"metod": "atm"}, {"method": "best"}, {"buffer_frames": 0}, {"buffer_frames": "8"}]
+)
 async def test_a_wrong_option_is_a_usage_error(options):
     with pytest.raises(UsageError):
         async with open_stream("rtp://127.0.0.1:0", **options):
@@ -57,3 +59,18 @@ async def test_the_example_in_the_manual(capsys):
     watching.cancel()
     await asyncio.wait([watching])
     assert "lost: 100% of 176x144 painted" in printed
+
+
+async def test_two_streams_at_once_one_named_by_a_path(tmp_path):
+    pictures, clean = clip()
+    port = free_port()
+    (tmp_path / "a.sdp").write_text(f"v=0\nc=IN IP4 127.0.0.1\nm=video {port} RTP/AVP 96\na=rtpmap:96 H264/90000\n")
+
+    async def first_frame(source):
+        async with open_stream(source, buffer_frames=24) as stream:
+            await asyncio.to_thread(send, {port_of(stream): rtp_stream(pictures)}, 4)
+            async for frame in stream:
+                return frame
+
+    frames = await asyncio.gather(first_frame(tmp_path / "a.sdp"), first_frame("rtp://127.0.0.1:0"))
+    assert all(same(frame.planes, clean[0]) for frame in frames)
