@@ -79,6 +79,7 @@ class _Member:
                 self.settled.set()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._stopped.wait(), RETRY_S)
+            if self._stopped.is_set():  # also if it came just as the wait ran out
                 return
             self.stream = LiveStream(self.config.input, self.config.settings, self.stats)
 

@@ -87,8 +87,9 @@ class LiveStream:
             held += batch.datagrams
             while held and held[0].time < time.monotonic() - _KEPT_WHILE_STARTING_S:
                 held.popleft()
-        self._heard_at = self._shown_at = time.monotonic()
-        return Batch(description, {}, list(held))
+        now = self._heard_at = self._shown_at = time.monotonic()
+        # They waited for the start, not for the worker, which would take their age for overload and skip pictures.
+        return Batch(description, {}, [datagram._replace(time=now) for datagram in held])
 
     async def _pump(self, batch: Batch, intake: Intake, worker: Worker, loop: RepairLoop) -> None:
         silent = True
