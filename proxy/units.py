@@ -12,6 +12,7 @@ class Start:
     codec: str  # "h264", "h265" or "mpeg2"
     signals_loss: bool = True  # false for bare elementary streams, where only reading the slices shows a gap
     has_audio: bool = False  # Audio events will follow
+    counts_loss: bool = True  # false for a transport stream, whose counters tell a gap's size only modulo 16
 
 
 @dataclass(slots=True)

@@ -107,6 +107,7 @@ class Codec(ABC):
         """With `native_concealment` libavcodec conceals: nothing is completed, and no invented picture decoded."""
         self.native_concealment = native_concealment
         self.failed = False  # the last `decode` met an error
+        self.uncounted_packets = 0  # how many more than its `lost_before` a gap may have taken; the loop sets it
 
     @abstractmethod
     def accept(self, unit: Unit) -> list[CodedPicture]:

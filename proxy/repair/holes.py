@@ -48,12 +48,14 @@ class HoleFiller:
 
     def before(self, frame: Decoded, later: list[Decoded], reordered: bool) -> Iterator[Decoded]:
         """Frames for the pictures missing between the one shown last and this."""
+        guessed = False
         if self._shown:
             last = self._shown[-1]
             missing = self._count_missing(last, frame) if self._losses else 0
             if frame.timestamp is None and last.timestamp is not None:
                 frames = max(missing + 1, round((frame.time - last.time) / self._timeline.step))
                 frame.timestamp = last.timestamp + round(frames * self._timeline.period)
+                guessed = True  # only the next true timestamp can show all that was lost
             for index in range(1, missing + 1):
                 filler = self._fill(last, frame, index / (missing + 1), later)
                 self._shown.append(filler)
@@ -61,7 +63,7 @@ class HoleFiller:
         self._shown.append(frame)
         self._released += 1
         horizon = self._released - (_REORDER_REACH if reordered else 0)
-        while self._losses and self._losses[0].position < horizon:
+        while not guessed and self._losses and self._losses[0].position < horizon:
             self._losses.popleft()
         if self._stand_ins:
             self._stand_ins = deque((s for s in self._stand_ins if s.time > frame.time), _MAX_STAND_INS)

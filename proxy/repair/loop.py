@@ -12,7 +12,6 @@ from conceal.registry import create
 from metrics.repair import RepairStats
 from proxy.codecs.self_check import check_write_through
 from proxy.frame import Frame
-from proxy.repair.decoded import Decoded
 from proxy.repair.painter import Painter
 from proxy.repair.present import Presenter
 from proxy.repair.source import Source
@@ -49,6 +48,8 @@ class RepairLoop:
     def trouble(self) -> str | None:
         """Why video that arrives gives no frames."""
         source = self._source
+        if self._presenter.lacks_clean_frame:
+            return "no key frame has come whole, and hold shows nothing else; use --on-damage conceal, or lose less"
         if source is None or source.joined:
             return None
         if source.assembler.refusal:
@@ -70,10 +71,12 @@ class RepairLoop:
             if self._source is not None:
                 self._source.assembler.push(event)
         elif isinstance(event, Start):
-            self.finish()
-            self._source = Source(event, self._painter, self._stats, self._live, self._show)
-            if self._audio is not None:
-                self._audio.expect_audio(event.has_audio)
+            try:
+                self.finish()
+            finally:  # or one failure would leave the new source's units to the old one's codec
+                self._source = Source(event, self._painter, self._presenter, self._stats, self._live)
+                if self._audio is not None:
+                    self._audio.expect_audio(event.has_audio)
         elif self._audio is not None:
             self._audio.send_audio(event)
 
@@ -91,8 +94,3 @@ class RepairLoop:
         """The source has ended: emit everything that is held."""
         if self._source is not None:
             self._source.finish()
-            self._presenter.flush(self._source.timeline)
-
-    def _show(self, decoded: Decoded) -> None:
-        assert self._source is not None
-        self._presenter.show(decoded, self._source.timeline, self._source.display.reordered)

@@ -76,8 +76,10 @@ class Mender:
         if part.picture.damaged and not self._painter.native:
             self._complete(part, arrived.arrival)
         planes = self._decode(part)
-        part.inherits = self._inheritance.inherits(coded, part.picture.damaged)
-        if part.parity is not None and not coded.second_field:
+        is_first_field = part.parity is not None and not coded.second_field
+        undecoded = planes is None and coded.shown and not is_first_field
+        part.inherits = self._inheritance.inherits(coded, part.picture.damaged or undecoded)
+        if is_first_field:
             self._first_field = part
             return None
         first, self._first_field = self._first_field, None

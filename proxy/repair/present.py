@@ -18,7 +18,7 @@ _FRAMES_TO_MEASURE_RATE = 13  # only a file can wait for them
 class Presenter:
     def __init__(self, stats: RepairStats, hold: bool, live: bool, emit: Callable[[Frame], None]) -> None:
         self._stats = stats
-        self._hold = hold
+        self.holds = hold
         self._emit = emit
         self._early: list[tuple[Decoded, bool]] = []
         self._frames_to_wait = 1 if live else _FRAMES_TO_MEASURE_RATE
@@ -27,7 +27,12 @@ class Presenter:
         self._last_clean: Frame | None = None
         self._last_planes: tuple[np.ndarray, ...] = ()
 
-    def show(self, decoded: Decoded, timeline: Timeline, reordered: bool) -> None:
+    @property
+    def lacks_clean_frame(self) -> bool:
+        """Whether frames have come, and all were withheld."""
+        return self.holds and self._format is not None and self._last_clean is None
+
+    def show(self, timeline: Timeline, decoded: Decoded, reordered: bool) -> None:
         if decoded.may_change:
             decoded = replace(decoded, planes=tuple(plane.copy() for plane in decoded.planes))
         if self._format is not None:
@@ -66,9 +71,9 @@ class Presenter:
         if decoded.lost is not None:
             self._stats.pictures_damaged += 1
             self._stats.impaired_seconds += period_s
-        if self._hold and frame.state is FrameState.CLEAN:
+        if self.holds and frame.state is FrameState.CLEAN:
             self._last_clean = frame
-        elif self._hold:
+        elif self.holds:
             if self._last_clean is None:
                 self._stats.pictures_dropped["no_key_frame"] += 1
                 return

@@ -1,7 +1,8 @@
 """The stages for one source, from its first unit until it ends or restarts."""
 
 import logging
-from collections.abc import Callable
+import weakref
+from functools import partial
 
 from metrics.repair import RepairStats
 from proxy.codecs.base import CodedPicture, Structure
@@ -13,6 +14,7 @@ from proxy.repair.display import Display
 from proxy.repair.holes import HoleFiller
 from proxy.repair.mend import Mender
 from proxy.repair.painter import Painter
+from proxy.repair.present import Presenter
 from proxy.repair.timeline import Timeline
 from proxy.units import Start
 
@@ -20,22 +22,29 @@ log = logging.getLogger(__name__)
 
 # Some senders refresh the picture bit by bit and never say so. After this many pictures, show what there is.
 PATIENCE_PICTURES = 150
+# A gap of unknown size is taken to have room for this many more: every picture of the longest outage that is filled.
+_UNCOUNTED_PACKETS = 240
 
 
 class Source:
-    def __init__(
-        self, start: Start, painter: Painter, stats: RepairStats, live: bool, show: Callable[[Decoded], None]
-    ) -> None:
+    """In no reference cycle, so that its decoder and frames are freed as soon as the next source replaces it."""
+
+    def __init__(self, start: Start, painter: Painter, presenter: Presenter, stats: RepairStats, live: bool) -> None:
         codec = codec_class(start.codec)(native_concealment=painter.native)
+        self._uncounted = codec.uncounted_packets = 0 if start.counts_loss else _UNCOUNTED_PACKETS
         self._painter = painter
+        self._presenter = presenter
         self._stats = stats
-        self.timeline = Timeline(codec.usual_order_step)
-        self.assembler = Assembler(codec, stats, live, self._take)
-        self._mender = Mender(codec, painter, self.timeline, start.signals_loss)
-        self._holes = HoleFiller(self.timeline, painter)
-        self.display = Display(self.timeline, self._holes, stats, live, show)
+        self._timeline = timeline = Timeline(codec.usual_order_step)
+        self.assembler = Assembler(codec, stats, live, partial(Source._take, weakref.proxy(self)))
+        # A counter that wraps hides some gaps. Where no invented sample may be shown, every picture is read for them.
+        trusts_gaps = start.signals_loss and (start.counts_loss or not presenter.holds)
+        self._mender = Mender(codec, painter, timeline, trusts_gaps)
+        self._holes = HoleFiller(timeline, painter)
+        self._display = Display(timeline, self._holes, stats, live, partial(presenter.show, timeline))
         self._first: CodedPicture | None = None  # the current frame's first field, or the frame picture
         self._joined_at: int | None = None  # the time of the first frame worth showing
+        self._footing: set[int] | None = None  # the orders that a leading picture may use, while one may come
         self._passed_over = 0
         self.exact = False  # the latest reference frame is what was sent
 
@@ -53,11 +62,12 @@ class Source:
         """The sender has fallen silent. That is no loss, but what a damaged picture lacks will not come now."""
         if self.assembler.open is not None and self.assembler.open.suspect:
             self.assembler.close()
-        self.display.release_consecutive()
+        self._display.release_consecutive()
 
     def finish(self) -> None:
         self.assembler.finish()
-        self.display.flush()
+        self._display.flush()
+        self._presenter.flush(self._timeline)
 
     def _take(self, arrived: Arrived) -> None:
         coded = arrived.coded
@@ -96,22 +106,35 @@ class Source:
             self._holes.offer(frame)
         else:
             self._holes.note_received()
-            self.display.add(frame)
+            self._display.add(frame)
 
     def _worth_showing(self, frame: Decoded, first: CodedPicture) -> bool:
         """Not before a key picture or the end of a refresh, nor pictures that lean on what came before those."""
         if self._joined_at is not None:
-            return frame.time >= self._joined_at or frame.state is FrameState.CLEAN
+            return not self._leans_on_the_past(frame, first, self._joined_at)
         self._passed_over += 1
         key = first.intra and not first.invented
         if key or frame.state is FrameState.CLEAN or self._passed_over > PATIENCE_PICTURES:
             self._joined_at = frame.time
+            self._footing = {first.order, first.order + len(frame.pictures) - 1}
         return self.joined
+
+    def _leans_on_the_past(self, frame: Decoded, first: CodedPicture, joined_at: int) -> bool:
+        """Only leading pictures can: those that come right after the first frame, and are shown before it."""
+        if frame.time >= joined_at and not first.invented:
+            self._footing = None
+        if self._footing is None or frame.time >= joined_at:
+            return False
+        if frame.state is not FrameState.CLEAN and (first.invented or not self._footing.issuperset(first.references)):
+            return True
+        if len(self._footing) < PATIENCE_PICTURES:
+            self._footing |= {first.order, first.order + len(frame.pictures) - 1}
+        return False
 
     def _note_loss(self, pictures: int) -> None:
         if self.joined:
-            self._holes.note_loss(pictures)
-            self.display.note_loss()
+            self._holes.note_loss(pictures + self._uncounted)
+            self._display.note_loss()
 
     def _drop(self, reason: str) -> None:
         self._stats.pictures_dropped[reason if self.joined else "no_key_frame"] += 1

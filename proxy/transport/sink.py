@@ -14,12 +14,12 @@ class Sink:
         self._stats = stats
         self._lost = 0
 
-    def start(self, codec: str, signals_loss: bool = True, has_audio: bool = False) -> None:
+    def start(self, codec: str, signals_loss: bool = True, has_audio: bool = False, counts_loss: bool = True) -> None:
         if self.starts:
             self._stats.source_changes += 1
         self.starts += 1
         self._lost = 0
-        self.events.append(Start(codec, signals_loss, has_audio))
+        self.events.append(Start(codec, signals_loss, has_audio, counts_loss))
 
     def gap(self, packets: int) -> None:
         self._lost += packets

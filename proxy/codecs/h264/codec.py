@@ -37,7 +37,8 @@ class H264Codec(Codec):
         self._timestamp: int | None = None  # of the last slice
 
     def accept(self, unit: Unit) -> list[CodedPicture]:
-        self._packets_lost += unit.lost_before
+        if unit.lost_before:
+            self._packets_lost += unit.lost_before + self.uncounted_packets
         if not unit.data or unit.data[0] & FORBIDDEN_BIT:
             raise BitstreamError("a unit is empty or has its forbidden bit set")
         kind = unit.data[0] & 31

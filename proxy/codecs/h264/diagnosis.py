@@ -40,6 +40,8 @@ def diagnose(evidence: Evidence, tracker: Tracker, habits: Habits) -> Diagnosis:
     header, cadence = evidence.header, habits.cadence
     shift = habits.field_distance * evidence.first_field_lost
     stamped = habits.clock.order_at(evidence.timestamp)
+    if stamped is not None and cadence.anchor is not None and stamped < cadence.anchor - 2 * cadence.longest_span:
+        stamped = None  # the sender's clock has gone back, and so measures nothing across this gap
     gap = tracker.gap_before(header)
     onward = Arrival(
         _unwrapped_order(header, gap, stamped, tracker, habits) - shift,

@@ -34,7 +34,7 @@ class H265Codec(Codec):
 
     def accept(self, unit: Unit) -> list[CodedPicture]:
         if unit.lost_before:
-            self._note_gap(unit.lost_before)
+            self._note_gap(unit.lost_before + self.uncounted_packets)
         try:
             nal_header = NalHeader.parse(unit.data)
             if nal_header.nuh_layer_id:

@@ -110,7 +110,8 @@ class Demuxer(Flow):
         program = self._chooser.choose(patient)
         if program is None or program.video is None:
             return False
-        self._context.sink.start(program.video.codec, has_audio=self._context.settings.audio and bool(program.audio))
+        has_audio = self._context.settings.audio and bool(program.audio)
+        self._context.sink.start(program.video.codec, has_audio=has_audio, counts_loss=False)
         self.reader = ProgramReader(self._context, self._tables, program.video, self._counts_loss)
         self.reader.use_audio(program.audio)
         for packet, arrival in self._backlog:

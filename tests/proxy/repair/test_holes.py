@@ -3,7 +3,7 @@
 import pytest
 
 from proxy.frame import FrameState
-from tests.support.packets import rtp_stream
+from tests.support.packets import VIDEO_PID, rtp_stream, ts_stream
 from tests.support.pipeline import clip, repair, without
 from tests.support.video import TICKS, psnr, same
 
@@ -72,3 +72,26 @@ def test_a_declared_rate_that_the_timestamps_halve_adds_no_frames():
     slow = [(2 * timestamp, data) for timestamp, data in pictures]
     frames, _ = repair(without(rtp_stream(slow, size=20), 8 * TICKS))
     assert len(frames) == len(clean) and frames[0].format.rate == 15
+
+
+@pytest.mark.parametrize("in_rtp", [False, True])
+@pytest.mark.parametrize(("codec", "params"), [("h264", "bframes=2:b-adapt=0"), ("h265", "bframes=0:open-gop=0")])
+def test_an_outage_is_filled_although_a_transport_streams_counter_wraps(codec, params, in_rtp):
+    pictures, clean = clip(f"{params}:keyint=12", 48, codec, (96, 64))
+    sent = ts_stream(pictures, codec, 188, in_rtp)
+    on_video = [index for index, datagram in enumerate(sent) if datagram.data[-187] & 31 == VIDEO_PID >> 8]
+    for start in range(len(on_video) // 5, len(on_video) // 2, 5):
+        frames, _ = repair(sent[: on_video[start]] + sent[on_video[start + 3 * 16 + 2] :], method="copy")
+        assert len(frames) == len(clean), start
+        assert all(f.state is not FrameState.CLEAN or any(same(f.planes, each) for each in clean) for f in frames)
+
+
+@pytest.mark.parametrize("codec", ["h264", "h265"])
+@pytest.mark.parametrize("lost", [None, 20, 24, 25])
+def test_timestamps_that_start_again_at_a_key_picture_drop_nothing(codec, lost):
+    pictures, clean = clip(PYRAMID, codec=codec, size=(96, 64))
+    sent = rtp_stream(pictures + pictures, codec=codec)
+    frames, stats = repair([datagram for datagram in sent if int(datagram.time * 30) != lost], method="copy")
+    assert stats.repair.pictures_dropped.total() == 0
+    assert 48 - (lost == 24) <= len(frames) <= 48  # a lost first picture leaves no step in either clock
+    assert same(frames[-1].planes, clean[-1])

@@ -1,6 +1,9 @@
 """The loop when it is live: early release, and the time budget. The clock is the test's own."""
 
+import gc
 import time
+import weakref
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -8,6 +11,7 @@ import pytest
 from conceal.auto.method import Auto
 from conceal.method import Effort
 from metrics.repair import RepairStats
+from proxy.codecs.h264.codec import H264Codec
 from proxy.frame import FrameState
 from proxy.repair.loop import RepairLoop
 from proxy.settings import StreamSettings
@@ -135,3 +139,36 @@ def test_it_says_when_it_waits_for_a_key_frame():
     assert "key frame" in run.loop.trouble and run.loop.wants_key_frame
     run.loop.push(units(pictures[12]))
     assert run.loop.trouble is None and not run.loop.wants_key_frame
+
+
+@pytest.mark.parametrize("codec", ["h264", "h265"])
+def test_a_source_that_ends_frees_its_frames_without_the_collector(codec):
+    pictures, _ = clip("bframes=0:slices=4", codec=codec)
+    run = live(codec, method="copy")
+    gc.disable()
+    try:
+        for index, picture in enumerate(pictures):
+            run.loop.push(damaged(picture) if index == 20 else units(picture, "never"))
+        memory = [weakref.ref(frame.planes[0].base) for frame in run.frames]
+        run.loop.push([Start(codec), *(unit for picture in pictures[:4] for unit in units(picture, "never"))])
+        run.frames.clear()
+        assert memory and not any(reference() is not None for reference in memory)
+    finally:
+        gc.enable()
+
+
+def test_a_lone_first_picture_is_shown_when_the_sender_falls_silent(monkeypatch):
+    accept = H264Codec.accept
+
+    def without_a_declared_depth(self, unit):
+        pictures = accept(self, unit)
+        for picture in pictures:
+            picture.sequence = replace(picture.sequence, reorder_depth=None)
+        return pictures
+
+    monkeypatch.setattr(H264Codec, "accept", without_a_declared_depth)
+    run = live()
+    run.loop.push(units(clip()[0][0]))
+    assert not run.frames
+    run.loop.idle()
+    assert len(run.frames) == 1

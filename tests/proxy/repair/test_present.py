@@ -1,6 +1,7 @@
 """What the output is told of each frame, and what it never sees."""
 
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from metrics.stream import StreamStats
 from proxy.frame import FrameState
 from proxy.offline import repair_datagrams
 from proxy.repair.conform import frame_rate
-from tests.support.packets import rtp_stream
+from tests.support.packets import VIDEO_PID, Muxer, paced, rtp_stream, ts_packets, ts_stream
 from tests.support.pipeline import clip, repair, timestamp_of, without
 from tests.support.video import TICKS, psnr, same
 
@@ -92,3 +93,28 @@ def test_nothing_is_shown_before_a_key_picture():
 )
 def test_the_frame_rate_is_the_declared_one_only_if_timestamps_agree(period, declared, rate):
     assert frame_rate(period, declared and Fraction(declared)) == rate
+
+
+@pytest.mark.parametrize("codec", ["h264", "mpeg2"])
+def test_hold_finds_damage_that_a_wrapped_counter_hides(codec):
+    pictures, clean = clip("bframes=0:keyint=12", codec=codec, size=(352, 288))
+    packets = [packet for packet in ts_packets(pictures, codec) if packet[1] & 31 == VIDEO_PID >> 8]
+    starts = [index for index, packet in enumerate(packets) if packet[1] & 0x40]
+    key = max(pairwise(starts[1:]), key=lambda span: span[1] - span[0])[0]
+    received = Muxer().tables({VIDEO_PID: codec}) + packets[: key + 3] + packets[key + 19 :]
+    frames, stats = repair(paced(received), on_damage="hold")
+    assert stats.network.packets_lost.total() == 0 and stats.repair.frames["held"]
+    assert all(any(same(frame.planes, planes) for planes in clean) for frame in frames)
+
+
+def test_hold_says_why_it_shows_nothing():
+    sent = rtp_stream(clip()[0])
+    frames, stats = repair(sent[:6] + sent[7:], on_damage="hold")
+    assert not frames and "--on-damage" in stats.trouble
+
+
+def test_leading_pictures_are_not_shown_on_joining_an_open_gop():
+    pictures, clean = clip(codec="mpeg2")
+    second = [index for index, (_, data) in enumerate(pictures) if data.startswith(b"\0\0\1\xb3")][1]
+    frames, _ = repair(ts_stream(pictures[second:], "mpeg2"))
+    assert all(same(frame.planes, planes) for frame, planes in zip(frames, clean[12:], strict=True))
