@@ -42,7 +42,13 @@ def repair_file(
             progress(file.position, file.size)
             yield frame
     if not stats.repair.frames.total() and not stopped():
-        raise MendcastError(f"{path} gave no picture: {stats.trouble or 'no video was found in it; check the file'}")
+        raise MendcastError(f"{path} gave no picture: {stats.trouble or _why_nothing(stats)}")
+
+
+def _why_nothing(stats: StreamStats) -> str:
+    if stats.network.packets_lost["simulated"]:
+        return "the simulated loss left no video; lower --loss"
+    return "no video was found in it; check the file"
 
 
 def _goes_by_the_clock(model: LossModel) -> bool:

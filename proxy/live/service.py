@@ -8,7 +8,7 @@ import asyncio
 import gc
 import logging
 import signal
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AsyncExitStack, suppress
 
 from metrics.stream import StreamStats
@@ -84,9 +84,12 @@ class _Member:
             self.stream = LiveStream(self.config.input, self.config.settings, self.stats)
 
     async def _close(self, outputs: OutputGroup) -> None:
+        # A thread of its own: in the loop's small pool, the waits for many stalled players would add up.
+        closer = ThreadPoolExecutor(1, "close")
         try:
-            await asyncio.to_thread(outputs.close)
+            await asyncio.wrap_future(closer.submit(outputs.close))
         finally:
+            closer.shutdown(wait=False)
             if self.config.report and self.stats.network.packets_received:
                 write_report(self.config.report, self.stats)
 

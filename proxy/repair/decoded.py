@@ -82,8 +82,8 @@ def neighbours(frames: Iterable[Decoded], sequence: Sequence, time: int, bottom:
 def _frame_syntax(fields: list[Syntax], rows: int) -> Syntax:
     """Each block takes the first field's motion, or the second's where the first has none."""
     first, second = fields
-    moving = first.distances.any(axis=0)
-    vectors: np.ndarray = np.where(moving[None, :, :, None], first.vectors_qpel, second.vectors_qpel)
+    moving = np.asarray(first.distances.any(axis=0))
+    vectors = np.where(moving[None, :, :, None], first.vectors_qpel, second.vectors_qpel)
     vectors[..., 1] *= 2
     blocks = np.arange(4 * rows) // 2
     return Syntax(

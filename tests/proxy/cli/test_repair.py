@@ -142,3 +142,8 @@ def test_a_terminal_gets_a_progress_bar(stream, tmp_path):
 def test_help_loads_no_compiler_or_decoder():
     code = "import sys, proxy.cli.main as m; m.build_parser(); print({'numba', 'av', 'numpy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], env=ENVIRONMENT).strip() == b"set()"
+
+
+def test_a_simulated_loss_of_everything_does_not_blame_the_file(stream, capsys):
+    assert repair(stream, "-o", os.devnull, "--loss", "100%") == 1
+    assert "--loss" in capsys.readouterr().err

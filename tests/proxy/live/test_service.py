@@ -1,16 +1,21 @@
 """`mendcast proxy` as a process, on loopback."""
 
+import asyncio
 import json
 import random
 import signal
 import socket
 import subprocess
+import threading
 
 import av
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from proxy.config import Config, StreamConfig
 from proxy.inputs.datagram import Datagram
+from proxy.live.service import Service
+from proxy.outputs.group import OutputGroup
 from tests.support.packets import rtp_stream, ts_stream
 from tests.support.pipeline import PATIENCE_S, clip, fetch, mendcast, running_proxy, send, wait_for, without
 from tests.support.tools import free_port
@@ -100,3 +105,17 @@ def test_streams_are_untouched_by_a_stalled_player_noise_and_a_failed_input(tmp_
             assert process.wait(PATIENCE_S) == 1
         assert b"streams.s10" in process.stderr.read().splitlines()[-1]
     assert [len(frames_of(tmp_path / f"{n}.y4m")) for n in range(8)] == [60] * 8
+
+
+async def test_all_streams_wait_for_their_players_at_once(monkeypatch):
+    count = 40  # more than the event loop's own pool ever has threads
+    together = threading.Barrier(count, timeout=30)
+    monkeypatch.setattr(OutputGroup, "close", lambda _: together.wait())
+    monkeypatch.setattr("gc.freeze", lambda: None)
+    service = Service(Config(tuple(StreamConfig(f"s{n}", "rtp://127.0.0.1:0") for n in range(count))))
+    running = asyncio.create_task(service.run())
+    while not (service.ready or running.done()):
+        await asyncio.sleep(0.05)
+    service.stop()
+    await running
+    assert not together.broken
