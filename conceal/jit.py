@@ -1,6 +1,6 @@
 """How kernels are compiled and cached.
 
-`kernel` marks a function that Python calls; `inner` and `inline` mark those that only kernels call.
+`kernel` marks a function that Python calls; `parts.inner` and `parts.inline` mark those that only kernels call.
 None of them counts references, so passing arrays is free and allocating one is impossible: the caller
 passes scratch space in.
 
@@ -108,13 +108,3 @@ def kernel(function: Function) -> Function:
     if cache_folder() is not None and not numba.config.DISABLE_JIT:
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
-
-
-def inner(function: Function) -> Function:
-    """A part of a kernel. It has no Python wrapper, which halves its compile time: never call it from Python."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
-def inline(function: Function) -> Function:
-    """Like `inner`, and always inlined by LLVM: for the few lines in a hot loop."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

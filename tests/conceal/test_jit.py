@@ -1,4 +1,4 @@
-"""The kernel cache, in a project of its own that borrows only conceal/jit.py."""
+"""The kernel cache, in a project of its own that borrows only the two compiler modules."""
 
 import os
 import shutil
@@ -15,13 +15,14 @@ from conceal.jit import kernel
 def outer():
     return value()
 """
-CALLEE = "from conceal.jit import inner\n@inner\ndef value():\n    return {}\n"
+CALLEE = "from conceal.parts import inner\n@inner\ndef value():\n    return {}\n"
 RUN = "from conceal.caller import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
 
 
 def test_a_changed_callee_in_another_file_is_compiled_anew_and_no_folder_is_needed(tmp_path):
     (tmp_path / "conceal").mkdir()
-    shutil.copy(ROOT / "conceal/jit.py", tmp_path / "conceal")
+    for name in ("jit.py", "parts.py"):
+        shutil.copy(ROOT / "conceal" / name, tmp_path / "conceal")
     (tmp_path / "conceal/__init__.py").touch()
     (tmp_path / "conceal/caller.py").write_text(CALLER)
 

@@ -25,3 +25,17 @@ def test_every_option_and_report_key_is_described():
 def test_the_example_config_opens(tmp_path):
     (tmp_path / "c.toml").write_text(re.search(r"```toml\n(.*?)```", CONFIGURATION, re.DOTALL)[1])
     assert [stream.name for stream in read_config(tmp_path / "c.toml").streams] == ["gate", "news"]
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    for page in PAGES:
+        for target, _, anchor in (
+            link.partition("#") for link in re.findall(r"\]\((?!http)(\S+?)\)", page.read_text())
+        ):
+            file = page.parent / target if target else page
+            assert file.exists(), (page.name, target)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], (
+                    page.name
+                )
