@@ -149,7 +149,7 @@ def test_only_a_whole_last_slice_ends_a_picture(accepted):
 
 def test_unread_pictures_are_kept_only_up_to_a_limit(monkeypatch):
     def alive():
-        return sum(isinstance(thing, slices.Slices) for thing in gc.get_objects())
+        return sum(type(thing) is slices.Slices for thing in gc.get_objects())
 
     monkeypatch.setattr(slices, "MAX_CHAIN_PICTURES", 5)
     units, codec = flat(units_of(coded("bframes=0", 20))), H265Codec()
