@@ -22,8 +22,6 @@ class Effort(IntEnum):
 class Method(ABC):
     """Keeps no state of its own between calls, so the same pictures give the same result."""
 
-    revises = False  # whether `revise` does anything
-
     def estimate(self, picture: Picture, neighbours: Sequence[Picture]) -> None:  # noqa: B027
         """Write motion for the lost macroblocks into `picture.syntax`, from vectors alone.
 
@@ -37,6 +35,10 @@ class Method(ABC):
 
         `estimate` may or may not have run. Returns how many macroblocks each technique painted, by its name.
         """
+
+    def revises(self, picture: Picture) -> bool:
+        """Whether `revise` would do anything for this concealed picture."""
+        return False
 
     def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> None:  # noqa: B027
         """Paint a concealed picture again, knowing the syntax of `later`, the next that predicts from it.

@@ -21,7 +21,7 @@ def warm_up(method: Method, bit_depth: int = 8) -> None:
             _lose(picture.syntax, slice(0, 4) if whole else slice(1, 2))
             method.estimate(picture, neighbours)
             method.conceal(picture, neighbours, effort)
-        if method.revises and neighbours:
+        if neighbours and method.revises(picture):
             method.revise(picture, neighbours, later)
 
 

@@ -41,7 +41,7 @@ class Variant(Auto):
     name: str
     changes: dict[str, Any] = field(default_factory=dict)  # to each plan
     effort: Effort = Effort.FULL
-    revises: bool = True
+    hindsight: bool = True
     history: bool = True
     matching: bool = True
 
@@ -60,6 +60,9 @@ class Variant(Auto):
         whole = super().conceal
         return self._timed(lambda: whole(picture, neighbours if self.history else neighbours[:1], effort))
 
+    def revises(self, picture: Picture) -> bool:
+        return self.hindsight and super().revises(picture)
+
     def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> None:
         whole = super().revise
         self._timed(lambda: whole(picture, neighbours, later) or {})
@@ -74,13 +77,13 @@ class Variant(Auto):
 def variants() -> list[Variant]:
     return [
         Variant("everything"),
-        Variant("no hindsight", revises=False),
-        Variant("no hindsight and no other picture's motion", {"parses_others": False}, revises=False, history=False),
+        Variant("no hindsight", hindsight=False),
+        Variant("no hindsight and no other picture's motion", {"parses_others": False}, hindsight=False, history=False),
         Variant("no weight on matching samples", matching=False),
         Variant("one candidate, no blend", {"luma_picks": 1}),
         Variant("no touch-up", {"least_touch": np.inf}),
-        Variant("reduced effort", effort=Effort.REDUCED, revises=False),
-        Variant("minimal effort", effort=Effort.MINIMAL, revises=False),
+        Variant("reduced effort", effort=Effort.REDUCED, hindsight=False),
+        Variant("minimal effort", effort=Effort.MINIMAL, hindsight=False),
     ]
 
 

@@ -16,8 +16,6 @@ from conceal.picture import Picture
 
 
 class Auto(Method):
-    revises = True
-
     def __init__(self, model: dict[str, np.ndarray] | None = None) -> None:
         """`model` stands in for the weights that come with the package."""
         self.model = model or network.stored()
@@ -44,11 +42,12 @@ class Auto(Method):
             spatial = max(spatial, lean_on_partner(picture, picture.partner, predicted))
         return {name: part for name, part in (("temporal", count - spatial), ("spatial", spatial)) if part}
 
+    def revises(self, picture: Picture) -> bool:
+        return bool(_count_lost(picture)) and self.plan(picture, Effort.FULL, hindsight=True).parses_others
+
     def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> None:
-        if _count_lost(picture) and not later.intra and choose_references(picture, neighbours):
-            plan = self.plan(picture, Effort.FULL, hindsight=True)
-            if plan.parses_others:
-                self._repair(Motion(picture, neighbours, later, plan))
+        if self.revises(picture) and not later.intra and choose_references(picture, neighbours):
+            self._repair(Motion(picture, neighbours, later, self.plan(picture, Effort.FULL, hindsight=True)))
 
     def _repair(self, motion: Motion) -> int:
         repair = Repair(motion)

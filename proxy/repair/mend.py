@@ -120,7 +120,7 @@ class Mender:
                 frame.may_change = False
             elif frame.time - offset in part.coded.references:
                 frame.may_change = False
-                if part.parity is None and len(frame.pictures) == 1:
+                if part.parity is None:
                     others = neighbours(self._history, frame.sequence, frame.time)
                     self._painter.revise(frame.pictures[0], others, part.picture, arrival)
 
@@ -171,7 +171,9 @@ class Mender:
             _state(parts),
             first.field_order,
             _frame_damage(damaged, first.sequence),
-            may_change=bool(damaged) and first.is_reference and self._painter.revises,
+            may_change=first.is_reference
+            and len(parts) == len(damaged) == 1
+            and self._painter.revises(parts[0].picture),
         )
         self._history.append(frame)
         return frame

@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 _OVERLOAD_BUDGETS = 4  # this far behind, cheaper concealment has not been enough
 _FIXED_COST_MACROBLOCKS = 100  # setting up a repair costs about as much as painting this many
 _SMOOTHING = 0.25
+_RETRY = 0.94  # on an expected cost each time it is passed over, so that one slow repair does not rule it out for good
+_HINDSIGHT_SHARE = 0.2  # of the budget of a damaged picture, which needs the rest for its own repair
 
 
 class Painter:
@@ -28,8 +30,8 @@ class Painter:
         self._budget_s = budget_s
         self._clock = clock
         self._macroblock_s = dict.fromkeys(Effort, 0.0)
+        self._revise_s = 0.0  # for a macroblock, too
         self.native = method is None
-        self.revises = method is not None and method.revises
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
@@ -58,12 +60,22 @@ class Painter:
         if counted:
             self._stats.macroblocks_concealed.update(painted)
 
+    def revises(self, picture: Picture) -> bool:
+        return self._method is not None and self._method.revises(picture)
+
     def revise(self, picture: Picture, neighbours: list[Picture], later: Picture, arrival: float) -> None:
         if self._method is None:
             return
-        if self._effort(int(np.count_nonzero(picture.syntax.lost)), arrival) is Effort.FULL:
-            with self._guarded(), self.timed("revise"):
-                self._method.revise(picture, neighbours, later)
+        work = int(np.count_nonzero(picture.syntax.lost)) + _FIXED_COST_MACROBLOCKS
+        budget_s = self._budget_s * (_HINDSIGHT_SHARE if later.damaged else 1)
+        if self._clock is not None and self._lag_s(arrival) + work * self._revise_s > budget_s:
+            self._stats.repairs_degraded["time"] += 1
+            self._revise_s *= _RETRY
+            return
+        start = perf_counter()
+        with self._guarded(), self.timed("revise"):
+            self._method.revise(picture, neighbours, later)
+        self._revise_s += _SMOOTHING * ((perf_counter() - start) / work - self._revise_s)
 
     def _paint(
         self, method: Method, picture: Picture, neighbours: list[Picture], macroblocks: int, arrival: float
@@ -73,8 +85,8 @@ class Painter:
         cost_s = (perf_counter() - start) / (macroblocks + _FIXED_COST_MACROBLOCKS)
         self._macroblock_s[effort] += _SMOOTHING * (cost_s - self._macroblock_s[effort])
         for passed_over in Effort:
-            if passed_over > effort:  # so that one slow repair does not rule a level out for good
-                self._macroblock_s[passed_over] *= 1 - _SMOOTHING / 4
+            if passed_over > effort:
+                self._macroblock_s[passed_over] *= _RETRY
         return painted
 
     def _effort(self, macroblocks: int, arrival: float) -> Effort:

@@ -10,6 +10,7 @@ from proxy.api import FrameStream, open_stream
 from proxy.frame import Frame
 from proxy.inputs.datagram import Datagram
 from proxy.loss.address import Target, parse_endpoint
+from proxy.transport.patience import SHORTEST_SECONDS
 
 _NO_HURRY_MS = 10_000  # the proxy never steps down to a cheaper repair, so a busy machine shows in the latency alone
 _BURST = 48  # datagrams; the smallest default socket buffer holds about 90
@@ -27,7 +28,7 @@ class LiveRun:
 
 async def through_proxy(datagrams: Sequence[Datagram], method: str) -> LiveRun:
     frames, latencies_s = [], []
-    options = {"method": method, "budget_ms": _NO_HURRY_MS}
+    options = {"method": method, "budget_ms": _NO_HURRY_MS, "reorder_ms": 1000 * SHORTEST_SECONDS}
     async with open_stream("rtp://127.0.0.1:0", buffer_frames=len(datagrams) + 1024, **options) as stream:
         sender = asyncio.create_task(_send(datagrams, stream))
         sender.add_done_callback(lambda _: stream.stop())

@@ -16,6 +16,7 @@ from proxy.transport.rtp.nal import H264Depacketiser, H265Depacketiser
 from proxy.transport.rtp.packet import NEAR_PACKETS, Packet, are_near, parse
 from proxy.transport.rtp.payload import Depacketiser
 from proxy.transport.rtp.reorder import ReorderBuffer
+from proxy.transport.rtp.tail import TailWatch
 from proxy.units import CLOCK_HZ
 
 LIVE_FEC_WAIT_SECONDS = 2.0  # at most: a slow stream takes long to fill its matrix
@@ -49,7 +50,7 @@ class RtpFlow(Flow):
 
     @property
     def deadline(self) -> float | None:
-        return earliest(self._gap_deadline(), self._payload.deadline) if self.buffer.held else self._payload.deadline
+        return earliest(self._gap_deadline() if self.buffer.held else self._tail_deadline(), self._payload.deadline)
 
     @property
     def trouble(self) -> str | None:
@@ -82,6 +83,9 @@ class RtpFlow(Flow):
     def poll(self, now: float) -> None:
         if self.buffer.held:
             self._expire(now)
+        elif self._tail and (deadline := self._tail_deadline()) is not None and now >= deadline:
+            self._tail.give_up()
+            self._payload.give_up_picture()
         self._payload.poll(now)
 
     def flush(self) -> None:
@@ -96,12 +100,16 @@ class RtpFlow(Flow):
     def _deliver(self, packet: Packet) -> None:
         if self._corrector:
             self._corrector.remember(packet)
+        if self._tail:
+            self._tail.observe(packet)
         if packet.payload and packet.payload_type == self._payload_type:
             self._payload.push(packet)
         elif packet.payload_type == self._payload_type:
             self._payload.skip(packet)
 
     def _gap(self, packets: int) -> None:
+        if self._tail:
+            self._tail.gap()
         self._payload.gap(packets)
 
     def _place(self, packet: Packet) -> bool:
@@ -186,6 +194,8 @@ class RtpFlow(Flow):
         self.buffer = ReorderBuffer(self._context, self._deliver, self._gap)
         self._corrector = Corrector(self.buffer, self.ssrc) if self._context.settings.fec else None
         self._foreign = ForeignPackets(self.buffer)
+        settings = self._context.settings
+        self._tail = TailWatch() if settings.live and settings.reorder_ms is None else None
 
     def _correct(self, now: float, ended: bool = False) -> None:
         if self._corrector and (self.buffer.held or ended):
@@ -197,6 +207,11 @@ class RtpFlow(Flow):
         if self._corrector and self._corrector.may_yet_help():
             wait = max(wait, LIVE_FEC_WAIT_SECONDS if self._context.settings.live else _STORED_FEC_WAIT_SECONDS)
         return since + wait
+
+    def _tail_deadline(self) -> float | None:
+        if self._tail is None or self._corrector:
+            return None
+        return self._tail.deadline(self._context.wait.seconds(self._last.arrival))
 
     def _expire(self, now: float) -> None:
         while self.buffer.held and now >= self._gap_deadline():

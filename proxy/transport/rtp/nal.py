@@ -75,6 +75,10 @@ class NalDepacketiser(Depacketiser):
         self._sink.gap(packets)
         self._headless = True
 
+    def give_up_picture(self) -> None:
+        self.gap(1)
+        self._sink.remnant(self._timestamp, self._arrival, marked=True)
+
     def flush(self) -> None:
         self._close(cut=not self._marked)
 

@@ -18,3 +18,6 @@ class Depacketiser(Stage):
 
     def skip(self, packet: Packet) -> None:
         """Take a packet that has no payload."""
+
+    def give_up_picture(self) -> None:
+        """The rest of the current picture is overdue."""
