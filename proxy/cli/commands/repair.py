@@ -28,6 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
     config = stream_config(arguments, arguments.file)
 
     from metrics.stream import StreamStats
+    from proxy.cli.allocator import keep_freed_memory
     from proxy.kernels import announce_compiling
     from proxy.offline import repair_file
     from proxy.outputs.group import OutputGroup
@@ -36,6 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     check_places([config])
     announce_compiling()
+    keep_freed_memory()
     stats = StreamStats()
     outputs = OutputGroup(config.outputs, stats.output, live=False)
     audio = outputs if outputs.wants_audio else None
