@@ -56,9 +56,9 @@ def announce_compiling() -> None:
     event.register("numba:compile", _OnCompile(stop=False))
 
 
-def prepare(methods: Iterable[str], bit_depths: Iterable[int] = (8,)) -> None:
-    """Load or compile every codec's kernels, and these methods'."""
-    parts = [f"{method}@{depth}" for depth in bit_depths for method in sorted(set(methods) - {NATIVE_METHOD})]
+def prepare(methods: Iterable[str]) -> None:
+    """Load or compile every codec's kernels, and these methods'. The same kernels serve every bit depth."""
+    parts = sorted(set(methods) - {NATIVE_METHOD})
     with _preparing:
         if missing := [part for part in [*parts, *CODECS] if not _load_cached(part)]:
             _compile(missing)
@@ -77,8 +77,7 @@ def _load(part: str) -> None:
     if part in CODECS:
         codec_class(part).warm_up()
     else:
-        method, _, depth = part.partition("@")
-        warm_up(create(method), int(depth))
+        warm_up(create(part))
 
 
 def _load_cached(part: str) -> bool:

@@ -20,5 +20,5 @@ def run(arguments: argparse.Namespace) -> None:
     settings = StreamSettings(method=arguments.method)
     if cache_folder() is None:
         raise MendcastError("there is no folder to keep the kernels in; set MENDCAST_CACHE_DIR to a writable one")
-    prepare([settings.method, "copy"], bit_depths=(8, 10))
+    prepare([settings.method, "copy"])
     print(f"The kernels are in {cache_folder()}")
