@@ -5,7 +5,7 @@ cover whole macroblocks; the planes may end up to 15 samples sooner.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -65,7 +65,6 @@ class Picture:
     interlaced: bool = False  # a frame whose even and odd rows were taken at different times
     bottom_field: bool = False
     partner: "Picture | None" = None  # for a field: the frame's other field, once that is whole
-    notes: dict[str, object] = field(default_factory=dict)  # what a method keeps for later pictures
 
     @cached_property
     def syntax(self) -> Syntax:

@@ -1,7 +1,7 @@
 """Bits and variable-length codes for compiled readers.
 
 A reader's state is one record that includes `BIT_FIELDS`. Past the end of its data it reads zeros and `position`
-goes on rising, so the caller checks `overran` once a macroblock, not once a read.
+goes on rising, so the caller checks it once a macroblock, not once a read.
 """
 
 from collections.abc import Mapping, Sequence
@@ -68,11 +68,6 @@ def read_bits(state: State, count: int) -> int:
     value = bits_at(state, state.position) >> 32 - count
     state.position += count
     return value
-
-
-@inline
-def overran(state: State) -> bool:
-    return state.position > 8 * state.size_bytes
 
 
 @inner

@@ -13,8 +13,8 @@ from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.parameters import ParameterSets
 from proxy.codecs.h265.reference_set import ReferenceSet
 from proxy.codecs.h265.slices import Slices
-from proxy.codecs.h265.standin.fill import whole_segments
-from proxy.codecs.h265.standin.header import invented_header
+from proxy.codecs.h265.stand_in.fill import whole_segments
+from proxy.codecs.h265.stand_in.header import invented_header
 from proxy.units import Unit
 
 WIDTH, HEIGHT = 128, 96

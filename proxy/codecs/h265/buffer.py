@@ -15,7 +15,7 @@ from proxy.codecs.h265.order import Arrival, OrderCounter, has_uncounted_picture
 from proxy.codecs.h265.picture import H265Picture
 from proxy.codecs.h265.reference_set import Reference, ReferenceSet
 from proxy.codecs.h265.slices import Slices
-from proxy.codecs.h265.standin.header import invented_header
+from proxy.codecs.h265.stand_in.header import invented_header
 
 MAX_ORDER_AFTER_LOST_IDR = 4  # a first missing reference this early is taken to follow a lost IDR picture
 

@@ -11,8 +11,8 @@ from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.segment import Segment
 from proxy.codecs.h265.headers.slice_header import SliceHeader
 from proxy.codecs.h265.slices import Slices
-from proxy.codecs.h265.standin.fill import whole_segments
-from proxy.codecs.h265.standin.header import sibling_header
+from proxy.codecs.h265.stand_in.fill import whole_segments
+from proxy.codecs.h265.stand_in.header import sibling_header
 
 
 @dataclass(eq=False, kw_only=True)

@@ -8,7 +8,7 @@ from proxy.codecs.h265.reader.export import maps_of
 from proxy.codecs.h265.reader.segments import NO_MOTION
 from proxy.codecs.h265.reader.slice_data import read_segment_data
 from proxy.codecs.h265.reader.state import STATE
-from proxy.codecs.h265.standin.slice_data import ENCODER, write_slice_data
+from proxy.codecs.h265.stand_in.slice_data import ENCODER, write_slice_data
 from proxy.codecs.vlc import padded
 
 

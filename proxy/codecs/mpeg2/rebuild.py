@@ -27,7 +27,6 @@ class Evidence:
     def __init__(self, sequence: SequenceHeader, slices: Sequence[Slice]) -> None:
         slices = slices[:_MAX_SLICES]
         self._reader = SliceReader(sequence, slices)
-        self._width = sequence.width_in_mbs
         self._open_ended = np.array([each.lost_before > 0 for each in slices[1:]] + [True])[: len(slices)]
         self._cut = np.array([each.cut for each in slices], bool)
 

@@ -10,7 +10,7 @@ from proxy.codecs.h265.headers.slice_header import SliceHeader
 from proxy.codecs.h265.reader.export import maps_of
 from proxy.codecs.h265.reader.segments import begin_slice, picture_state
 from proxy.codecs.h265.slices import Slices
-from proxy.codecs.h265.standin.slice_data import ENCODER, MAX_BYTES_PER_UNIT, write_slice_data
+from proxy.codecs.h265.stand_in.slice_data import ENCODER, MAX_BYTES_PER_UNIT, write_slice_data
 
 
 def whole_segments(slices: Slices, nal_header: NalHeader, header: SliceHeader) -> list[Segment]:
