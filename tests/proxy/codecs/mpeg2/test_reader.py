@@ -1,3 +1,5 @@
+import re
+
 import av
 import numpy as np
 import pytest
@@ -11,7 +13,19 @@ from proxy.units import Unit
 from tests.support.mpeg2 import INTERLACED, deliver, field_stream, pictures_of, play, slice_of, stream, truth_of
 from tests.support.video import moving_texture, planes_of, psnr, same
 
-MATRIX = ",".join(str(8 + index) for index in range(64))
+MATRIX = int.from_bytes(bytes(range(8, 72)))
+
+
+def with_matrices(coded):
+    """The encoder has no option for them, so they go into its sequence headers, whose last two bits load them."""
+
+    def load(header):
+        bits = (int.from_bytes(header[2]) >> 1 | 1) << 1025 | (MATRIX << 1 | 1) << 512 | MATRIX
+        return header[1] + bits.to_bytes(136)
+
+    return [(stamp, re.sub(b"(\0\0\1\xb3)(.{8})", load, data, flags=re.DOTALL)) for stamp, data in coded]
+
+
 STREAMS = {
     "progressive": stream,
     "interlaced": lambda: stream(flags="+ilme+ildct", alternate_scan="1", intra_vlc="1", dc="10"),
@@ -20,8 +34,8 @@ STREAMS = {
     "cropped": lambda: stream(size=(170, 102)),
     "wide and still": lambda: stream(4, size=(1200, 48), step=(0, 0)),
     "tall": lambda: stream(4, size=(32, 2880)),
-    "matrices": lambda: stream(intra_matrix=MATRIX, inter_matrix=MATRIX),
-    "mpeg1": lambda: stream(codec="mpeg1video", qmin="1", qmax="1", intra_matrix=MATRIX),
+    "matrices": lambda: with_matrices(stream()),
+    "mpeg1": lambda: with_matrices(stream(codec="mpeg1video", qmin="1", qmax="1")),
     "fields": field_stream,
     "concealment vectors": lambda: field_stream(concealment_motion_vectors=1),
 }
