@@ -5,12 +5,12 @@ of the one in use; of a block's two, the one that points the same way in time is
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
 from conceal.canvas import padded
 from conceal.jit import kernel
+from conceal.lazy import lazy
 from conceal.picture import BLOCKS_PER_MACROBLOCK, MACROBLOCK, Picture, Syntax
 
 QUARTERS = 4  # vector units in a luma sample
@@ -33,12 +33,12 @@ class Motion:
         coded, distances = np.ascontiguousarray(syntax.vectors_qpel), np.ascontiguousarray(syntax.distances)
         _gather(coded, distances, self.lost, self._distance, self.vectors_qpel, self.known)
 
-    @cached_property
+    @lazy
     def samples(self) -> np.ndarray:
         """A uint16 copy of the picture's luma in whole macroblocks, for methods that set READS_SAMPLES."""
         return self._luma(self.picture)
 
-    @cached_property
+    @lazy
     def reference(self) -> np.ndarray:
         """The same of the reference."""
         return self._luma(self.reference_picture)

@@ -6,9 +6,10 @@ cover whole macroblocks; the planes may end up to 15 samples sooner.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
+
+from conceal.lazy import lazy
 
 MACROBLOCK = 16
 BLOCK = 4
@@ -66,6 +67,6 @@ class Picture:
     bottom_field: bool = False
     partner: "Picture | None" = None  # for a field: the frame's other field, once that is whole
 
-    @cached_property
+    @lazy
     def syntax(self) -> Syntax:
         return self.source if isinstance(self.source, Syntax) else self.source()

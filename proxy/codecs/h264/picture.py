@@ -2,11 +2,11 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass, field
-from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
 
+from conceal.lazy import lazy
 from conceal.picture import Syntax
 from proxy.codecs.base import CodedPicture
 from proxy.codecs.h264.decoder import Decoder
@@ -47,7 +47,7 @@ class H264Picture(CodedPicture):
     def is_read(self) -> bool:
         return "reading" in self.__dict__
 
-    @cached_property
+    @lazy
     def reading(self) -> Reading:
         return read_picture(self.header, self.orders, self.slices)
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, NamedTuple
 
+from conceal.lazy import lazy
 from proxy.codecs.base import Structure
 from proxy.codecs.bits import unescape
 from proxy.codecs.h264.slice_header import SliceHeader, parse_slice_header
@@ -47,12 +47,12 @@ class Slice:
     lists: ReferenceLists = field(default=((), ()), repr=False)
     cut: bool = False  # its tail may be missing
 
-    @cached_property
+    @lazy
     def rbsp(self) -> bytes:
         """The unescaped unit, from its NAL header byte on."""
         return unescape(self.data)
 
-    @cached_property
+    @lazy
     def header(self) -> SliceHeader:
         """Raises BitstreamError."""
         return parse_slice_header(self.rbsp, lambda _: self.sibling.pps)

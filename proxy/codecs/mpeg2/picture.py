@@ -1,10 +1,10 @@
 """A frame or a field: the slices that arrived, and what the decoder is given in the end."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
+from conceal.lazy import lazy
 from conceal.picture import Syntax
 from proxy.codecs.base import CodedPicture
 from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, Coding, Matrices, SequenceHeader
@@ -26,7 +26,7 @@ class Mpeg2Picture(CodedPicture):
     def is_read(self) -> bool:
         return "reading" in self.__dict__
 
-    @cached_property
+    @lazy
     def reading(self) -> tuple[Syntax, np.ndarray]:
         """The maps, and a record of `state.SLICE` for each slice."""
         reader = SliceReader(self.header, self.slices)
