@@ -12,7 +12,7 @@ from metrics.stream import StreamStats
 from proxy.config import StreamConfig
 from proxy.errors import UsageError
 from proxy.frame import Frame
-from proxy.live.runtime import open_pool, prepare_kernels
+from proxy.live.runtime import open_pool, prepare_kernels, threads_for_a_picture
 from proxy.live.stream import LiveStream
 from proxy.places import check_places
 from proxy.settings import OPTIONS, StreamSettings
@@ -74,7 +74,7 @@ async def open_stream(
     if isinstance(options.get("sdp"), os.PathLike):
         options["sdp"] = os.fspath(options["sdp"])
     settings = StreamSettings(**options)
-    stream = LiveStream(os.fspath(input), settings, StreamStats())
+    stream = LiveStream(os.fspath(input), settings, StreamStats(), threads_for_a_picture())
     check_places([StreamConfig("default", os.fspath(input), settings=settings)])
     frames, loop = FrameStream(stream, buffer_frames), asyncio.get_running_loop()
 
@@ -83,7 +83,7 @@ async def open_stream(
 
     kernels = prepare_kernels([settings.painting_method])
     await kernels
-    with open_pool(1) as pool:
+    with open_pool(threads_for_a_picture()) as pool:
         async with stream.input:
             task = asyncio.create_task(stream.run(pool, kernels, emit))
             frames._follow(task)

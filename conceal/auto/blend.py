@@ -102,6 +102,7 @@ def blend(
     grid: tuple[int, int],
     size: int,
     places: np.ndarray,
+    band: tuple[int, int],
     picks: np.ndarray,
     most_picks: int,
     canvas: np.ndarray,
@@ -110,29 +111,31 @@ def blend(
 ) -> None:
     """Predict one plane around the cells at `places`. `planes` are that plane of the two references.
 
-    If any pick is by field, their fields follow, as from `with_fields`.
+    If any pick is by field, their fields follow, as from `with_fields`. Only the samples in the cell rows from
+    `band[0]` up to `band[1]` are written.
     """
     shift_x, shift_y = planes[0].shift_x, planes[0].shift_y
     width, overlap_x = size >> shift_x, overlap_of(size) >> shift_x
     height, overlap_y = size >> shift_y, overlap_of(size) >> shift_y
-    rows = height + overlap_y
+    rows, upper, lower = height + overlap_y, band[0] * height, band[1] * height
     cleared = 0
     for index in range(len(places)):
         while cleared < len(places) and places[cleared, 0] <= places[index, 0] + 1:  # just ahead, to stay in the cache
             top, left = places[cleared, 0] * height - overlap_y // 2, places[cleared, 1] * width - overlap_x // 2
-            for row in range(rows):
+            for row in range(max(upper - top, 0), min(lower - top, rows)):
                 for start in range(0, width + overlap_x + LANES // 2, LANES):
                     store(canvas, MARGIN + top + row, MARGIN + left + start, splat(0))
             cleared += 1
         cell_y, cell_x = places[index, 0], places[index, 1]
         top, left = cell_y * height - overlap_y // 2, cell_x * width - overlap_x // 2
-        for start in range(0, width + overlap_x, LANES):
-            _mix(planes, sharp, picks[index, :most_picks], top, left + start, rows, block, sums)
+        first, end = max(upper - top, 0), min(lower - top, rows)
+        for start in range(0, width + overlap_x if first < end else 0, LANES):
+            _mix(planes, sharp, picks[index, :most_picks], top + first, left + start, end - first, block, sums)
             across = window(start, width, overlap_x, cell_x == 0, cell_x == grid[1] - 1)
-            for row in range(rows):
+            for row in range(end - first):
                 if row % LANES == 0:
-                    store(block, 0, 0, window(row, height, overlap_y, cell_y == 0, cell_y == grid[0] - 1))
-                y, x = MARGIN + top + row, MARGIN + left + start
+                    store(block, 0, 0, window(first + row, height, overlap_y, cell_y == 0, cell_y == grid[0] - 1))
+                y, x = MARGIN + top + first + row, MARGIN + left + start
                 store(canvas, y, x, load(canvas, y, x) + load(sums, row, 0) * across * block[0, row % LANES])
 
 

@@ -35,19 +35,17 @@ def put(site: Site, candidate: int, x: float, y: float) -> None:
 def propose(
     jobs: np.ndarray, lost: np.ndarray, cells: np.ndarray, fields: np.ndarray, sites: np.ndarray, pool: np.ndarray
 ) -> None:
-    job, count = jobs[0], 0
-    for row in range(cells.shape[0]):
-        for column in range(cells.shape[1]):
-            if cells[row, column].site:
-                site = sites[count]
-                site.row, site.column, count = row, column, count + 1
-                for index in range(FACTS):
-                    site.facts[index] = job.facts[index]
-                site.facts[Fact.LOST.value] = cells[row, column].lost
-                place_probes(lost, row * job.size + job.size // 2, column * job.size + job.size // 2, site.probes)
-                _from_time(job, fields, site)
-                _from_border(job, fields, site)
-                look_around(job, fields, site, pool)
+    """Fill in the `sites`, which have their row and column."""
+    job = jobs[0]
+    for index in range(len(sites)):
+        site = sites[index]
+        for fact in range(FACTS):
+            site.facts[fact] = job.facts[fact]
+        site.facts[Fact.LOST.value] = cells[site.row, site.column].lost
+        place_probes(lost, site.row * job.size + job.size // 2, site.column * job.size + job.size // 2, site.probes)
+        _from_time(job, fields, site)
+        _from_border(job, fields, site)
+        look_around(job, fields, site, pool)
 
 
 @inner

@@ -1,5 +1,7 @@
 """One repair, stage by stage. The fitting script stops between the stages; `Auto` runs them all."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from conceal.auto import amounts, border, network
@@ -12,27 +14,39 @@ from conceal.auto.motion import Motion
 from conceal.auto.record import record
 from conceal.auto.site import SITE, Term
 from conceal.auto.touch import new_terms, touch_up
+from conceal.bands import in_bands
 from conceal.kernels.blocks import new_block
 from conceal.kernels.lanes import LANES
 from conceal.kernels.planes import with_fields
+
+_LEAST_BAND_SITES = 80  # fewer take no longer than waking a thread
 
 
 class Repair:
     def __init__(self, motion: Motion) -> None:
         self.motion = motion
-        self.sites = np.empty(np.count_nonzero(motion.cells["site"]), SITE)
-        propose(motion.job, motion.lost, motion.cells, motion.fields, self.sites, new_pool())
-        self._blocks = new_block(), new_block()
+        self.places = np.ascontiguousarray(np.argwhere(motion.cells["site"]))
+        self.sites = np.empty(len(self.places), SITE)
+        self.sites["row"], self.sites["column"] = self.places.T
+        known = motion.job, motion.lost, motion.cells, motion.fields
+        self._in_bands(lambda band: propose(*known, self.sites[band], new_pool()))
+
+    def _in_bands(self, work: Callable[[slice], None]) -> None:
+        in_bands(work, len(self.sites), _LEAST_BAND_SITES)
 
     def gather_evidence(self) -> None:
-        gather(self.motion.job, self.motion.planes[0], self.sites, *self._blocks)
+        job, lumas = self.motion.job, self.motion.planes[0]
+        self._in_bands(lambda band: gather(job, lumas, self.sites[band], new_block(), new_block()))
 
     def weigh(self, model: dict[str, np.ndarray]) -> None:
         motion = self.motion
-        network.weigh(self.sites, len(motion.references), model)
         self.picks = np.zeros((len(self.sites), motion.plan.luma_picks), PICK)
-        pick(self.sites, motion.second_time, motion.plan.least_weight, self.picks)
-        self.places = np.stack([self.sites["row"], self.sites["column"]], axis=1)
+
+        def weigh_band(band: slice) -> None:
+            network.weigh(self.sites[band], len(motion.references), model)
+            pick(self.sites[band], motion.second_time, motion.plan.least_weight, self.picks[band])
+
+        self._in_bands(weigh_band)
         self._references = motion.planes[:, 1:]
         if motion.picture.interlaced:
             self._references = with_fields(self._references)
@@ -45,8 +59,19 @@ class Repair:
     def predict(self, plane: int) -> None:
         motion, planes = self.motion, self.motion.planes[plane]
         grid, most = (motion.cells.shape, motion.size, self.places), motion.plan.chroma_picks if plane else LANES
-        blend(self._references[plane], plane == 0, *grid, self.picks, most, self.canvas, *self._blocks)
+
+        def blend_band(band: slice) -> None:
+            rows, blocks = (self._row_of(band.start), self._row_of(band.stop)), (new_block(), new_block())
+            blend(self._references[plane], plane == 0, *grid, rows, self.picks, most, self.canvas, *blocks)
+
+        self._in_bands(blend_band)
         commit(planes, motion.lost, self.canvas)
+
+    def _row_of(self, site: int) -> int:
+        """The cell row at which a band that starts with this site starts. The outer bands take in the margins."""
+        if site == len(self.sites):
+            return len(self.motion.cells) + 1
+        return int(self.places[site, 0]) if site else -1
 
     def inspect(self, plane: int) -> None:
         border.inspect(self.motion.planes[plane], self.motion.lost, self.ends, self.canvas, self.edges, self.tones)

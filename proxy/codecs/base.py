@@ -103,9 +103,10 @@ class Codec(ABC):
 
     usual_order_step = 2  # from one frame's `order` to the next, as most encoders count
 
-    def __init__(self, native_concealment: bool = False) -> None:
+    def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
         """With `native_concealment` libavcodec conceals: nothing is completed, and no invented picture decoded."""
         self.native_concealment = native_concealment
+        self.threads = threads  # the most that its decoder may use, if that leaves every sample as it is
         self.failed = False  # the last `decode` met an error
         self.uncounted_packets = 0  # how many more than its `lost_before` a gap may have taken; the loop sets it
 

@@ -8,10 +8,14 @@ import numpy as np
 _PADDING = bytes(64)
 
 
-def open_decoder(name: str, native_concealment: bool, flags: str = "") -> av.VideoCodecContext:
-    """One thread, damaged pictures shown, nothing cropped, and no concealment unless asked for."""
+def open_decoder(name: str, native_concealment: bool, flags: str = "", threads: int = 1) -> av.VideoCodecContext:
+    """Damaged pictures shown, nothing cropped, and no concealment unless asked for.
+
+    Threads share a picture's slices, never its frames: a repair must be finished before the next picture begins.
+    """
     decoder: Any = av.CodecContext.create(name, "r")
-    decoder.thread_count = 1
+    decoder.thread_type = "SLICE"
+    decoder.thread_count = 1 if native_concealment else threads  # slice threads turn its concealment off
     options = {"flags": "+output_corrupt" + flags, "flags2": "+showall+ignorecrop", "apply_cropping": "0"}
     decoder.options = options if native_concealment else {**options, "ec": "0"}
     return decoder

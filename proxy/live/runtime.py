@@ -7,14 +7,27 @@ from collections.abc import Coroutine, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from conceal.bands import accept_help
 from proxy.cores import usable_cores
 
 # At Python's default of 5 ms, a busy worker delays the reading of the socket by 5 to 14 ms.
 _SWITCH_INTERVAL_S = 0.0005
+_MOST_THREADS_FOR_A_PICTURE = 4
+
+
+def threads_for_a_picture(workers: int | None = None, streams: int = 1) -> int:
+    """One stream's share of the cores."""
+    cores = min(workers or usable_cores(), usable_cores())
+    return max(1, min(cores // max(streams, 1), _MOST_THREADS_FOR_A_PICTURE))
 
 
 def open_pool(workers: int | None = None) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(workers or usable_cores(), thread_name_prefix="repair")
+    """Threads that have no stream's job take bands of the others'."""
+    helpers = threads_for_a_picture(workers) - 1
+    pool: ThreadPoolExecutor = ThreadPoolExecutor(
+        workers or usable_cores(), "repair", initializer=lambda: accept_help(pool, helpers)
+    )
+    return pool
 
 
 def prepare_kernels(methods: Iterable[str]) -> asyncio.Future[None]:

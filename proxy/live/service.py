@@ -10,12 +10,13 @@ import logging
 import signal
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AsyncExitStack, suppress
+from functools import partial
 
 from metrics.stream import StreamStats
 from proxy.config import Config, StreamConfig
 from proxy.errors import MendcastError, UsageError
 from proxy.frame import Frame
-from proxy.live.runtime import open_pool, prepare_kernels
+from proxy.live.runtime import open_pool, prepare_kernels, threads_for_a_picture
 from proxy.live.stream import LiveStream
 from proxy.outputs.group import OutputGroup
 from proxy.places import check_places
@@ -29,15 +30,16 @@ RETRY_S = 5.0
 class _Member:
     """A stream and its outputs."""
 
-    def __init__(self, config: StreamConfig, alone: bool) -> None:
+    def __init__(self, config: StreamConfig, alone: bool, decoder_threads: int) -> None:
         self.config = config
         self.stats = StreamStats(config.name)
         self.settled = asyncio.Event()  # its input is open, or has failed to open
         self.failure: MendcastError | None = None
         self._alone = alone
         self._stopped = asyncio.Event()
+        self._new_stream = partial(LiveStream, config.input, config.settings, self.stats, decoder_threads)
         try:
-            self.stream = LiveStream(config.input, config.settings, self.stats)
+            self.stream = self._new_stream()
         except MendcastError as error:
             raise error if alone else MendcastError(f"streams.{config.name}: {error}") from None
 
@@ -81,7 +83,7 @@ class _Member:
                 await asyncio.wait_for(self._stopped.wait(), RETRY_S)
             if self._stopped.is_set():  # also if it came just as the wait ran out
                 return
-            self.stream = LiveStream(self.config.input, self.config.settings, self.stats)
+            self.stream = self._new_stream()
 
     async def _close(self, outputs: OutputGroup) -> None:
         # A thread of its own: in the loop's small pool, the waits for many stalled players would add up.
@@ -102,7 +104,8 @@ class Service:
     def __init__(self, config: Config) -> None:
         check_places(config.streams, config.path)
         self._config = config
-        self._members = [_Member(stream, alone=config.path is None) for stream in config.streams]
+        threads = threads_for_a_picture(config.workers, len(config.streams))
+        self._members = [_Member(stream, config.path is None, threads) for stream in config.streams]
         self._stopping = asyncio.Event()
         self.stats = [member.stats for member in self._members]
         self.ready = False

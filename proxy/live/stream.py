@@ -28,7 +28,7 @@ _KEPT_WHILE_STARTING = 20_000
 class LiveStream:
     """Enter `input`, then `run` until `stop`. `emit` is called from the pool's threads, by one at a time."""
 
-    def __init__(self, source: str, settings: StreamSettings, stats: StreamStats) -> None:
+    def __init__(self, source: str, settings: StreamSettings, stats: StreamStats, decoder_threads: int = 1) -> None:
         self.stats = stats
         self.input = open_input(
             source,
@@ -43,6 +43,7 @@ class LiveStream:
         )
         self.latest_frame: Frame | None = None
         self._settings = settings
+        self._decoder_threads = decoder_threads
         self._description = read_sdp(settings.sdp) if settings.sdp else None
         self._stopping = False
         self._heard_at = self._shown_at = time.monotonic()
@@ -68,7 +69,7 @@ class LiveStream:
             emit(frame)
             self.latest_frame, self._shown_at = frame, time.monotonic()
 
-        loop = RepairLoop(self._settings, self.stats.repair, show, audio, time.monotonic)
+        loop = RepairLoop(self._settings, self.stats.repair, show, audio, time.monotonic, self._decoder_threads)
         worker = Worker(loop, pool, self.stats.repair)
         intake = Intake(self._settings, self.stats.network, self._description, live=True, audio=audio is not None)
         try:

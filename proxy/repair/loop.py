@@ -33,12 +33,14 @@ class RepairLoop:
         emit: Callable[[Frame], None],
         audio: AudioSink | None = None,
         clock: Callable[[], float] | None = None,
+        decoder_threads: int = 1,
     ) -> None:
         """A `clock`, the one that stamps arrivals, makes the loop live: it hurries, and keeps to the time budget."""
         check_write_through()
         self._stats = stats
         self._live = clock is not None
         self._audio = audio
+        self._threads = decoder_threads
         method = None if settings.painting_method == NATIVE_METHOD else create(settings.painting_method)
         self._painter = Painter(method, stats, settings.budget_ms / 1000, clock)
         self._presenter = Presenter(stats, settings.on_damage == "hold", self._live, emit)
@@ -74,7 +76,7 @@ class RepairLoop:
             try:
                 self.finish()
             finally:  # or one failure would leave the new source's units to the old one's codec
-                self._source = Source(event, self._painter, self._presenter, self._stats, self._live)
+                self._source = Source(event, self._painter, self._presenter, self._stats, self._live, self._threads)
                 if self._audio is not None:
                     self._audio.expect_audio(event.has_audio)
         elif self._audio is not None:

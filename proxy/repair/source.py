@@ -29,8 +29,10 @@ _UNCOUNTED_PACKETS = 240
 class Source:
     """In no reference cycle, so that its decoder and frames are freed as soon as the next source replaces it."""
 
-    def __init__(self, start: Start, painter: Painter, presenter: Presenter, stats: RepairStats, live: bool) -> None:
-        codec = codec_class(start.codec)(native_concealment=painter.native)
+    def __init__(
+        self, start: Start, painter: Painter, presenter: Presenter, stats: RepairStats, live: bool, threads: int
+    ) -> None:
+        codec = codec_class(start.codec)(painter.native, threads)
         self._uncounted = codec.uncounted_packets = 0 if start.counts_loss else _UNCOUNTED_PACKETS
         self._painter = painter
         self._presenter = presenter

@@ -23,11 +23,11 @@ MAX_SEI_UNITS = 16  # before one picture
 
 
 class H264Codec(Codec):
-    def __init__(self, native_concealment: bool = False) -> None:
-        super().__init__(native_concealment)
+    def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
+        super().__init__(native_concealment, threads)
         self._store = ParameterStore()
         self._sequencer = Sequencer()
-        self._decoder = Decoder(native_concealment)
+        self._decoder = Decoder(native_concealment, self.threads)
         self._picture: H264Picture | None = None
         self._signature: Signature | None = None  # of its latest slice
         self._recent = Recent()

@@ -20,8 +20,8 @@ MAX_HELD_FRAMES = 16
 
 
 class Decoder:
-    def __init__(self, native_concealment: bool) -> None:
-        self._context = open_decoder("h264", native_concealment)
+    def __init__(self, native_concealment: bool, threads: int = 1) -> None:
+        self._context = open_decoder("h264", native_concealment, threads=threads)
         self._context.reorder_depth = MAX_HELD_FRAMES
         self._context.open()
         self._sps: dict[int, Sps] = {}  # what libavcodec was last given

@@ -22,8 +22,8 @@ class H265Codec(Codec):
 
     usual_order_step = 1
 
-    def __init__(self, native_concealment: bool = False) -> None:
-        super().__init__(native_concealment)
+    def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
+        super().__init__(native_concealment, threads)
         self._sets = ParameterSets()
         self._buffer = PictureBuffer()
         self._decoder = Decoder(native_concealment)

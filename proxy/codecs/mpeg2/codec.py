@@ -20,8 +20,8 @@ _TS_PAYLOAD_BYTES = 184
 
 
 class Mpeg2Codec(Codec):
-    def __init__(self, native_concealment: bool = False) -> None:
-        super().__init__(native_concealment)
+    def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
+        super().__init__(native_concealment, threads)
         self._announced = Announced()
         self._decoder = Decoder(native_concealment)
         self._sequencer: Sequencer | None = None

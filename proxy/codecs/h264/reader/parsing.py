@@ -2,10 +2,12 @@
 
 import threading
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from conceal.bands import in_bands
 from proxy.codecs.base import BitstreamError
 from proxy.codecs.bits import BitWriter, escape
 from proxy.codecs.cabac.trim import end_slice
@@ -31,6 +33,7 @@ _SLICE_TYPES = (P_SLICE, B_SLICE, I_SLICE, P_SLICE, SI_SLICE)  # SP slices have 
 # Corrupt data parses for a while before it breaks a rule, so what lies this close before a fault is not believed.
 # These cover about 19 in 20 of the places where a piece is missing from a slice.
 _SUSPECT_BYTES = {False: 200, True: 1500}  # by entropy_coding_mode_flag
+_LEAST_BAND_MACROBLOCKS = 600  # fewer take no longer than waking a thread
 
 
 class Extent(NamedTuple):
@@ -86,19 +89,23 @@ class Parsed:
         size = header.size_in_mbs
         if workspace.macroblocks.size <= size:
             workspace.macroblocks = new_macroblocks(size)
-        self.macroblocks, parser = workspace.macroblocks, workspace.parser
+        self.macroblocks = workspace.macroblocks
         self._step = 1 + header.mbaff
         self.table = np.array(_table_rows(header, slices), np.int64).reshape(-1).view(SLICE)
-        state = parser[0]
-        describe_picture(state, header)
-        state["chroma_array_type"], state["bit_depth"] = header.pps.sps.chroma_array_type, header.pps.sps.bit_depth_luma
-        data = PADDING.join([*(source.rbsp for source in slices), PADDING])
-        parse_slices(parser, np.frombuffer(data, np.uint8), self.table, self.macroblocks)
+        data = np.frombuffer(PADDING.join([*(source.rbsp for source in slices), PADDING]), np.uint8)
+        self.least_band_slices = 1 + len(slices) * _LEAST_BAND_MACROBLOCKS // size
+        in_bands(partial(self._parse, header, data), len(slices), self.least_band_slices)
         found = zip(*(self.table[name].tolist() for name in ("first_mb", "end_mb", "outcome")), strict=True)
         self.extents = [
             Extent(first, end, True, True) if outcome == ENDED else self._believed(index, slices[index])
             for index, (first, end, outcome) in enumerate(found)
         ]
+
+    def _parse(self, header: SliceHeader, data: np.ndarray, band: slice) -> None:
+        state, sps = workspace.parser[0], header.pps.sps
+        describe_picture(state, header)
+        state["chroma_array_type"], state["bit_depth"] = sps.chroma_array_type, sps.bit_depth_luma
+        parse_slices(workspace.parser, data, self.table[band], self.macroblocks)
 
     def _believed(self, index: int, source: Slice) -> Extent:
         """Of a slice that did not end on its last bit. Shortens it in the table too."""

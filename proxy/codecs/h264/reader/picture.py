@@ -1,11 +1,14 @@
 """Reading a picture: what arrived of each slice, and the maps that concealment works on."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import partial
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
+from conceal.bands import in_bands
+from conceal.lazy import lazy
 from conceal.picture import Syntax
 from proxy.codecs.base import BitstreamError, Structure
 from proxy.codecs.h264.reader.motion import derive_motion
@@ -40,7 +43,7 @@ class Reading:
     def relative(self, order: int) -> int:
         return min(max(order - self.order, -_MAX_DISTANCE), _MAX_DISTANCE)
 
-    @cached_property
+    @lazy
     def colocated(self) -> np.ndarray:
         """[half, index] as `direct` takes it. Lost macroblocks hold the motion that was recovered for them."""
         rows, columns = np.nonzero(self.syntax.lost)
@@ -78,9 +81,14 @@ def read_picture(header: SliceHeader, orders: Orders, slices: Sequence[Slice]) -
         even, odd, state["colocated_order"] = colocated
         state["direct_spatial_mv_pred_flag"] = spatial
         _describe_lists(state, reading, lists)
-        derive_motion(motion, table, parsed.macroblocks, even, odd, maps, reading.kept)
+        derive = partial(_derive, motion, table, (parsed.macroblocks, even, odd, maps, reading.kept))
+        in_bands(derive, count, parsed.least_band_slices)
         start += count
     return reading
+
+
+def _derive(motion: np.ndarray, table: np.ndarray, shared: tuple[Any, ...], band: slice) -> None:
+    derive_motion(motion.copy(), table[band], *shared)
 
 
 def ends_picture(source: Slice) -> bool:

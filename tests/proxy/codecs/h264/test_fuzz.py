@@ -51,7 +51,8 @@ def mangled_units(rng):
 def run(seed):
     """The number of frames decoded."""
     rng = random.Random(seed)
-    codec, units, frames = H264Codec(native_concealment=rng.random() < 0.1), mangled_units(rng), 0
+    codec = H264Codec(native_concealment=rng.random() < 0.1, threads=1 + seed % 3)
+    units, frames = mangled_units(rng), 0
     for picture in pictures_of(units, codec, advance=rng.random() < 0.5):
         codec.ends_picture(rng.choice(units))
         if rng.random() < 0.8 and picture.read().lost.any() and not codec.native_concealment:
