@@ -5,6 +5,7 @@ import numpy as np
 from conceal.auto.flow import at
 from conceal.auto.site import SUPPORTERS, Candidate, Job, Site, Trait, X, Y
 from conceal.kernels.lanes import LANES, greatest, load, maximum, minimum, root, splat, store
+from conceal.kernels.memory import aligned
 from conceal.parts import inline, inner
 
 # Sixteen places around a site, in cells, and how much each counts.
@@ -17,7 +18,7 @@ _WHOLLY_NEW = 6.0  # samples
 
 
 def new_pool() -> np.ndarray:
-    return np.empty((_NOVELTY + 1, len(SUPPORTERS) * LANES), np.float32)
+    return aligned((_NOVELTY + 1, len(SUPPORTERS) * LANES))
 
 
 @inner

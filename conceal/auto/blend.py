@@ -25,6 +25,7 @@ from conceal.kernels.lanes import (
     store,
     total,
 )
+from conceal.kernels.memory import aligned
 from conceal.kernels.planes import write
 from conceal.parts import inline, inner
 from conceal.picture import MACROBLOCK
@@ -92,7 +93,7 @@ def window(start: int, size: int, overlap: int, first: bool, last: bool) -> Lane
 
 def new_canvas(grid: tuple[int, ...], size: int) -> np.ndarray:
     """Uninitialised: only what lies under a site's window is ever used."""
-    return np.empty((grid[0] * size + 2 * MARGIN, grid[1] * size + 2 * MARGIN + LANES), np.float32)
+    return aligned((grid[0] * size + 2 * MARGIN, grid[1] * size + 2 * MARGIN + LANES))
 
 
 @kernel

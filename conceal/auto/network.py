@@ -8,6 +8,7 @@ import numpy as np
 from conceal.auto.site import REFERENCES
 from conceal.jit import kernel
 from conceal.kernels.lanes import LANES, Lanes, greatest, load, maximum, splat, store, total
+from conceal.kernels.memory import aligned
 from conceal.parts import inline, inner
 
 FORMAT_VERSION = 1
@@ -51,7 +52,7 @@ def _exp(value: Lanes) -> Lanes:
 def weigh(sites: np.ndarray, references: int, model: dict[str, np.ndarray]) -> None:
     """Give each site's candidates weights that sum to 1 over the first `references`."""
     first = model["facts"], model["lanes"], model["traits"]
-    scratch = np.empty((3, max(model["hidden"].shape), LANES), np.float32)
+    scratch = aligned((3, max(model["hidden"].shape), LANES))
     _weigh(sites, references, *first, model["hidden"], model["hidden_bias"], model["scores"], scratch)
 
 
@@ -95,7 +96,7 @@ def regress(inputs: np.ndarray, model: dict[str, np.ndarray]) -> np.ndarray:
     """The second network, for float32 [batch, input, lane]. The result is [batch, output, lane]."""
     for layer in range(TOUCH_LAYERS):
         matrix, bias = model[f"touch{layer}"], model[f"touch{layer}_bias"]
-        outputs = np.empty((len(inputs), len(bias), LANES), np.float32)
+        outputs = aligned((len(inputs), len(bias), LANES))
         _layer(matrix, bias, inputs, 0.0 if layer < TOUCH_LAYERS - 1 else -np.inf, outputs)
         inputs = outputs
     return inputs

@@ -17,6 +17,7 @@ from conceal.auto.touch import new_terms, touch_up
 from conceal.bands import in_bands
 from conceal.kernels.blocks import new_block
 from conceal.kernels.lanes import LANES
+from conceal.kernels.memory import aligned
 from conceal.kernels.planes import with_fields
 
 _LEAST_BAND_SITES = 80  # fewer take no longer than waking a thread
@@ -26,7 +27,7 @@ class Repair:
     def __init__(self, motion: Motion) -> None:
         self.motion = motion
         self.places = np.ascontiguousarray(np.argwhere(motion.cells["site"]))
-        self.sites = np.empty(len(self.places), SITE)
+        self.sites = aligned((len(self.places),), SITE)
         self.sites["row"], self.sites["column"] = self.places.T
         known = motion.job, motion.lost, motion.cells, motion.fields
         self._in_bands(lambda band: propose(*known, self.sites[band], new_pool()))

@@ -12,6 +12,7 @@ import numpy as np
 from conceal.auto.camera import AFFINE
 from conceal.auto.grid import PROBE
 from conceal.kernels.lanes import LANES
+from conceal.kernels.memory import whole_lines
 
 X, Y = 0, 1
 REFERENCES = 2
@@ -149,7 +150,7 @@ JOB = np.dtype(
     ],
     align=True,
 )
-SITE = np.dtype(
+_SITE = np.dtype(
     [
         ("vectors", np.float32, (2, LANES)),  # to the first reference, in luma samples
         ("weights", np.float32, (REFERENCES, LANES)),
@@ -161,5 +162,6 @@ SITE = np.dtype(
         ("column", np.int32),
     ]
 )
+SITE = whole_lines(_SITE)
 Job = Any  # one record
 Site = Any

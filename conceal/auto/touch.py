@@ -13,6 +13,7 @@ from conceal.auto.site import Term
 from conceal.jit import kernel
 from conceal.kernels.blocks import convolve
 from conceal.kernels.lanes import LANES, Lanes, lane_numbers, load, maximum, splat, store
+from conceal.kernels.memory import aligned
 from conceal.kernels.planes import Plane, read
 from conceal.parts import inline, inner
 from conceal.picture import MACROBLOCK
@@ -26,7 +27,7 @@ _FINE, _WIDE, _SHARP_FILL, _SOFT_FILL = range(4)
 
 
 def new_terms() -> np.ndarray:
-    return np.empty((TERMS + 1, MACROBLOCK + 8, LANES), np.float32)
+    return aligned((TERMS + 1, MACROBLOCK + 8, LANES))
 
 
 @inline

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from conceal.kernels.lanes import LANES, Lanes, lane_numbers, load, maximum, minimum, slide, splat, store, total
+from conceal.kernels.memory import aligned
 from conceal.kernels.planes import Plane, holds_bytes, read, read_bytes
 from conceal.parts import inline, inner
 
@@ -28,7 +29,7 @@ _LANCZOS = _lanczos_taps()
 
 
 def new_block() -> np.ndarray:
-    return np.empty((MAX_ROWS + TAPS, LANES), np.float32)
+    return aligned((MAX_ROWS + TAPS, LANES))
 
 
 @inline
