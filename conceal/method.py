@@ -37,11 +37,13 @@ class Method(ABC):
         """
 
     def revises(self, picture: Picture) -> bool:
-        """Whether `revise` would do anything for this concealed picture."""
+        """Whether `revise` may do anything for this damaged picture."""
         return False
 
-    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> None:  # noqa: B027
-        """Paint a concealed picture again, knowing the syntax of `later`, the next that predicts from it.
+    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> dict[str, int]:
+        """As `conceal`, knowing the syntax of `later`, the next that predicts from it; or do nothing, and return {}.
 
-        `later` is not decoded yet: its planes are empty, and it may have lost macroblocks itself.
+        `conceal` may or may not have run. `later` is not decoded yet: its planes are empty, and it may have lost
+        macroblocks itself.
         """
+        return {}

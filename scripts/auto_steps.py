@@ -63,9 +63,9 @@ class Variant(Auto):
     def revises(self, picture: Picture) -> bool:
         return self.hindsight and super().revises(picture)
 
-    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> None:
+    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> dict[str, int]:
         whole = super().revise
-        self._timed(lambda: whole(picture, neighbours, later) or {})
+        return self._timed(lambda: whole(picture, neighbours, later))
 
     def _timed(self, work: Callable[[], dict[str, int]]) -> dict[str, int]:
         start = time.thread_time()

@@ -14,6 +14,8 @@ from conceal.combined import Combined
 from conceal.method import Effort, Method
 from conceal.picture import Picture
 
+_LEAST_NEWS = 0.35  # of a hole in a large picture, where the later one must have arrived to be worth a second repair
+
 
 class Auto(Method):
     def __init__(self, model: dict[str, np.ndarray] | None = None) -> None:
@@ -40,14 +42,18 @@ class Auto(Method):
             self._spatial.conceal(picture, [])
         if picture.partner is not None:
             spatial = max(spatial, lean_on_partner(picture, picture.partner, predicted))
-        return {name: part for name, part in (("temporal", count - spatial), ("spatial", spatial)) if part}
+        return _by_technique(count, spatial)
 
     def revises(self, picture: Picture) -> bool:
         return bool(_count_lost(picture)) and self.plan(picture, Effort.FULL, hindsight=True).parses_others
 
-    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> None:
-        if self.revises(picture) and not later.intra and choose_references(picture, neighbours):
-            self._repair(Motion(picture, neighbours, later, self.plan(picture, Effort.FULL, hindsight=True)))
+    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> dict[str, int]:
+        if not self.revises(picture) or later.intra or not choose_references(picture, neighbours):
+            return {}
+        plan, count = self.plan(picture, Effort.FULL, hindsight=True), _count_lost(picture)
+        if not plan.is_finest and np.count_nonzero(picture.syntax.lost & ~later.syntax.lost) < _LEAST_NEWS * count:
+            return {}
+        return _by_technique(count, self._repair(Motion(picture, neighbours, later, plan)))
 
     def _repair(self, motion: Motion) -> int:
         repair = Repair(motion)
@@ -55,6 +61,10 @@ class Auto(Method):
         repair.weigh(self.model)
         repair.record(repair.heaviest_vectors())
         return repair.paint(self.model)
+
+
+def _by_technique(count: int, spatial: int) -> dict[str, int]:
+    return {name: part for name, part in (("temporal", count - spatial), ("spatial", spatial)) if part}
 
 
 def _count_lost(picture: Picture) -> int:

@@ -1,6 +1,6 @@
 """A decoded frame, as concealment sees it: whole, or field by field, however it was coded."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,7 +25,14 @@ class Decoded:
     field_order: FieldOrder = FieldOrder.PROGRESSIVE
     lost: np.ndarray | None = None  # the frame's damage map, if it has damage
     may_change: bool = False  # a later picture may have its repair revised
+    owed_paint: Callable[[], None] | None = None  # put off, as a revision before it is shown would make it a waste
     _views: dict[bool | None, Picture] = field(default_factory=dict)
+
+    def settle(self) -> None:
+        """Call before anything uses the samples."""
+        paint, self.owed_paint = self.owed_paint, None
+        if paint is not None:
+            paint()
 
     def view(self, bottom: bool | None) -> Picture:
         """The frame for None, else its bottom or top field."""

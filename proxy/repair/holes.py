@@ -103,7 +103,10 @@ class HoleFiller:
                 return stand_in
         previous = self._shown[-1]
         picture = blank_picture(previous.sequence, time)
-        others = neighbours([*self._stand_ins, *later, *self._shown, frame], previous.sequence, time)
+        around = [*self._stand_ins, *later, *self._shown, frame]
+        for other in around:
+            other.settle()
+        others = neighbours(around, previous.sequence, time)
         if self._painter.native or not others or self._painter.overloaded(frame.arrival):
             picture.planes = previous.planes
         else:

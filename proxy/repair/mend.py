@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
+from functools import partial
 
 import av
 import numpy as np
@@ -57,7 +58,13 @@ class Mender:
 
     def forget(self) -> None:
         """What was decoded so far is no guide to what comes."""
+        self.settle()
         self._history.clear()
+
+    def settle(self) -> None:
+        """Paint the latest frame, if that was put off."""
+        if self._history:
+            self._history[-1].settle()
 
     def mend(self, arrived: Arrived) -> Decoded | None:
         """The finished frame; None after a first field, or if the decoder gave nothing."""
@@ -73,6 +80,7 @@ class Mender:
         self._wary_for = max(0, self._wary_for - 1)
         if not coded.invented:
             self._revise_references(part, arrived.arrival)
+        self.settle()
         if part.picture.damaged and not self._painter.native:
             self._complete(part, arrived.arrival)
         planes = self._decode(part)
@@ -121,8 +129,14 @@ class Mender:
             elif frame.time - offset in part.coded.references:
                 frame.may_change = False
                 if part.parity is None:
-                    others = neighbours(self._history, frame.sequence, frame.time)
-                    self._painter.revise(frame.pictures[0], others, part.picture, arrival)
+                    self._revise(frame, part.picture, arrival)
+
+    def _revise(self, frame: Decoded, later: Picture, arrival: float) -> None:
+        if frame is not self._history[-1]:
+            self.settle()
+        others = neighbours(self._history, frame.sequence, frame.time)
+        if self._painter.revise(frame.pictures[0], others, later, arrival, counted=frame.owed_paint is not None):
+            frame.owed_paint = None
 
     def _complete(self, part: _Part, arrival: float) -> None:
         coded, others = part.coded, self._neighbours(part)
@@ -155,11 +169,16 @@ class Mender:
             part.picture.planes = planes if part.parity is None else field_planes(planes, part.parity)
         whole = [part.picture for part in parts if not part.picture.damaged]
         damaged = [part for part in parts if part.picture.damaged]
+        first, owed_paint = parts[0].coded, None
+        may_change = first.is_reference and len(parts) == len(damaged) == 1 and self._painter.revises(parts[0].picture)
         for part in damaged:
             part.picture.partner = whole[0] if whole else None
-            self._painter.conceal(part.picture, self._neighbours(part), arrival)
+            paint = partial(self._painter.conceal, part.picture, self._neighbours(part), arrival)
+            if may_change:
+                owed_paint = paint
+            else:
+                paint()
             whole.append(part.picture)
-        first = parts[0].coded
         frame = Decoded(
             planes,
             first.sequence,
@@ -171,9 +190,8 @@ class Mender:
             _state(parts),
             first.field_order,
             _frame_damage(damaged, first.sequence),
-            may_change=first.is_reference
-            and len(parts) == len(damaged) == 1
-            and self._painter.revises(parts[0].picture),
+            may_change,
+            owed_paint,
         )
         self._history.append(frame)
         return frame

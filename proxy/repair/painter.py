@@ -63,19 +63,26 @@ class Painter:
     def revises(self, picture: Picture) -> bool:
         return self._method is not None and self._method.revises(picture)
 
-    def revise(self, picture: Picture, neighbours: list[Picture], later: Picture, arrival: float) -> None:
+    def revise(
+        self, picture: Picture, neighbours: list[Picture], later: Picture, arrival: float, counted: bool
+    ) -> bool:
+        """Whether the picture was painted."""
         if self._method is None:
-            return
+            return False
         work = int(np.count_nonzero(picture.syntax.lost)) + _FIXED_COST_MACROBLOCKS
         budget_s = self._budget_s * (_HINDSIGHT_SHARE if later.damaged else 1)
         if self._clock is not None and self._lag_s(arrival) + work * self._revise_s > budget_s:
             self._stats.repairs_degraded["time"] += 1
             self._revise_s *= _RETRY
-            return
-        start = perf_counter()
+            return False
+        start, painted = perf_counter(), {}
         with self._guarded(), self.timed("revise"):
-            self._method.revise(picture, neighbours, later)
-        self._revise_s += _SMOOTHING * ((perf_counter() - start) / work - self._revise_s)
+            painted = self._method.revise(picture, neighbours, later)
+        if painted:
+            self._revise_s += _SMOOTHING * ((perf_counter() - start) / work - self._revise_s)
+        if counted:
+            self._stats.macroblocks_concealed.update(painted)
+        return bool(painted)
 
     def _paint(
         self, method: Method, picture: Picture, neighbours: list[Picture], macroblocks: int, arrival: float

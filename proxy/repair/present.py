@@ -33,6 +33,7 @@ class Presenter:
         return self.holds and self._format is not None and self._last_clean is None
 
     def show(self, timeline: Timeline, decoded: Decoded, reordered: bool) -> None:
+        decoded.settle()
         if decoded.may_change:
             decoded = replace(decoded, planes=tuple(plane.copy() for plane in decoded.planes))
         if self._format is not None:

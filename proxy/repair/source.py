@@ -57,6 +57,7 @@ class Source:
     def pause(self) -> None:
         """Use the wait for the next datagram."""
         self.assembler.pause()
+        self._mender.settle()
         if self.assembler.open is not None:
             self._mender.advance(self.assembler.open)
 

@@ -65,10 +65,10 @@ class _Recorder(Auto):
         self._keep(picture, neighbours, None)
         return painted
 
-    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> None:
-        super().revise(picture, neighbours, later)
-        if not later.intra:
+    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> dict[str, int]:
+        if painted := super().revise(picture, neighbours, later):
             self._keep(picture, neighbours, later)
+        return painted
 
     def _keep(self, picture: Picture, neighbours: Sequence[Picture], later: Picture | None) -> None:
         references = choose_references(picture, neighbours)

@@ -77,6 +77,7 @@ class H264Picture(CodedPicture):
 
     def complete(self, samples: tuple[np.ndarray, ...] | None = None) -> None:
         self._completed = self._with_stand_ins(samples)
+        self.reading.keep_stand_ins(self.intra)
 
     def preview(self) -> tuple[np.ndarray, ...] | None:
         """What arrived of an intra first field. It needs no reference, so a decoder of its own can show it now."""

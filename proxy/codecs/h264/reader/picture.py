@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from conceal.bands import in_bands
-from conceal.lazy import lazy
 from conceal.picture import Syntax
 from proxy.codecs.base import BitstreamError, Structure
 from proxy.codecs.h264.reader.motion import derive_motion
 from proxy.codecs.h264.reader.parsing import Extent, Parsed, describe_picture
+from proxy.codecs.h264.reader.recovered import keep_recovered
 from proxy.codecs.h264.reader.slice_data import parse_slices
 from proxy.codecs.h264.reader.state import BOTTOM, COLOCATED, FRAME, MOTION, PARSER, SLICE, TOP, new_macroblocks
 from proxy.codecs.h264.slice_header import B, SliceHeader
@@ -36,30 +36,21 @@ class Reading:
         self.extents: list[Extent] = []
         self.order = orders.of(header.structure)
         self.structure = _STRUCTURES[header.structure]
-        self.kept = _NOTHING_KEPT
+        self.kept = _NOTHING_KEPT  # [half, index], for the pictures that have this one co-located
         if header.nal_ref_idc and header.pps.sps.profile_idc != _BASELINE_PROFILE:
             self.kept = np.zeros((1 if header.field_pic_flag else 2, _pair_count(header)), COLOCATED)
 
     def relative(self, order: int) -> int:
         return min(max(order - self.order, -_MAX_DISTANCE), _MAX_DISTANCE)
 
-    @lazy
-    def colocated(self) -> np.ndarray:
-        """[half, index] as `direct` takes it. Lost macroblocks hold the motion that was recovered for them."""
-        rows, columns = np.nonzero(self.syntax.lost)
-        if not (rows.size and self.kept.size):
-            return self.kept
-        block_rows, block_columns = np.divmod(np.arange(16), 4)
-        blocks = (4 * rows[:, None] + block_rows, 4 * columns[:, None] + block_columns)
-        slots = (self.syntax.distances[0][blocks] == 0).astype(np.intp)
-        distances = self.syntax.distances[(slots, *blocks)]
-        recovered = np.zeros(rows.size, COLOCATED)
-        recovered["vectors"] = np.where(distances, Maps.of(self.syntax).vectors[(slots, *blocks)], 0)
-        recovered["ref_order"] = -distances[:, [0, 3, 12, 15]]
-        recovered["ref_structure"], recovered["field"] = self.structure, self.structure != FRAME
-        halves, rows = (rows & 1, rows >> 1) if self.structure == FRAME else (0 * rows, rows)
-        self.kept[halves, rows * self.syntax.lost.shape[1] + columns] = recovered
-        return self.kept
+    def keep_stand_ins(self, intra: bool) -> None:
+        """Later pictures derive vectors from the motion that `syntax` has now, whatever a repair then writes there.
+
+        So does the decoder. And one "no motion" from a repair would zero a later picture's vectors, and mislead
+        hindsight.
+        """
+        if self.kept.size:
+            keep_recovered(Maps.of(self.syntax), self.structure, intra, self.kept)
 
 
 def read_picture(header: SliceHeader, orders: Orders, slices: Sequence[Slice]) -> Reading:
@@ -102,11 +93,12 @@ def ends_picture(source: Slice) -> bool:
 
 
 def warm_up() -> None:
-    """Compile or load both kernels."""
+    """Compile or load the kernels."""
     slices, macroblocks = np.zeros(0, SLICE), new_macroblocks(0)
     parse_slices(np.zeros(1, PARSER), padded(b""), slices, macroblocks)
     maps = Maps.of(Syntax.blank(32, 32))
     derive_motion(np.zeros(1, MOTION), slices, macroblocks, _NO_PICTURE, _NO_PICTURE, maps, _NOTHING_KEPT)
+    keep_recovered(maps, FRAME, False, np.zeros((2, 2), COLOCATED))
 
 
 def _pair_count(header: SliceHeader) -> int:
@@ -147,7 +139,7 @@ def _find_colocated(
     if not readings:
         return None
     first, last = readings[0], readings[-1]
-    even, odd = first.colocated[0], last.colocated[-1]
+    even, odd = first.kept[0], last.kept[-1]
     if last.order != first.order:
         odd = odd.copy()
         odd["ref_order"] += first.relative(last.order)

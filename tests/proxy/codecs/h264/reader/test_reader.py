@@ -162,10 +162,12 @@ def test_padding_after_a_whole_slice_is_tolerated():
     assert not reading.syntax.lost.any() and all(extent.whole for extent in reading.extents)
 
 
-def test_direct_prediction_follows_the_motion_recovered_for_a_lost_picture():
+def test_direct_prediction_follows_the_stand_in_and_not_a_later_repair():
     _, anchor, between = pictures_of(encode(moving_texture(3, step=(4, 0)), "bframes=1:b-adapt=0:direct=temporal"))
     anchor.slices.clear()
     anchor.read().vectors_qpel[0], anchor.read().distances[0] = (400, 0), 4
+    anchor.complete()
+    anchor.read().vectors_qpel[0] = 0
     assert np.median(between.read().vectors_qpel[0, ..., 0]) == pytest.approx(200, abs=5)
 
 
