@@ -9,7 +9,7 @@ import numpy as np
 
 from conceal.auto.candidates import compress
 from conceal.auto.grid import MAX_OVERLAP, overlap_of
-from conceal.auto.site import REFERENCES, Outcome, Site, Trait, X, Y
+from conceal.auto.site import REFERENCES, Candidate, Outcome, Site, Trait, X, Y
 from conceal.jit import kernel
 from conceal.kernels.blocks import fetch, fetch_linear
 from conceal.kernels.lanes import (
@@ -35,17 +35,35 @@ PICK = np.dtype(
     [("x", np.float32), ("y", np.float32), ("weight", np.float32), ("reference", np.int16), ("by_field", np.int16)]
 )
 _MERGE = 0.3  # samples: candidates this close are fetched once, at their mean
+_FAST = 8.0  # samples
 
 
 @kernel
-def pick(sites: np.ndarray, second_time: float, least_weight: float, picks: np.ndarray) -> None:
+def pick(sites: np.ndarray, second_time: float, least_weight: float, few: bool, picks: np.ndarray) -> None:
     """Reduce each site to the few fetches worth making, heaviest first. Those left over have no weight."""
     for index in range(len(sites)):
         site, chosen = sites[index], picks[index]
+        if few:
+            _doubt_stillness(site)
         _sum_up(site)
         for slot in range(len(chosen)):
             if not _take_heaviest(site, second_time, least_weight if slot else -1.0, chosen[slot]):
                 break
+
+
+@inline
+def _doubt_stillness(site: Site) -> None:
+    """In fast motion the moving candidates split their weight, and "no motion" would win a few picks with a minority.
+
+    Where it has a majority, as under a logo, it keeps it.
+    """
+    still, usual = Candidate.STILL.value, Candidate.ADJUSTED.value
+    weight = site.weights[0, still] + site.weights[1, still]
+    if weight < 0.5:
+        kept = 1 / (1 + (site.vectors[X, usual] ** 2 + site.vectors[Y, usual] ** 2) / _FAST**2)
+        for reference in range(REFERENCES):
+            site.weights[reference, still] *= kept
+            store(site.weights, reference, 0, load(site.weights, reference, 0) / (1 - weight * (1 - kept)))
 
 
 @inline

@@ -3,7 +3,8 @@
 import numpy as np
 
 from conceal.jit import kernel
-from conceal.picture import BLOCK, BLOCKS_PER_MACROBLOCK, Syntax
+from conceal.parts import inline
+from conceal.picture import BLOCK, BLOCKS_PER_MACROBLOCK, MACROBLOCK, Syntax
 
 _MAX_DISTANCE = np.iinfo(np.int16).max
 
@@ -11,14 +12,8 @@ _MAX_DISTANCE = np.iinfo(np.int16).max
 def record(syntax: Syntax, size: int, vectors: np.ndarray, gaps: list[int]) -> None:
     """`vectors` are float32 [cell row, column, (x, y)] and span `gaps[0]`. Each gap gets a slot."""
     if all(abs(gap) <= _MAX_DISTANCE for gap in gaps):
-        _record(
-            syntax.lost,
-            size,
-            vectors,
-            (gaps[0], gaps[1] if len(gaps) > 1 else 0),
-            syntax.vectors_qpel,
-            syntax.distances,
-        )
+        both = gaps[0], gaps[1] if len(gaps) > 1 else 0
+        _record(syntax.lost, size, vectors, both, syntax.vectors_qpel, syntax.distances)
 
 
 @kernel
@@ -30,14 +25,19 @@ def _record(
     vectors_qpel: np.ndarray,
     distances: np.ndarray,
 ) -> None:
-    for row in range(lost.shape[0]):
-        for column in range(lost.shape[1]):
-            for index in range(BLOCKS_PER_MACROBLOCK**2 if lost[row, column] else 0):
-                y = row * BLOCKS_PER_MACROBLOCK + index // BLOCKS_PER_MACROBLOCK
-                x = column * BLOCKS_PER_MACROBLOCK + index % BLOCKS_PER_MACROBLOCK
-                vector = vectors[np.uint32(y * BLOCK) // np.uint32(size), np.uint32(x * BLOCK) // np.uint32(size)]
-                for slot in range(2):
-                    distances[slot, y, x] = gaps[slot]
-                    for axis in range(2):
-                        scaled = vector[axis] * (4 * gaps[slot] / gaps[0])
-                        vectors_qpel[slot, y, x, axis] = np.rint(min(max(scaled, -_MAX_DISTANCE), _MAX_DISTANCE))
+    side = min(size, MACROBLOCK) // BLOCK  # of a square of blocks that share a cell and a macroblock
+    for top in range(0, lost.shape[0] * BLOCKS_PER_MACROBLOCK, side):
+        cells, lost_row = vectors[top * BLOCK // size], lost[top // BLOCKS_PER_MACROBLOCK]
+        for left in range(0, lost.shape[1] * BLOCKS_PER_MACROBLOCK, side):
+            for slot in range(2 if lost_row[left // BLOCKS_PER_MACROBLOCK] else 0):
+                vector, scale = cells[np.uint32(left * BLOCK) // np.uint32(size)], 4 * gaps[slot] / gaps[0]
+                across, down = _coded(vector[0] * scale), _coded(vector[1] * scale)
+                for y in range(np.uint64(top), np.uint64(top + side)):
+                    for x in range(np.uint64(left), np.uint64(left + side)):
+                        distances[slot, y, x] = gaps[slot]
+                        vectors_qpel[slot, y, x, 0], vectors_qpel[slot, y, x, 1] = across, down
+
+
+@inline
+def _coded(component_qpel: float) -> np.int16:
+    return np.int16(np.rint(min(max(component_qpel, -_MAX_DISTANCE), _MAX_DISTANCE)))

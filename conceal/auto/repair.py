@@ -30,7 +30,8 @@ class Repair:
         self.sites = aligned((len(self.places),), SITE)
         self.sites["row"], self.sites["column"] = self.places.T
         known = motion.job, motion.lost, motion.cells, motion.fields
-        self._in_bands(lambda band: propose(*known, self.sites[band], new_pool()))
+        rows = None if motion.picture.planes else 0  # an estimate takes one candidate, and weighs none
+        self._in_bands(lambda band: propose(*known, self.sites[band], new_pool()[:rows]))
 
     def _in_bands(self, work: Callable[[slice], None]) -> None:
         in_bands(work, len(self.sites), _LEAST_BAND_SITES)
@@ -40,12 +41,12 @@ class Repair:
         self._in_bands(lambda band: gather(job, lumas, self.sites[band], new_block(), new_block()))
 
     def weigh(self, model: dict[str, np.ndarray]) -> None:
-        motion = self.motion
-        self.picks = np.zeros((len(self.sites), motion.plan.luma_picks), PICK)
+        motion, plan = self.motion, self.motion.plan
+        self.picks = np.zeros((len(self.sites), plan.luma_picks), PICK)
 
         def weigh_band(band: slice) -> None:
             network.weigh(self.sites[band], len(motion.references), model)
-            pick(self.sites[band], motion.second_time, motion.plan.least_weight, self.picks[band])
+            pick(self.sites[band], motion.second_time, plan.least_weight, not plan.is_finest, self.picks[band])
 
         self._in_bands(weigh_band)
         self._references = motion.planes[:, 1:]

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from conceal.auto.blend import PICK, pick
 from conceal.auto.method import Auto
 from conceal.auto.plan import plan_for
+from conceal.auto.site import SITE
 from conceal.method import Effort
 from tests.support.scenes import hole_psnr, lose, panning
 
@@ -27,3 +29,23 @@ def test_a_small_hole_in_a_large_picture_is_repaired_without_parsing_any_other()
     Auto().conceal(picture, neighbours)
     Auto().revise(picture, neighbours, later)
     assert hole_psnr(picture, truth) > 40
+
+
+@pytest.mark.parametrize(("later_loses", "revised"), [(np.s_[:10], True), (np.s_[22:], False)])
+def test_a_large_picture_is_not_revised_where_the_later_one_is_lost_too(later_loses, revised):
+    picture, later, *neighbours = (panning(time, size=(848, 528), chroma=None) for time in (4, 6, 2, 0))
+    lose(picture, np.s_[20:])
+    lose(later, later_loses)
+    painted = Auto().revise(picture, neighbours, later)
+    assert sum(painted.values()) == revised * picture.syntax.lost.sum()
+    assert picture.planes[0][320:].any() == revised
+
+
+@pytest.mark.parametrize(("speed", "weight", "stays_still"), [(1, 0.3, True), (30, 0.3, False), (30, 0.6, True)])
+def test_with_few_picks_stillness_needs_a_majority_against_fast_motion(speed, weight, stays_still):
+    sites, picks = np.zeros(1, SITE), np.zeros((1, 2), PICK)
+    sites["vectors"][0, 0, 1:] = speed + np.arange(15)
+    sites["weights"][0, 0] = [weight] + [(1 - weight) / 15] * 15
+    pick(sites, 2.0, 0.0, True, picks)
+    assert (picks["x"][0, 0] == 0) == stays_still
+    assert picks["weight"].sum() + sites["weights"].sum() == pytest.approx(1)

@@ -172,3 +172,13 @@ def test_a_lone_first_picture_is_shown_when_the_sender_falls_silent(monkeypatch)
     assert not run.frames
     run.loop.idle()
     assert len(run.frames) == 1
+
+
+def test_a_reference_that_waits_to_be_shown_is_painted_in_the_pause_after_it():
+    pictures, _ = clip("bframes=1:b-adapt=0:slices=4")
+    run = live()
+    for unit in units(pictures[0]) + damaged(pictures[1]):
+        run.loop.take(unit)
+    assert not run.stats.macroblocks_concealed.total()
+    run.loop.pause()
+    assert run.stats.macroblocks_concealed.total()
