@@ -17,7 +17,7 @@ class Context:
         self.stats = stats
         self.sink = Sink(stats)
         self.losses = Losses(stats)
-        self.wait = ReorderWait(settings.reorder_ms, stats)
+        self.wait = ReorderWait(settings.reorder_ms, stats, settings.live)
 
 
 class Stage(ABC):

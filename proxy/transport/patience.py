@@ -1,33 +1,44 @@
 """How long to wait for a missing packet."""
 
+from math import inf
+
 from metrics.network import NetworkStats
 
 # The wait is added to the latency of every damaged picture, so it is short until the network shows a need.
 SHORTEST_SECONDS = 0.003
 LONGEST_SECONDS = 0.2
+GAPS_TO_TRUST = 8  # waited for in vain, on a link that has never reordered; live, the wait then stops until it does
 _MARGIN = 1.5
 _HALF_LIFE_SECONDS = 20.0
 
 
 class ReorderWait:
-    def __init__(self, fixed_ms: float | None, stats: NetworkStats) -> None:
+    def __init__(self, fixed_ms: float | None, stats: NetworkStats, live: bool) -> None:
         self._fixed = None if fixed_ms is None else fixed_ms / 1000
         self._stats = stats
+        self._gaps_to_wait = GAPS_TO_TRUST if live else inf
         self._peak = 0.0
         self._peak_time = 0.0
         self.seconds(0.0)
 
     def seconds(self, now: float) -> float:
         wait = self._fixed
-        if wait is None:
+        if wait is None and self._gaps_to_wait <= 0:
+            wait = 0.0
+        elif wait is None:
             wait = max(SHORTEST_SECONDS, self._peak * 0.5 ** (max(0.0, now - self._peak_time) / _HALF_LIFE_SECONDS))
         self._stats.reorder_wait_seconds = wait
         return wait
+
+    def note_in_vain(self) -> None:
+        """A gap was given up."""
+        self._gaps_to_wait -= 1
 
     def observe(self, delay: float, now: float) -> None:
         """A packet came `delay` seconds after one that was sent later."""
         if delay > LONGEST_SECONDS:  # no allowed wait would have saved it
             return
+        self._gaps_to_wait = inf
         wanted = min(_MARGIN * delay, LONGEST_SECONDS)
         if wanted > self.seconds(now):
             self._peak, self._peak_time = wanted, now

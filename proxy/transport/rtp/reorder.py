@@ -106,6 +106,7 @@ class ReorderBuffer:
             self.lost += len(missing)
             self._context.losses.missing_sequences(missing)
             self._stats.burst_packets.observe(len(missing))
+            self._context.wait.note_in_vain()
             self._gap(len(missing))
         for index in missing[-HISTORY:]:
             self._history[index % HISTORY] = None, since

@@ -4,6 +4,7 @@ import pytest
 
 from metrics.network import NetworkStats
 from proxy.inputs.datagram import Datagram
+from proxy.transport.patience import GAPS_TO_TRUST
 from proxy.transport.receiver import Receiver, ReceiverSettings
 from proxy.transport.rtp import reorder
 from proxy.units import Start
@@ -181,3 +182,24 @@ def test_jitter_follows_uneven_arrival():
     uneven = [d._replace(time=d.time + 0.004 * (round(d.time / PERIOD) % 2)) for d in single]
     assert Received(single).stats.jitter_seconds < 0.0001
     assert Received(uneven).stats.jitter_seconds == pytest.approx(0.004, rel=0.3)
+
+
+LOST = range(10, 10 + 5 * GAPS_TO_TRUST, 5)
+
+
+@pytest.mark.parametrize(
+    ("live", "gaps", "swap", "wait"),
+    [(True, LOST, False, 0), (True, LOST[2:], False, 0.003), (True, LOST, True, 0.003), (False, LOST, False, 0.003)],
+)
+def test_live_nothing_is_waited_for_on_a_link_that_loses_but_never_reorders(live, gaps, swap, wait):
+    sent = delayed(SENT, 0.001, 4) if swap else SENT
+    received = Received([datagram for datagram in sent if datagram not in [SENT[at] for at in (*gaps, 99)]], live=live)
+    assert received.stats.packets_reordered == swap
+    assert received.stats.reorder_wait_seconds == wait
+
+
+def test_one_late_packet_brings_the_wait_back():
+    lost = [SENT[at] for at in LOST]
+    received = Received([datagram for datagram in delayed(SENT, 0.001, 100, 200) if datagram not in lost], live=True)
+    assert received.data == without(UNITS, *LOST, 100)
+    assert (received.stats.packets_late, received.stats.packets_reordered) == (1, 1)
