@@ -31,24 +31,28 @@ def in_bands(work: Callable[[slice], None], count: int, least: int) -> None:
     if pool is None or not _help.helpers or bands < 2:
         work(slice(0, count))
         return
-    waiting = deque(slice(count * band // bands, count * (band + 1) // bands) for band in range(bands))
+    outcomes: list[Future[None]] = [Future() for _ in range(bands)]
+    waiting = deque(enumerate(outcomes))
 
     def work_off() -> None:
         while True:
             try:
-                band = waiting.popleft()
+                band, outcome = waiting.popleft()
             except IndexError:
                 return
-            work(band)
+            try:
+                work(slice(count * band // bands, count * (band + 1) // bands))
+                outcome.set_result(None)
+            except BaseException as error:
+                outcome.set_exception(error)
 
     offers: list[Future[None]] = []
-    with suppress(RuntimeError):  # the pool is shutting down
+    with suppress(RuntimeError):  # the pool is shutting down, or can start no more threads
         for _ in range(min(_help.helpers, bands - 1)):
             offers.append(pool.submit(work_off))
-    try:
-        work_off()
-    finally:  # nobody may still be writing when the caller goes on
-        waiting.clear()
-        errors = [offer.exception() for offer in offers if not offer.cancel()]
-    for error in filter(None, errors):
-        raise error
+    work_off()
+    for offer in offers:
+        offer.cancel()
+    errors = [outcome.exception() for outcome in outcomes]  # nobody may still be writing when the caller goes on
+    for failure in filter(None, errors):
+        raise failure

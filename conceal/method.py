@@ -40,10 +40,12 @@ class Method(ABC):
         """Whether `revise` may do anything for this damaged picture."""
         return False
 
-    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> dict[str, int]:
+    def revise(
+        self, picture: Picture, neighbours: Sequence[Picture], later: Picture, effort: Effort = Effort.FULL
+    ) -> dict[str, int]:
         """As `conceal`, knowing the syntax of `later`, the next that predicts from it; or do nothing, and return {}.
 
         `conceal` may or may not have run. `later` is not decoded yet: its planes are empty, and it may have lost
-        macroblocks itself.
+        macroblocks itself. With less effort it need be no finer than `conceal` at its best, but is never coarser.
         """
         return {}

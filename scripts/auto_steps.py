@@ -21,6 +21,7 @@ from conceal.auto.site import Trait
 from conceal.method import Effort
 from conceal.picture import Picture
 from conceal.warm_up import warm_up
+from metrics.stream import StreamStats
 from proxy.errors import MendcastError
 from proxy.inputs.datagram import Datagram
 from proxy.loss.link import Link
@@ -56,16 +57,17 @@ class Variant(Auto):
         return replace(super().plan(picture, min(effort, self.effort), hindsight), **self.changes)
 
     def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:
-        self.macroblocks += int(np.count_nonzero(picture.syntax.lost))
         whole = super().conceal
         return self._timed(lambda: whole(picture, neighbours if self.history else neighbours[:1], effort))
 
     def revises(self, picture: Picture) -> bool:
         return self.hindsight and super().revises(picture)
 
-    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> dict[str, int]:
+    def revise(
+        self, picture: Picture, neighbours: Sequence[Picture], later: Picture, effort: Effort = Effort.FULL
+    ) -> dict[str, int]:
         whole = super().revise
-        return self._timed(lambda: whole(picture, neighbours, later))
+        return self._timed(lambda: whole(picture, neighbours, later, effort))
 
     def _timed(self, work: Callable[[], dict[str, int]]) -> dict[str, int]:
         start = time.thread_time()
@@ -88,8 +90,11 @@ def variants() -> list[Variant]:
 
 
 def view(sent: Transmission, received: list[Datagram], variant: Variant) -> Score:
+    stats = StreamStats()
     with patch("proxy.repair.loop.create", return_value=variant):
-        return score(sent.clip.frames, sent.repaired(repair_datagrams(received)))
+        result = score(sent.clip.frames, sent.repaired(repair_datagrams(received, stats=stats)))
+    variant.macroblocks += stats.repair.macroblocks_concealed.total()
+    return result
 
 
 def main() -> None:

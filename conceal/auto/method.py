@@ -47,10 +47,12 @@ class Auto(Method):
     def revises(self, picture: Picture) -> bool:
         return bool(_count_lost(picture)) and self.plan(picture, Effort.FULL, hindsight=True).parses_others
 
-    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> dict[str, int]:
+    def revise(
+        self, picture: Picture, neighbours: Sequence[Picture], later: Picture, effort: Effort = Effort.FULL
+    ) -> dict[str, int]:
         if not self.revises(picture) or later.intra or not choose_references(picture, neighbours):
             return {}
-        plan, count = self.plan(picture, Effort.FULL, hindsight=True), _count_lost(picture)
+        plan, count = self.plan(picture, effort, hindsight=True), _count_lost(picture)
         if not plan.is_finest and np.count_nonzero(picture.syntax.lost & ~later.syntax.lost) < _LEAST_NEWS * count:
             return {}
         return _by_technique(count, self._repair(Motion(picture, neighbours, later, plan)))

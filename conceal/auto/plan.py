@@ -32,12 +32,15 @@ PLANS = (Plan(FINEST_CELL, 12, 6, 0.01, 0.0), Plan(16, 4, 2, 0.05, 1.0), Plan(32
 
 
 def plan_for(lost: np.ndarray, effort: Effort, hindsight: bool) -> Plan:
-    large_hole = np.count_nonzero(lost) > (_LARGE_HOLE_REVISED if hindsight else _LARGE_HOLE)
+    finer = hindsight and effort == Effort.FULL
+    large_hole = np.count_nonzero(lost) > (_LARGE_HOLE_REVISED if finer else _LARGE_HOLE)
     level = 0 if lost.size <= _SMALL_PICTURE else 2 if large_hole else 1
+    if hindsight:  # never coarser than the repair that it replaces
+        return fitted(PLANS[level], lost)
     plan = fitted(PLANS[min(level + Effort.FULL - effort, len(PLANS) - 1)], lost)
     if level and effort == Effort.MINIMAL:
         return replace(plan, luma_picks=1, least_touch=_SPATIAL_TOUCH)
-    return replace(plan, luma_picks=2) if level == 2 and not hindsight else plan
+    return replace(plan, luma_picks=2) if level == 2 else plan
 
 
 def fitted(plan: Plan, lost: np.ndarray) -> Plan:

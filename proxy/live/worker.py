@@ -1,7 +1,7 @@
 """One stream's turn on the shared pool of threads.
 
-A stream has at most one job in the pool. A job works for one slice of time and then goes to the back of the
-pool's line, so a heavy stream cannot starve a light one. The queue in front of it is bounded in bytes and in age.
+A stream has at most one job of its own in the pool. A job works for one slice of time and then goes to the back of
+the pool's line, so a heavy stream cannot starve a light one. The queue in front of it is bounded in bytes and in age.
 """
 
 import logging

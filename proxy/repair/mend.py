@@ -19,6 +19,7 @@ from proxy.repair.timeline import Timeline
 HISTORY_FRAMES = 8  # a group of B pictures and the references on both sides of it
 # Damage that no gap announced, as when a counter wraps or a relay repacks: read this many pictures whole.
 WARY_PICTURES = 300
+_READ_AHEAD_FRAMES = 60  # after a repair that needed its neighbours' motion, another is likely for so long
 
 
 @dataclass(slots=True)
@@ -45,6 +46,7 @@ class Mender:
         self._first_field: _Part | None = None
         self._advanced: CodedPicture | None = None
         self._wary_for = 0
+        self._read_ahead_for = 0
 
     def advance(self, arrived: Arrived) -> None:
         """Decode what has come of a picture, unless something may have to be done before it is decoded."""
@@ -65,6 +67,11 @@ class Mender:
         """Paint the latest frame, if that was put off."""
         if self._history:
             self._history[-1].settle()
+
+    def read_ahead(self) -> None:
+        """On a lossy link, read the latest frame now, so that a repair of the next does not have to."""
+        if self._read_ahead_for and self._history and not (picture := self._history[-1].pictures[-1]).intra:
+            _ = picture.syntax
 
     def mend(self, arrived: Arrived) -> Decoded | None:
         """The finished frame; None after a first field, or if the decoder gave nothing."""
@@ -135,7 +142,7 @@ class Mender:
         if frame is not self._history[-1]:
             self.settle()
         others = neighbours(self._history, frame.sequence, frame.time)
-        if self._painter.revise(frame.pictures[0], others, later, arrival, counted=frame.owed_paint is not None):
+        if self._painter.revise(frame.pictures[0], others, later, arrival, first=frame.owed_paint is not None):
             frame.owed_paint = None
 
     def _complete(self, part: _Part, arrival: float) -> None:
@@ -194,6 +201,7 @@ class Mender:
             owed_paint,
         )
         self._history.append(frame)
+        self._read_ahead_for = _READ_AHEAD_FRAMES if may_change else max(0, self._read_ahead_for - 1)
         return frame
 
 

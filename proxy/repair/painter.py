@@ -17,7 +17,8 @@ _OVERLOAD_BUDGETS = 4  # this far behind, cheaper concealment has not been enoug
 _FIXED_COST_MACROBLOCKS = 100  # setting up a repair costs about as much as painting this many
 _SMOOTHING = 0.25
 _RETRY = 0.94  # on an expected cost each time it is passed over, so that one slow repair does not rule it out for good
-_HINDSIGHT_SHARE = 0.2  # of the budget of a damaged picture, which needs the rest for its own repair
+# Of a picture's budget: for the finest hindsight, and for any if the picture needs the rest for its own repair.
+_HINDSIGHT_SHARE = 0.2
 
 
 class Painter:
@@ -30,7 +31,7 @@ class Painter:
         self._budget_s = budget_s
         self._clock = clock
         self._macroblock_s = dict.fromkeys(Effort, 0.0)
-        self._revise_s = 0.0  # for a macroblock, too
+        self._revise_s = dict.fromkeys(Effort, 0.0)  # for a macroblock, too
         self.native = method is None
 
     @contextmanager
@@ -63,26 +64,30 @@ class Painter:
     def revises(self, picture: Picture) -> bool:
         return self._method is not None and self._method.revises(picture)
 
-    def revise(
-        self, picture: Picture, neighbours: list[Picture], later: Picture, arrival: float, counted: bool
-    ) -> bool:
-        """Whether the picture was painted."""
-        if self._method is None:
-            return False
+    def revise(self, picture: Picture, neighbours: list[Picture], later: Picture, arrival: float, first: bool) -> bool:
+        """Whether the picture was painted. If this would be its `first` painting, leaving it out saves little."""
         work = int(np.count_nonzero(picture.syntax.lost)) + _FIXED_COST_MACROBLOCKS
-        budget_s = self._budget_s * (_HINDSIGHT_SHARE if later.damaged else 1)
-        if self._clock is not None and self._lag_s(arrival) + work * self._revise_s > budget_s:
-            self._stats.repairs_degraded["time"] += 1
-            self._revise_s *= _RETRY
+        effort = self._hindsight_effort(work, arrival, _HINDSIGHT_SHARE if later.damaged and not first else 1)
+        if self._method is None or effort is None:
             return False
         start, painted = perf_counter(), {}
         with self._guarded(), self.timed("revise"):
-            painted = self._method.revise(picture, neighbours, later)
+            painted = self._method.revise(picture, neighbours, later, effort)
         if painted:
-            self._revise_s += _SMOOTHING * ((perf_counter() - start) / work - self._revise_s)
-        if counted:
+            self._revise_s[effort] += _SMOOTHING * ((perf_counter() - start) / work - self._revise_s[effort])
+        if first:
             self._stats.macroblocks_concealed.update(painted)
         return bool(painted)
+
+    def _hindsight_effort(self, work: int, arrival: float, most_share: float) -> Effort | None:
+        if self._clock is None:
+            return Effort.FULL
+        for effort, share in (Effort.FULL, _HINDSIGHT_SHARE), (Effort.REDUCED, most_share):
+            if self._lag_s(arrival) + work * self._revise_s[effort] <= share * self._budget_s:
+                return effort
+            self._revise_s[effort] *= _RETRY
+        self._stats.repairs_degraded["time"] += 1
+        return None
 
     def _paint(
         self, method: Method, picture: Picture, neighbours: list[Picture], macroblocks: int, arrival: float

@@ -34,6 +34,7 @@ class Source:
     ) -> None:
         codec = codec_class(start.codec)(painter.native, threads)
         self._uncounted = codec.uncounted_packets = 0 if start.counts_loss else _UNCOUNTED_PACKETS
+        self._has_spare_cores = threads > 1
         self._painter = painter
         self._presenter = presenter
         self._stats = stats
@@ -60,6 +61,8 @@ class Source:
         self._mender.settle()
         if self.assembler.open is not None:
             self._mender.advance(self.assembler.open)
+        elif self._has_spare_cores:
+            self._mender.read_ahead()
 
     def idle(self) -> None:
         """The sender has fallen silent. That is no loss, but what a damaged picture lacks will not come now."""

@@ -108,6 +108,7 @@ class Follower(Stage):
         if self.flow:
             self.flow.flush()
         self._earlier_starts = self._context.sink.starts
+        self._context.wait.note_new_sender()
         self.flow = flow = self._open(sender)
         self.source, self._pause = sender.key.source, 0.0
         self._chosen_at = self.heard_at = sender.last_seen

@@ -30,6 +30,10 @@ class ReorderWait:
         self._stats.reorder_wait_seconds = wait
         return wait
 
+    def note_new_sender(self) -> None:
+        """Its link has yet to earn any trust."""
+        self._gaps_to_wait = max(self._gaps_to_wait, GAPS_TO_TRUST)
+
     def note_in_vain(self) -> None:
         """A gap was given up."""
         self._gaps_to_wait -= 1

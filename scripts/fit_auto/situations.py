@@ -1,5 +1,6 @@
 """What the method is asked to repair inside the real loop, kept beside what the picture should have been."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import gcd
@@ -16,6 +17,7 @@ from conceal.picture import MACROBLOCK, Picture, Syntax
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
 from proxy.offline import repair_datagrams
+from proxy.repair.mend import HISTORY_FRAMES
 from proxy.trial.transmission import Transmission
 
 _NEIGHBOURS = 4
@@ -59,14 +61,20 @@ class _Recorder(Auto):
     def __init__(self, model: dict[str, np.ndarray]) -> None:
         super().__init__(model)
         self.situations: list[Situation] = []
+        self._concealed: deque[Picture] = deque(maxlen=HISTORY_FRAMES)
 
     def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:
         painted = super().conceal(picture, neighbours, effort)
+        self._concealed.append(picture)
         self._keep(picture, neighbours, None)
         return painted
 
-    def revise(self, picture: Picture, neighbours: Sequence[Picture], later: Picture) -> dict[str, int]:
-        if painted := super().revise(picture, neighbours, later):
+    def revise(
+        self, picture: Picture, neighbours: Sequence[Picture], later: Picture, effort: Effort = Effort.FULL
+    ) -> dict[str, int]:
+        if not any(picture is other for other in self._concealed):  # put off here, but made by a proxy with idle time
+            self.conceal(picture, neighbours)
+        if painted := super().revise(picture, neighbours, later, effort):
             self._keep(picture, neighbours, later)
         return painted
 

@@ -61,6 +61,8 @@ class RtpFlow(Flow):
         if packet is None or packet.ssrc != self.ssrc:
             return False
         if packet.payload_type != self._payload_type:
+            if -NEAR_PACKETS <= signed_difference(packet.sequence, self._last.sequence, 16) < 0:
+                self._context.wait.observe(0.0, now)  # the video overtook it, so this link reorders
             self._foreign.add(packet, self._last)
             return False
         if self.buffer.push_in_order(packet) or self._place(packet):

@@ -12,6 +12,7 @@ from conceal.auto.method import Auto
 from conceal.method import Effort
 from metrics.repair import RepairStats
 from proxy.codecs.h264.codec import H264Codec
+from proxy.codecs.h264.picture import H264Picture
 from proxy.frame import FrameState
 from proxy.repair.loop import RepairLoop
 from proxy.settings import StreamSettings
@@ -20,9 +21,9 @@ from tests.support.pipeline import clip
 from tests.support.video import same, split_units
 
 
-def live(codec="h264", **options):
+def live(codec="h264", threads=1, **options):
     run = SimpleNamespace(frames=[], stats=RepairStats(), now=0.0)
-    run.loop = RepairLoop(StreamSettings(**options), run.stats, run.frames.append, clock=lambda: run.now)
+    run.loop = RepairLoop(StreamSettings(**options), run.stats, run.frames.append, None, lambda: run.now, threads)
     run.loop.push([Start(codec)])
     return run
 
@@ -182,3 +183,27 @@ def test_a_reference_that_waits_to_be_shown_is_painted_in_the_pause_after_it():
     assert not run.stats.macroblocks_concealed.total()
     run.loop.pause()
     assert run.stats.macroblocks_concealed.total()
+
+
+@pytest.mark.parametrize(("lag_s", "efforts"), [(0.0, [Effort.FULL]), (0.02, [Effort.REDUCED]), (0.06, [])])
+def test_hindsight_is_cheaper_or_left_out_as_time_runs_short(monkeypatch, lag_s, efforts):
+    used = []
+    monkeypatch.setattr(Auto, "revise", lambda *given: used.append(given[4]) or {})
+    pictures, _ = clip("bframes=0:slices=4")
+    run = live()
+    run.loop.push([*units(pictures[0]), *damaged(pictures[1])])
+    run.now = lag_s
+    run.loop.push(units(pictures[2]))
+    assert used == efforts
+    assert run.stats.repairs_degraded["time"] == (not efforts)
+
+
+@pytest.mark.parametrize(("threads", "lossy"), [(2, True), (2, False), (1, True)])
+def test_spare_cores_read_pictures_ahead_only_after_a_loss(monkeypatch, threads, lossy):
+    pictures, _ = clip("bframes=0:slices=4")
+    run, reads, read = live(threads=threads), [], H264Picture.read
+    for index, picture in enumerate(pictures[:4]):
+        run.loop.push(damaged(picture) if lossy and index == 1 else units(picture))
+    monkeypatch.setattr(H264Picture, "read", lambda picture: reads.append(len(run.frames)) or read(picture))
+    run.loop.push(units(pictures[4]))
+    assert reads == [5] * (lossy and threads > 1)

@@ -39,6 +39,7 @@ class Reading:
         self.kept = _NOTHING_KEPT  # [half, index], for the pictures that have this one co-located
         if header.nal_ref_idc and header.pps.sps.profile_idc != _BASELINE_PROFILE:
             self.kept = np.zeros((1 if header.field_pic_flag else 2, _pair_count(header)), COLOCATED)
+            self.kept["ref_idx"], self.kept["field"] = -1, header.field_pic_flag  # what stays unknown counts as intra
 
     def relative(self, order: int) -> int:
         return min(max(order - self.order, -_MAX_DISTANCE), _MAX_DISTANCE)

@@ -203,3 +203,15 @@ def test_one_late_packet_brings_the_wait_back():
     received = Received([datagram for datagram in delayed(SENT, 0.001, 100, 200) if datagram not in lost], live=True)
     assert received.data == without(UNITS, *LOST, 100)
     assert (received.stats.packets_late, received.stats.packets_reordered) == (1, 1)
+
+
+def test_a_new_sender_is_waited_for_again():
+    successor = rtp_stream(PICTURES, start=10, ssrc=77, source=("127.0.0.2", 5000))
+    received = Received(without(SENT, *LOST) + delayed(successor, 0.001, 200), live=True)
+    assert (received.stats.packets_late, received.stats.packets_reordered) == (0, 1)
+
+
+def test_an_overtaken_packet_of_another_type_shows_reordering_too():
+    padding = SENT[100]._replace(data=SENT[100].data[:1] + b"\x7f" + SENT[100].data[2:], time=SENT[103].time + 1e-5)
+    received = Received(merged(without(SENT, *LOST, 100, 200), [padding]), live=True)
+    assert received.stats.reorder_wait_seconds == 0.003
