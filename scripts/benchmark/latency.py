@@ -44,7 +44,7 @@ class _Case(NamedTuple):
 
 
 _CASES = (
-    _Case("RTP, burst", Carrier.RTP, False, "0%", (*_TUNED[:2], "ffmpeg, defaults", OWN)),
+    _Case("RTP, burst", Carrier.RTP, False, "0%", (*_TUNED[:2], "GStreamer, slice threads", "ffmpeg, defaults", OWN)),
     _Case("RTP, paced", Carrier.RTP, True, "0%"),
     _Case("RTP, burst, 2% loss", Carrier.RTP, False, "2%"),
     _Case("RTP, paced, 2% loss", Carrier.RTP, True, "2%"),
@@ -59,7 +59,7 @@ def measure(material: Material) -> None:
     video = replace(video, pictures=list(video.pictures))
     megabits = 8e-6 * sum(len(picture.data) for picture in video.pictures) * float(RATE) / material.count
     title = f"Latency, last packet to frame: H.264 720p30, {_SLICES} slices, {megabits:.1f} Mbit/s"
-    table = Table(title, "", "median ms", "95th ms", "x GStreamer", "frames", label_width=40)
+    table = Table(title, "", "median ms", "95th ms", "x GStreamer", "frames", label_width=48)
     for case in _CASES:
         medians = {}
         for name in case.receivers:

@@ -12,7 +12,12 @@ from proxy.loss.coded import Carrier
 from proxy.loss.rtp import DYNAMIC_TYPE
 from scripts.benchmark.process import ready_proxy, running
 
-PROGRAMS = {"GStreamer, tuned": "gst-launch-1.0", "ffmpeg, tuned": "ffmpeg", "ffmpeg, defaults": "ffmpeg"}
+PROGRAMS = {
+    "GStreamer, tuned": "gst-launch-1.0",
+    "GStreamer, slice threads": "gst-launch-1.0",
+    "ffmpeg, tuned": "ffmpeg",
+    "ffmpeg, defaults": "ffmpeg",
+}
 OWN = "mendcast"
 
 _START_S = 1.0  # neither program says when it listens
@@ -36,7 +41,7 @@ def receiver(name: str, carrier: Carrier, port: int) -> Iterator[subprocess.Pope
         if PROGRAMS[name] == "ffmpeg":
             command = _ffmpeg(carrier, port, Path(folder, "stream.sdp"), tuned="tuned" in name)
         else:
-            command = _gstreamer(carrier, port)
+            command = _gstreamer(carrier, port, threaded="threads" in name)
         with running(command, **pipe) as process:
             time.sleep(_START_S)
             yield process
@@ -53,11 +58,12 @@ def _ffmpeg(carrier: Carrier, port: int, sdp: Path, tuned: bool) -> list[str]:
     return [*listening.split(), *source, *"-fps_mode passthrough -flush_packets 1 -f yuv4mpegpipe -".split()]
 
 
-def _gstreamer(carrier: Carrier, port: int) -> list[str]:
+def _gstreamer(carrier: Carrier, port: int, threaded: bool) -> list[str]:
     if carrier is Carrier.RTP:
         caps = "application/x-rtp,media=video,encoding-name=H264,clock-rate=90000"
         unpacking = f"caps={caps} ! rtpjitterbuffer latency=0 ! rtph264depay"
     else:
         unpacking = "caps=video/mpegts,systemstream=true ! tsdemux latency=0 ! h264parse"
     source = f"udpsrc address=127.0.0.1 port={port} buffer-size={_BUFFER_BYTES}"
-    return f"gst-launch-1.0 -q {source} {unpacking} ! avdec_h264 max-threads=1 ! y4menc ! fdsink sync=false".split()
+    threads = "thread-type=slice" if threaded else "max-threads=1"
+    return f"gst-launch-1.0 -q {source} {unpacking} ! avdec_h264 {threads} ! y4menc ! fdsink sync=false".split()
