@@ -1,6 +1,7 @@
 """What all live streams of a process share: the pool, the kernels and the event loop's settings."""
 
 import asyncio
+import gc
 import sys
 import threading
 from collections.abc import Coroutine, Iterable
@@ -13,6 +14,8 @@ from proxy.cores import usable_cores
 # At Python's default of 5 ms, a busy worker delays the reading of the socket by 5 to 14 ms.
 _SWITCH_INTERVAL_S = 0.0005
 _MOST_THREADS_FOR_A_PICTURE = 4
+# Loading makes many objects and little garbage. At Python's usual threshold, looking for it takes a fifth of the start.
+_USUAL_COLLECTIONS, _OBJECTS_BEFORE_COLLECTING = gc.get_threshold(), 200_000
 
 
 def threads_for_a_picture(workers: int | None = None, streams: int = 1) -> int:
@@ -48,9 +51,15 @@ def prepare_kernels(methods: Iterable[str]) -> asyncio.Future[None]:
     return asyncio.wrap_future(done)
 
 
+def end_start_up() -> None:
+    gc.freeze()  # the compiler's objects would make each full collection a pause of many frames
+    gc.set_threshold(*_USUAL_COLLECTIONS)
+
+
 def run(main: Coroutine[Any, Any, None]) -> None:
     """Run a program whose process is ours to tune."""
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
     if sys.platform == "win32":
         asyncio.run(main)
     else:

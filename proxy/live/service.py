@@ -5,7 +5,6 @@ failed is tried again, and the exit status tells whether any stream was failing 
 """
 
 import asyncio
-import gc
 import logging
 import signal
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -16,7 +15,7 @@ from metrics.stream import StreamStats
 from proxy.config import Config, StreamConfig
 from proxy.errors import MendcastError, UsageError
 from proxy.frame import Frame
-from proxy.live.runtime import open_pool, prepare_kernels, threads_for_a_picture
+from proxy.live.runtime import end_start_up, open_pool, prepare_kernels, threads_for_a_picture
 from proxy.live.stream import LiveStream
 from proxy.outputs.group import OutputGroup
 from proxy.places import check_places
@@ -140,7 +139,7 @@ class Service:
         if kernels.exception() is not None:
             self.stop()
         elif not self._stopping.is_set():
-            gc.freeze()  # the compiler's objects would make each full collection a pause of many frames
+            end_start_up()
             self.ready = True
             names = [member.stream.input.name for member in self._members]
             log.info("ready: %s", names[0] if len(names) == 1 else f"{len(names)} streams")
