@@ -33,9 +33,15 @@ def put(site: Site, candidate: int, x: float, y: float) -> None:
 
 @kernel
 def propose(
-    jobs: np.ndarray, lost: np.ndarray, cells: np.ndarray, fields: np.ndarray, sites: np.ndarray, pool: np.ndarray
+    jobs: np.ndarray,
+    lost: np.ndarray,
+    cells: np.ndarray,
+    fields: np.ndarray,
+    around: bool,
+    sites: np.ndarray,
+    pool: np.ndarray,
 ) -> None:
-    """Fill in the `sites`, which have their row and column. With an empty `pool`, all but what lies around them."""
+    """Fill in the `sites`, which have their row and column. What lies `around` them is optional."""
     job = jobs[0]
     for index in range(len(sites)):
         site = sites[index]
@@ -45,7 +51,7 @@ def propose(
         place_probes(lost, site.row * job.size + job.size // 2, site.column * job.size + job.size // 2, site.probes)
         _from_time(job, fields, site)
         _from_border(job, fields, site)
-        if pool.size:
+        if around:
             look_around(job, fields, site, pool)
 
 

@@ -29,9 +29,9 @@ class Repair:
         self.places = np.ascontiguousarray(np.argwhere(motion.cells["site"]))
         self.sites = aligned((len(self.places),), SITE)
         self.sites["row"], self.sites["column"] = self.places.T
-        known = motion.job, motion.lost, motion.cells, motion.fields
-        rows = None if motion.picture.planes else 0  # an estimate takes one candidate, and weighs none
-        self._in_bands(lambda band: propose(*known, self.sites[band], new_pool()[:rows]))
+        around = bool(motion.picture.planes)  # an estimate takes one candidate, and weighs none
+        known = motion.job, motion.lost, motion.cells, motion.fields, around
+        self._in_bands(lambda band: propose(*known, self.sites[band], new_pool()))
 
     def _in_bands(self, work: Callable[[slice], None]) -> None:
         in_bands(work, len(self.sites), _LEAST_BAND_SITES)

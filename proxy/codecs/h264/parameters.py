@@ -4,8 +4,8 @@ Fields have the standard's names, with any "_minus" offset added back. `data` is
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
+from conceal.lazy import lazy
 from proxy.codecs.base import BitstreamError, Sequence, check_size
 from proxy.codecs.bits import BitReader, unescape
 from proxy.codecs.h264.vui import Vui, parse_vui
@@ -53,7 +53,7 @@ class Sps:
     def max_frame_num(self) -> int:
         return 1 << self.log2_max_frame_num
 
-    @cached_property
+    @lazy
     def sequence(self) -> Sequence:
         layout = ("yuv420p", "yuv420p", "yuv422p", "yuv444p")[self.chroma_format_idc]  # monochrome gets grey chroma
         if self.chroma_format_idc == 3 and self.vui.matrix_coefficients == 0:

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
+from conceal.lazy import lazy
 from proxy.codecs.base import BitstreamError, LimitError, Sequence, Structure, check_size
 from proxy.codecs.bits import START_CODE, BitReader, BitWriter
 
@@ -48,25 +49,25 @@ class SequenceHeader:
     chroma_format: int = 1
     low_delay: bool = False
 
-    @cached_property
+    @lazy
     def width_in_mbs(self) -> int:
         return (self.horizontal_size + 15) // 16
 
-    @cached_property
+    @lazy
     def height_in_mbs(self) -> int:
         return (self.vertical_size + 15) // 16 if self.progressive_sequence else 2 * ((self.vertical_size + 31) // 32)
 
-    @cached_property
+    @lazy
     def shape(self) -> tuple[int, ...]:
         """Pictures can predict from each other only while this stays the same."""
         return self.width_in_mbs, self.height_in_mbs, self.chroma_format, self.mpeg2
 
-    @cached_property
+    @lazy
     def has_tall_slices(self) -> bool:
         """Whether slices carry slice_vertical_position_extension."""
         return self.mpeg2 and self.vertical_size > 2800
 
-    @cached_property
+    @lazy
     def sequence(self) -> Sequence:
         """Raises LimitError."""
         width, height = 16 * self.width_in_mbs, 16 * self.height_in_mbs
@@ -84,7 +85,7 @@ class SequenceHeader:
             max_reorder_depth=1,
         )
 
-    @cached_property
+    @lazy
     def low_delay_sequence(self) -> Sequence:
         """For pictures that no B picture will be shown before, though the header does not promise that."""
         return replace(self.sequence, reorder_depth=0)

@@ -6,8 +6,8 @@ here until their audio has come.
 
 import logging
 from collections import deque
-from functools import cached_property
 
+from conceal.lazy import lazy
 from metrics.output import OutputStats
 from proxy.frame import Frame
 from proxy.outputs.parcel import AudioFormat, AudioFrame, Parcel
@@ -98,6 +98,6 @@ class Soundtrack:
         self._stats.audio_silenced_seconds += count * self._duration
         return [AudioFrame(self._silence, start + index * self._duration) for index in range(count)]
 
-    @cached_property
+    @lazy
     def _silence(self) -> bytes | None:
         return silent_frame(self._format, self._duration) if self._format else None

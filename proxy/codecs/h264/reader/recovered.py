@@ -9,7 +9,7 @@ from proxy.codecs.maps import Maps
 
 @kernel
 def keep_recovered(maps: Maps, structure: int, intra: bool, kept: np.ndarray) -> None:
-    """Fill in `kept`, as `derive_motion` takes it, for the lost macroblocks."""
+    """Fill in the lost macroblocks' motion in `kept`, which is as `derive_motion` takes it."""
     rows, columns = maps.lost.shape
     paired = np.int64(structure == FRAME)
     for row in range(rows):
@@ -17,7 +17,6 @@ def keep_recovered(maps: Maps, structure: int, intra: bool, kept: np.ndarray) ->
             if not maps.lost[row, column]:
                 continue
             mb = kept[row & paired, (row >> paired) * columns + column]
-            mb.field = 1 - paired
             for block in range(16):
                 y, x = 4 * row + (block >> 2), 4 * column + (block & 3)
                 slot, quadrant = np.int64(maps.distances[0, y, x] == 0), (block >> 3 << 1) + (block >> 1 & 1)
