@@ -9,13 +9,13 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 from metrics.stream import StreamStats
-from proxy.config import StreamConfig
+from proxy.config.file import StreamConfig
+from proxy.config.paths import check_paths
+from proxy.config.settings import OPTIONS, StreamSettings
 from proxy.errors import UsageError
 from proxy.frame import Frame
 from proxy.live.runtime import open_pool, prepare_kernels, threads_for_a_picture
 from proxy.live.stream import LiveStream
-from proxy.places import check_places
-from proxy.settings import OPTIONS, StreamSettings
 
 
 class FrameStream:
@@ -75,7 +75,7 @@ async def open_stream(
         options["sdp"] = os.fspath(options["sdp"])
     settings = StreamSettings(**options)
     stream = LiveStream(os.fspath(input), settings, StreamStats(), threads_for_a_picture())
-    check_places([StreamConfig("default", os.fspath(input), settings=settings)])
+    check_paths([StreamConfig("default", os.fspath(input), settings=settings)])
     frames, loop = FrameStream(stream, buffer_frames), asyncio.get_running_loop()
 
     def emit(frame: Frame) -> None:

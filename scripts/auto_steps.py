@@ -26,7 +26,7 @@ from proxy.errors import MendcastError
 from proxy.inputs.datagram import Datagram
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
-from proxy.offline import repair_datagrams
+from proxy.pipeline.offline import repair_datagrams
 from proxy.trial.clip import load_clip
 from proxy.trial.scenarios import SCENARIOS
 from proxy.trial.score import Score, score

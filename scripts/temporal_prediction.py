@@ -7,7 +7,7 @@ from statistics import mean
 
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
-from proxy.offline import repair_datagrams
+from proxy.pipeline.offline import repair_datagrams
 from proxy.trial.clip import Clip, load_clip
 from proxy.trial.scenarios import SCENARIOS
 from proxy.trial.scene import scene_clip

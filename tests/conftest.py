@@ -1,4 +1,4 @@
-from proxy import kernels
+from proxy.pipeline import kernels
 
 
 def pytest_sessionstart(session):

@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from proxy.config import StreamConfig
+from proxy.config.file import StreamConfig
+from proxy.config.settings import DEFAULTS, OPTIONS, SettingError, StreamSettings
 from proxy.errors import UsageError
 from proxy.outputs.spec import HELP as OUTPUT_HELP
-from proxy.settings import DEFAULTS, OPTIONS, SettingError, StreamSettings
 
 
 def flag(key: str) -> str:

@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
+from proxy.config.settings import SettingError, StreamSettings
 from proxy.errors import UsageError
-from proxy.settings import SettingError, StreamSettings
 
 LOSS_HELP = "such as 3%%, or 3%%,burst=4,delay=20ms, or outage=200ms/5s, or trace=FILE"
 

@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from conceal.bands import accept_help
-from proxy.cores import usable_cores
+from proxy.pipeline.cores import usable_cores
 
 # At Python's default of 5 ms, a busy worker delays the reading of the socket by 5 to 14 ms.
 _SWITCH_INTERVAL_S = 0.0005
@@ -40,7 +40,7 @@ def prepare_kernels(methods: Iterable[str]) -> asyncio.Future[None]:
 
     def prepare() -> None:
         try:
-            from proxy import kernels
+            from proxy.pipeline import kernels
 
             kernels.prepare(methods)
             done.set_result(None)

@@ -12,14 +12,14 @@ from contextlib import AsyncExitStack, suppress
 from functools import partial
 
 from metrics.stream import StreamStats
-from proxy.config import Config, StreamConfig
+from proxy.config.file import Config, StreamConfig
+from proxy.config.paths import check_paths
 from proxy.errors import MendcastError, UsageError
 from proxy.frame import Frame
 from proxy.live.runtime import end_start_up, open_pool, prepare_kernels, threads_for_a_picture
 from proxy.live.stream import LiveStream
 from proxy.outputs.group import OutputGroup
-from proxy.places import check_places
-from proxy.report import write_report
+from proxy.pipeline.report import write_report
 
 log = logging.getLogger(__name__)
 
@@ -101,7 +101,7 @@ class _Member:
 
 class Service:
     def __init__(self, config: Config) -> None:
-        check_places(config.streams, config.path)
+        check_paths(config.streams, config.path)
         self._config = config
         threads = threads_for_a_picture(config.workers, len(config.streams))
         self._members = [_Member(stream, config.path is None, threads) for stream in config.streams]

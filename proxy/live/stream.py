@@ -8,14 +8,14 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 
 from metrics.stream import StreamStats
+from proxy.config.settings import StreamSettings
 from proxy.frame import Frame
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.live import Batch, InputSettings, open_input
 from proxy.inputs.sdp import read_sdp
-from proxy.intake import Intake
 from proxy.live.worker import Worker
+from proxy.pipeline.intake import Intake
 from proxy.repair.loop import AudioSink, RepairLoop
-from proxy.settings import StreamSettings
 
 log = logging.getLogger(__name__)
 

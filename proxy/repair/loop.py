@@ -11,11 +11,11 @@ from typing import Protocol
 from conceal.registry import create
 from metrics.repair import RepairStats
 from proxy.codecs.self_check import check_write_through
+from proxy.config.settings import NATIVE_METHOD, StreamSettings
 from proxy.frame import Frame
 from proxy.repair.painter import Painter
 from proxy.repair.present import Presenter
 from proxy.repair.source import Source
-from proxy.settings import NATIVE_METHOD, StreamSettings
 from proxy.units import Audio, Event, Start, Unit
 
 

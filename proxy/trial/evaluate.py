@@ -7,11 +7,11 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from proxy.config.settings import StreamSettings
 from proxy.inputs.datagram import Datagram
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
-from proxy.offline import repair_datagrams
-from proxy.settings import StreamSettings
+from proxy.pipeline.offline import repair_datagrams
 from proxy.trial.clip import Clip, Planes
 from proxy.trial.pictures import Panel, side_by_side
 from proxy.trial.plots import plot_over_time

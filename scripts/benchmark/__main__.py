@@ -10,9 +10,9 @@ from pathlib import Path
 
 import av
 
-from proxy import kernels
-from proxy.cores import usable_cores
 from proxy.errors import MendcastError
+from proxy.pipeline import kernels
+from proxy.pipeline.cores import usable_cores
 from scripts.benchmark import cost, latency, service
 from scripts.benchmark.material import Material
 

@@ -12,7 +12,7 @@ from metrics.stream import StreamStats
 from proxy.errors import MendcastError
 from proxy.inputs.capture import write_capture
 from proxy.loss.coded import Carrier, CodedVideo
-from proxy.offline import repair_datagrams
+from proxy.pipeline.offline import repair_datagrams
 from proxy.trial.peer import coded_packets, decode_packets
 from scripts.benchmark.material import SIZES, Material, looped, lossy
 from scripts.benchmark.process import MENDCAST, cpu_seconds, memory_mb, running

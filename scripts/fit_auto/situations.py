@@ -16,7 +16,7 @@ from conceal.method import Effort
 from conceal.picture import MACROBLOCK, Picture, Syntax
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
-from proxy.offline import repair_datagrams
+from proxy.pipeline.offline import repair_datagrams
 from proxy.repair.mend import HISTORY_FRAMES
 from proxy.trial.transmission import Transmission
 

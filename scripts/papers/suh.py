@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 
 from conceal import Picture, Syntax, registry
 from conceal.motion import Motion
+from proxy.config.settings import StreamSettings
 from proxy.errors import MendcastError
 from proxy.inputs.datagram import Datagram
-from proxy.offline import repair_datagrams
-from proxy.settings import StreamSettings
+from proxy.pipeline.offline import repair_datagrams
 from proxy.trial.clip import Clip, load_clip
 from proxy.trial.scenarios import SCENARIOS
 from proxy.trial.score import psnr

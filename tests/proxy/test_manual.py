@@ -3,9 +3,9 @@
 import re
 
 from metrics.stream import StreamStats
-from proxy.config import read_config
-from proxy.report import summarise
-from proxy.settings import OPTIONS
+from proxy.config.file import read_config
+from proxy.config.settings import OPTIONS
+from proxy.pipeline.report import summarise
 from tests.support.tools import ROOT
 
 CONFIGURATION = (ROOT / "docs/configuration.md").read_text()

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from functools import cache
 
 from metrics.stream import StreamStats
-from proxy.offline import repair_datagrams
-from proxy.settings import StreamSettings
+from proxy.config.settings import StreamSettings
+from proxy.pipeline.offline import repair_datagrams
 from tests.support.tools import ENVIRONMENT, MENDCAST
 from tests.support.video import decode, encode, moving_texture
 

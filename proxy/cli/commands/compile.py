@@ -5,7 +5,7 @@ They are kept in MENDCAST_CACHE_DIR, or else in mendcast/ under the user's cache
 
 import argparse
 
-from proxy.settings import StreamSettings
+from proxy.config.settings import StreamSettings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from conceal.jit import cache_folder
     from proxy.errors import MendcastError
-    from proxy.kernels import prepare
+    from proxy.pipeline.kernels import prepare
 
     settings = StreamSettings(method=arguments.method)
     if cache_folder() is None:

@@ -37,8 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
     check_method(arguments.method)
     interrupt_on_termination()
 
-    from proxy import kernels
     from proxy.loss.files import make_folder, refuse_overwriting
+    from proxy.pipeline import kernels
     from proxy.trial.demo import PICTURE_NAME, VIDEO_NAME, Demo
     from proxy.trial.scene import clip_or_scene
     from proxy.trial.transmission import Transmission

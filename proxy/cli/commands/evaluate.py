@@ -48,8 +48,8 @@ def run(arguments: argparse.Namespace) -> None:
     _check(methods, losses, arguments.seeds)
     interrupt_on_termination()
 
-    from proxy import kernels
     from proxy.loss.files import make_folder
+    from proxy.pipeline import kernels
     from proxy.trial.clip import load_clip
     from proxy.trial.evaluate import Plan, evaluate
     from proxy.trial.plots import plot_against_loss

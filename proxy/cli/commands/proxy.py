@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from proxy.cli.options import add_stream_arguments, flag, given_options, stream_config
-from proxy.config import MAX_WORKERS, Config, read_config
+from proxy.config.file import MAX_WORKERS, Config, read_config
 from proxy.errors import UsageError
 
 _MAX_SHARDS = 10_000

@@ -29,13 +29,13 @@ def run(arguments: argparse.Namespace) -> None:
 
     from metrics.stream import StreamStats
     from proxy.cli.allocator import keep_freed_memory
-    from proxy.kernels import announce_compiling
-    from proxy.offline import repair_file
+    from proxy.config.paths import check_paths
     from proxy.outputs.group import OutputGroup
-    from proxy.places import check_places
-    from proxy.report import write_report
+    from proxy.pipeline.kernels import announce_compiling
+    from proxy.pipeline.offline import repair_file
+    from proxy.pipeline.report import write_report
 
-    check_places([config])
+    check_paths([config])
     announce_compiling()
     keep_freed_memory()
     stats = StreamStats()

@@ -12,7 +12,7 @@ import av
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from proxy.config import Config, StreamConfig
+from proxy.config.file import Config, StreamConfig
 from proxy.inputs.datagram import Datagram
 from proxy.live.service import Service
 from proxy.outputs.group import OutputGroup

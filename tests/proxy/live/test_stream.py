@@ -3,10 +3,10 @@
 import asyncio
 
 from metrics.stream import StreamStats
+from proxy.config.settings import StreamSettings
 from proxy.live.runtime import open_pool
 from proxy.live.stream import LiveStream
 from proxy.repair.painter import Painter
-from proxy.settings import StreamSettings
 from tests.support.packets import rtp_stream
 from tests.support.pipeline import clip, send
 from tests.support.video import same

@@ -6,7 +6,7 @@ from proxy.errors import UsageError
 from proxy.loss.coded import Carrier
 from proxy.loss.packetise import packetise
 from proxy.loss.rtp import HEADER, MAX_PAYLOAD_BYTES, payloads
-from proxy.offline import repair_datagrams
+from proxy.pipeline.offline import repair_datagrams
 from proxy.trial.peer import libavcodec_frames
 from tests.support.trial import FRAMES, transmission
 from tests.support.video import decode, same

@@ -13,9 +13,9 @@ from conceal.method import Effort
 from metrics.repair import RepairStats
 from proxy.codecs.h264.codec import H264Codec
 from proxy.codecs.h264.picture import H264Picture
+from proxy.config.settings import StreamSettings
 from proxy.frame import FrameState
 from proxy.repair.loop import RepairLoop
-from proxy.settings import StreamSettings
 from proxy.units import Start, Unit
 from tests.support.pipeline import clip
 from tests.support.video import same, split_units

@@ -8,7 +8,7 @@ import pytest
 
 from metrics.stream import StreamStats
 from proxy.frame import FrameState
-from proxy.offline import repair_datagrams
+from proxy.pipeline.offline import repair_datagrams
 from proxy.repair.conform import frame_rate
 from tests.support.packets import VIDEO_PID, Muxer, paced, rtp_stream, ts_packets, ts_stream
 from tests.support.pipeline import clip, repair, timestamp_of, without

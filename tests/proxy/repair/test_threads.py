@@ -33,7 +33,7 @@ def test_shared_repair_equals_one_threads(monkeypatch, params, threads):
 
     monkeypatch.setattr("conceal.auto.repair._LEAST_BAND_SITES", 1)
     monkeypatch.setattr("proxy.codecs.h264.reader.parsing._LEAST_BAND_MACROBLOCKS", 1)
-    monkeypatch.setattr("proxy.offline.RepairLoop", partial(RepairLoop, decoder_threads=threads))
+    monkeypatch.setattr("proxy.pipeline.offline.RepairLoop", partial(RepairLoop, decoder_threads=threads))
     with CountingPool(threads, initializer=lambda: accept_help(pool, threads - 1)) as pool:
         shared, _ = pool.submit(partial(repair, datagrams, **loss)).result()
     assert pool.jobs > stats.repair.pictures_damaged

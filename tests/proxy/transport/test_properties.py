@@ -5,8 +5,8 @@ from functools import cache
 import pytest
 
 from metrics.stream import StreamStats
-from proxy.offline import repair_datagrams
-from proxy.settings import StreamSettings
+from proxy.config.settings import StreamSettings
+from proxy.pipeline.offline import repair_datagrams
 from tests.support.fuzz import fuzz
 from tests.support.packets import PERIOD, Received, made_up_pictures, merged, rtp_stream, ts_stream, units_of
 from tests.support.video import decode, encode, moving_texture, same

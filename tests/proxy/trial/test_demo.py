@@ -8,7 +8,7 @@ from PIL import Image
 from proxy.cli.main import main
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
-from proxy.offline import repair_datagrams
+from proxy.pipeline.offline import repair_datagrams
 from proxy.repair.loop import RepairLoop
 from proxy.trial.loopback import through_proxy
 from tests.support.tools import ENVIRONMENT, MENDCAST

@@ -7,7 +7,7 @@ from proxy.cli.main import main
 from proxy.errors import MendcastError
 from proxy.inputs.capture import write_capture
 from proxy.loss import sender
-from proxy.offline import repair_datagrams
+from proxy.pipeline.offline import repair_datagrams
 from proxy.trial.footage import Footage
 from proxy.trial.score import score
 from tests.support.trial import FRAMES, address_of, decode_file, drain, listener, transmission, write_clip

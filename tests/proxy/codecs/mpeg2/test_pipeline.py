@@ -9,8 +9,8 @@ import pytest
 from metrics.stream import StreamStats
 from proxy.codecs.base import BitstreamError
 from proxy.codecs.mpeg2.codec import Mpeg2Codec
-from proxy.offline import repair_datagrams
-from proxy.settings import StreamSettings
+from proxy.config.settings import StreamSettings
+from proxy.pipeline.offline import repair_datagrams
 from tests.support.fuzz import fuzz
 from tests.support.mpeg2 import deliver, field_stream, stream, truth_of
 from tests.support.mutation import mutated

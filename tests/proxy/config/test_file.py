@@ -1,8 +1,8 @@
 import pytest
 
-from proxy.config import Config, StreamConfig, read_config
+from proxy.config.file import Config, StreamConfig, read_config
+from proxy.config.settings import StreamSettings
 from proxy.errors import MendcastError
-from proxy.settings import StreamSettings
 
 # Format version 1. Files like this one must open in every later release.
 VERSION_1 = """\

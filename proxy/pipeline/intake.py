@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from metrics.network import NetworkStats
+from proxy.config.settings import StreamSettings
 from proxy.inputs.datagram import Datagram
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
-from proxy.settings import StreamSettings
 from proxy.transport.receiver import Receiver
 from proxy.transport.settings import Description, Lane, ReceiverSettings
 from proxy.units import Event

@@ -3,7 +3,7 @@ from numba.core import event
 
 from conceal.registry import create
 from conceal.warm_up import warm_up
-from proxy import kernels
+from proxy.pipeline import kernels
 
 
 @pytest.mark.parametrize("method", ["auto", "copy", "atm"])

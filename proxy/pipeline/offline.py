@@ -7,16 +7,16 @@ from itertools import islice
 from pathlib import Path
 
 from metrics.stream import StreamStats
+from proxy.config.settings import StreamSettings
 from proxy.errors import MendcastError, UsageError
 from proxy.frame import Frame
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.files import open_file
 from proxy.inputs.sdp import read_sdp
-from proxy.intake import Intake
 from proxy.loss.model import LossModel, parse_model
 from proxy.loss.patterns import Outage
+from proxy.pipeline.intake import Intake
 from proxy.repair.loop import AudioSink, RepairLoop
-from proxy.settings import StreamSettings
 from proxy.transport.settings import Description
 
 _BATCH = 64  # datagrams between polls; the transport keeps time by each one's own stamp

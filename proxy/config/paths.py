@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from proxy.config import StreamConfig
+from proxy.config.file import StreamConfig
 from proxy.errors import MendcastError, UsageError
 from proxy.loss.model import parse_model
 from proxy.outputs.spec import Kind, OutputSpec, parse_output
 from proxy.outputs.targets import check_targets
 
 
-def check_places(streams: Sequence[StreamConfig], config: Path | None = None) -> None:
+def check_paths(streams: Sequence[StreamConfig], config: Path | None = None) -> None:
     """In a `config`, the error names the stream."""
     read = [path for stream in streams for path in _read_by(stream)] + ([config] if config else [])
     written: list[OutputSpec] = []

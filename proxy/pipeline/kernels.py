@@ -20,12 +20,12 @@ from conceal.jit import cache_folder
 from conceal.registry import create
 from conceal.warm_up import warm_up
 from proxy.codecs.registry import CODECS, codec_class
-from proxy.cores import usable_cores
-from proxy.settings import NATIVE_METHOD
+from proxy.config.settings import NATIVE_METHOD
+from proxy.pipeline.cores import usable_cores
 
 log = logging.getLogger(__name__)
 
-_ROOT = Path(__file__).resolve().parent.parent
+_ROOT = Path(__file__).resolve().parents[2]
 _NOTICE = "compiling kernels; this happens once after installing, and takes up to a minute"
 _preparing = threading.Lock()
 

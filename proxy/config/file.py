@@ -9,8 +9,8 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from proxy.config.settings import OPTIONS, SettingError, StreamSettings
 from proxy.errors import MendcastError, UsageError
-from proxy.settings import OPTIONS, SettingError, StreamSettings
 
 VERSION = 1
 MAX_WORKERS = 1024
