@@ -5,21 +5,31 @@ None of them counts references, so passing arrays is free and allocating one is 
 passes scratch space in.
 
 numba's own cache misses a changed callee in another file. This one is keyed on the text of the kernel's
-module and of every project module that it imports, directly or not.
+module and of every project module that it imports, directly or not. It extends numba's private classes;
+if those have moved, kernels are plain `njit` functions and every start compiles them.
 """
 
 import hashlib
+import logging
 import os
 import re
 import tempfile
 from collections.abc import Callable
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching
-from numba.core.runtime import rtsys
+
+try:
+    from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
+    from numba.core.runtime import rtsys
+
+    attrgetter("_impl_class._locator_classes", "_load_overload", "_guard_against_spurious_io_errors")(FunctionCache)
+except (ImportError, AttributeError) as error:
+    logging.getLogger(__name__).warning("kernels cannot be cached with numba %s: %s", numba.__version__, error)
+    CompileResultCacheImpl = FunctionCache = _CacheLocator = object
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,6 +41,8 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 @cache
 def cache_folder() -> Path | None:
     """The first writable place for compiled kernels; without one, every start compiles them."""
+    if FunctionCache is object:
+        return None
     named = os.environ.get("MENDCAST_CACHE_DIR")
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for folder in [Path(named)] if named else [Path(user_cache, "mendcast")]:
@@ -68,7 +80,7 @@ def source_key(path: Path) -> str:
     return digest.hexdigest()[:16]
 
 
-class _Locator(caching._CacheLocator):
+class _Locator(_CacheLocator):
     def __init__(self, function: Callable[..., Any], file: str) -> None:
         self._py_file = file
         self._line = function.__code__.co_firstlineno
@@ -89,11 +101,11 @@ class _Locator(caching._CacheLocator):
         return str(self._line)
 
 
-class _CacheImpl(caching.CompileResultCacheImpl):
+class _CacheImpl(CompileResultCacheImpl):
     _locator_classes = [_Locator]
 
 
-class _Cache(caching.FunctionCache):
+class _Cache(FunctionCache):
     _impl_class = _CacheImpl
 
     def load_overload(self, signature: Any, context: Any) -> Any:

@@ -14,6 +14,7 @@ from conceal.lazy import lazy
 MACROBLOCK = 16
 BLOCK = 4
 BLOCKS_PER_MACROBLOCK = MACROBLOCK // BLOCK
+X, Y = 0, 1  # the components of a motion vector
 
 # Intra modes 0 to 8 are H.264's Intra_4x4 directions; other block sizes and codecs give the nearest.
 INTRA_DC = 2
@@ -25,8 +26,8 @@ NOT_INTRA = -1
 class Syntax:
     """What a picture's bitstream says, as far as it arrived.
 
-    A block has two slots, one for each prediction. A vector points from the block to its source, in quarter
-    luma samples of this picture's own grid. Its distance is this picture's time minus its reference's:
+    A block has two slots, for the two motion vectors of bi-prediction. Each points from the block to its source, in
+    quarter luma samples of this picture's own grid. Its distance is this picture's time minus its reference's:
     positive for the past, and 0 where the slot is unused. Lost macroblocks start with no slot in use; a
     method writes the motion that it recovers there.
     """

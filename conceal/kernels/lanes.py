@@ -11,8 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
 Lanes = Any  # for annotations: the type exists only in compiled code
@@ -74,13 +73,12 @@ def _lane_by_lane(build: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _define_operator(functions: list[Any], operands: int, build: Callable[..., Any]) -> None:
-    class Template(AbstractTemplate):
-        def generic(self, arguments: Any, keywords: Any) -> Any:
-            return lanes_type(*arguments) if lanes_type in arguments else None
+    def result_type(a: Any, b: Any = None) -> Any:
+        return lanes_type if lanes_type in (a, b) else None
 
     mixed = [(_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)]
     for function in functions:
-        infer_global(function)(Template)
+        type_callable(function)(lambda context: result_type)
         for kinds in mixed if operands == 2 else [(_LanesType,)]:
             lower_builtin(function, *kinds)(_lane_by_lane(build))
 

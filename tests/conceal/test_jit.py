@@ -5,7 +5,9 @@ import shutil
 import subprocess
 import sys
 
-from tests.support.tools import ROOT
+import pytest
+
+from tests.support.tools import ENVIRONMENT, ROOT
 
 CALLER = """
 from conceal.callee import value
@@ -35,3 +37,27 @@ def test_a_changed_callee_in_another_file_is_compiled_anew_and_no_folder_is_need
     assert run(1, "cache") == ["1", "1"]
     assert run(2, "cache") == ["2", "0"]
     assert run(2, "conceal/caller.py/not-a-folder") == ["2", "0"]
+
+
+WITHOUT = """
+import numba, numpy as np
+from numba.core import caching, codegen
+del {}
+from conceal.jit import kernel
+from conceal.kernels.lanes import splat, total
+from conceal.parts import inline, inner
+
+difference = inner(lambda a, b: a - b)
+spread = inline(lambda values, scale: splat(difference(values[0], values[1])) * scale)
+print(kernel(lambda values: total(spread(values, 2)))(np.array([3, 5], np.uint8)))
+"""
+
+
+@pytest.mark.parametrize("moved", ["caching._CacheLocator", "caching.Cache._load_overload", "codegen.JITCodeLibrary"])
+def test_kernels_give_the_same_result_where_numbas_private_classes_have_moved(moved, tmp_path):
+    (tmp_path / "program.py").write_text(WITHOUT.format(moved))
+    environment = {**ENVIRONMENT, "MENDCAST_CACHE_DIR": str(tmp_path)}
+    result = subprocess.run([sys.executable, tmp_path / "program.py"], env=environment, capture_output=True, text=True)
+    assert result.stdout == "-64.0\n", result.stderr
+    (warning,) = result.stderr.splitlines()
+    assert moved.rpartition(".")[2] in warning
