@@ -12,12 +12,12 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from metrics.fields import Description, Histogram
+from metrics.fields import Histogram, MetricSpec
 from metrics.stream import StreamStats
 
 PREFIX = "mendcast_"
-STREAM_UP = Description("gauge", "stream_up", "1 while frames are coming, 0 while the stream reports trouble.")
-BUILD_INFO = Description("gauge", "build_info", "Always 1; the labels give the versions in use.")
+STREAM_UP = MetricSpec("gauge", "stream_up", "1 while frames are coming, 0 while the stream reports trouble.")
+BUILD_INFO = MetricSpec("gauge", "build_info", "Always 1; the labels give the versions in use.")
 BUILD_LABELS = ("version", "python", "av", "numba")
 _FAMILIES: dict[str, Any] = {
     "counter": CounterMetricFamily,
@@ -26,7 +26,7 @@ _FAMILIES: dict[str, Any] = {
 }
 
 
-def measurements(stats: Any) -> Iterator[tuple[Description, Any]]:
+def measurements(stats: Any) -> Iterator[tuple[MetricSpec, Any]]:
     """Every self-describing field of a dataclass and of the dataclasses in it, with its value."""
     if isinstance(stats, StreamStats):
         yield STREAM_UP, int(stats.trouble is None)

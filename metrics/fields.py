@@ -13,7 +13,7 @@ SECONDS = (0.0005, 0.001, 0.002, 0.003, 0.005, 0.0075, 0.01, 0.015, 0.02, 0.03, 
 
 
 @dataclass(frozen=True)
-class Description:
+class MetricSpec:
     kind: Literal["counter", "gauge", "histogram"]
     name: str  # as exported, without the "mendcast_" prefix
     help: str
@@ -32,7 +32,7 @@ class Histogram:
         self.sum += value
 
 
-def _number(description: Description) -> Any:
+def _number(description: MetricSpec) -> Any:
     metadata = {"metric": description}
     if description.label is None:
         return field(default=0, metadata=metadata)
@@ -41,18 +41,18 @@ def _number(description: Description) -> Any:
 
 def counter(name: str, help: str, label: str | None = None, values: tuple[str, ...] = ()) -> Any:
     """A number that only rises; with a label, a Counter of them."""
-    return _number(Description("counter", name, help, label, values))
+    return _number(MetricSpec("counter", name, help, label, values))
 
 
 def gauge(name: str, help: str, label: str | None = None, values: tuple[str, ...] = ()) -> Any:
-    return _number(Description("gauge", name, help, label, values))
+    return _number(MetricSpec("gauge", name, help, label, values))
 
 
 def histogram(
     name: str, help: str, bounds: tuple[float, ...] = SECONDS, label: str | None = None, values: tuple[str, ...] = ()
 ) -> Any:
     """A Histogram; with a label, a dict of them."""
-    metadata = {"metric": Description("histogram", name, help, label, values)}
+    metadata = {"metric": MetricSpec("histogram", name, help, label, values)}
     if label is None:
         return field(default_factory=lambda: Histogram(bounds), metadata=metadata)
     return field(default_factory=lambda: {value: Histogram(bounds) for value in values}, metadata=metadata)

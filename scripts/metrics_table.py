@@ -4,18 +4,18 @@ import re
 from pathlib import Path
 
 from metrics.collector import BUILD_INFO, BUILD_LABELS, PREFIX, measurements
-from metrics.fields import Description
+from metrics.fields import MetricSpec
 from metrics.stream import StreamStats
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "monitoring.md"
 _HEAD = "| Metric | Type | Labels | Meaning |\n|---|---|---|---|\n"
 
 
-def _row(description: Description, labels: str) -> str:
+def _row(description: MetricSpec, labels: str) -> str:
     return f"| `{PREFIX}{description.name}` | {description.kind} | {labels} | {description.help} |\n"
 
 
-def _labels(description: Description) -> str:
+def _labels(description: MetricSpec) -> str:
     if description.label is None:
         return ""
     return f"`{description.label}`" + (f": {', '.join(description.values)}" if description.values else "")

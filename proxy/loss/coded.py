@@ -16,7 +16,7 @@ class Carrier(StrEnum):
     TS_IN_RTP = "ts-rtp"
 
 
-class CodedPicture(NamedTuple):
+class AccessUnit(NamedTuple):
     data: bytes  # with start codes
     pts: int  # at CLOCK_HZ
     dts: int
@@ -29,7 +29,7 @@ class CodedVideo:
     width: int
     height: int
     rate: Fraction
-    pictures: Iterable[CodedPicture]  # in coding order
+    pictures: Iterable[AccessUnit]  # in coding order
 
 
 def timestamp_of(index: int, rate: Fraction) -> int:

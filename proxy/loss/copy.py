@@ -7,7 +7,7 @@ from itertools import chain
 import av
 from av.bitstream import BitStreamFilterContext
 
-from proxy.loss.coded import CLOCK_HZ, CodedPicture, CodedVideo
+from proxy.loss.coded import CLOCK_HZ, AccessUnit, CodedVideo
 from proxy.loss.source import frame_rate
 
 # Each filter gives start codes, and puts the headers that the container keeps aside in front of key pictures.
@@ -26,7 +26,7 @@ def copy_video(stream: av.VideoStream) -> CodedVideo:
     return CodedVideo(context.codec.canonical_name, context.width, context.height, frame_rate(stream), _copy(stream))
 
 
-def _copy(stream: av.VideoStream) -> Iterator[CodedPicture]:
+def _copy(stream: av.VideoStream) -> Iterator[AccessUnit]:
     assert isinstance(stream.container, av.container.InputContainer) and stream.time_base
     start_codes = BitStreamFilterContext(_FILTERS[stream.codec_context.codec.canonical_name], stream)
     period, tick = round(CLOCK_HZ / frame_rate(stream)), stream.time_base * CLOCK_HZ
@@ -38,13 +38,13 @@ def _copy(stream: av.VideoStream) -> Iterator[CodedPicture]:
             # Decoding times must rise; Matroska has none for its first pictures.
             dts = max(dts + 1, origin + round(packet.dts * tick)) if timed and packet.dts is not None else dts + period
             pts = max(dts, origin + round(packet.pts * tick)) if timed and packet.pts is not None else dts
-            yield CodedPicture(bytes(packet), pts, dts, packet.is_keyframe)
+            yield AccessUnit(bytes(packet), pts, dts, packet.is_keyframe)
 
 
-def repeated(video: CodedVideo, again: Callable[[], Iterator[CodedPicture]]) -> CodedVideo:
+def repeated(video: CodedVideo, again: Callable[[], Iterator[AccessUnit]]) -> CodedVideo:
     """The video, then the pictures of `again` over and over, on one running clock."""
 
-    def pictures() -> Iterator[CodedPicture]:
+    def pictures() -> Iterator[AccessUnit]:
         period, offset, turn = round(CLOCK_HZ / video.rate), 0, iter(video.pictures)
         while (first := next(turn, None)) is not None:
             last = first

@@ -8,12 +8,12 @@ import av
 
 from proxy.errors import UsageError
 from proxy.inputs.datagram import Datagram
-from proxy.loss.coded import CLOCK_HZ, Carrier, CodedPicture, CodedVideo
+from proxy.loss.coded import CLOCK_HZ, AccessUnit, Carrier, CodedVideo
 from proxy.loss.rtp import DYNAMIC_TYPE, MP2T_TYPE, RtpSource, payloads
 
 TS_DATAGRAM_BYTES = 7 * 188
 
-_Burst = tuple[CodedPicture, list[bytes]]
+_Burst = tuple[AccessUnit, list[bytes]]
 
 
 def packetise(video: CodedVideo, carrier: Carrier, ssrc: int = 1, sequence: int = 0) -> Iterator[Datagram]:

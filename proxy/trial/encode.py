@@ -8,7 +8,7 @@ from itertools import chain
 import av
 
 from proxy.errors import MendcastError
-from proxy.loss.coded import CodedPicture, CodedVideo, timestamp_of
+from proxy.loss.coded import AccessUnit, CodedVideo, timestamp_of
 from proxy.trial.clip import Clip, Planes, frame_of
 from proxy.trial.scenarios import Scenario
 
@@ -49,7 +49,7 @@ def _options(scenario: Scenario, key_interval: int) -> dict[str, str]:
     return {"g": str(key_interval), "qmin": "4", "qmax": "4", **named}
 
 
-def _pictures(encoder: av.VideoCodecContext, frames: Iterator[Planes], rate: Fraction) -> Iterator[CodedPicture]:
+def _pictures(encoder: av.VideoCodecContext, frames: Iterator[Planes], rate: Fraction) -> Iterator[AccessUnit]:
     for frame in chain(_numbered(frames), [None]):
         try:
             packets = encoder.encode(frame)
@@ -59,7 +59,7 @@ def _pictures(encoder: av.VideoCodecContext, frames: Iterator[Planes], rate: Fra
         for packet in packets:
             assert packet.pts is not None and packet.dts is not None
             pts, dts = timestamp_of(packet.pts, rate), timestamp_of(packet.dts, rate)
-            yield CodedPicture(bytes(packet), pts, dts, packet.is_keyframe)
+            yield AccessUnit(bytes(packet), pts, dts, packet.is_keyframe)
 
 
 def _numbered(frames: Iterator[Planes]) -> Iterator[av.VideoFrame]:

@@ -15,14 +15,14 @@ from proxy.pipeline.offline import repair_datagrams
 from proxy.trial.clip import Clip, Planes
 from proxy.trial.pictures import Panel, side_by_side
 from proxy.trial.plots import plot_over_time
-from proxy.trial.results import PEER, Run, Stream
+from proxy.trial.results import PEER, Encoding, Run
 from proxy.trial.scenarios import SCENARIOS
 from proxy.trial.score import Score, bad_frame, score
 from proxy.trial.transmission import Transmission
 
 
 @dataclass(frozen=True)
-class Plan:
+class Sweep:
     methods: Sequence[str]
     losses: Sequence[str]  # none: half, once and twice the scenario's typical loss
     seeds: Sequence[int]
@@ -34,19 +34,19 @@ class _Viewing(NamedTuple):
     cpu_s: float
 
 
-def evaluate(clip: Clip, scenario: str, plan: Plan) -> tuple[Stream, list[Run]]:
+def evaluate(clip: Clip, scenario: str, sweep: Sweep) -> tuple[Encoding, list[Run]]:
     """Also writes a plot over time and frames side by side, of the middle loss with the first seed."""
     sent = Transmission.of(clip, SCENARIOS[scenario])
     lossless = score(clip.frames, sent.by_libavcodec(sent.datagrams))
-    losses = plan.losses or [sent.scenario.loss_times(factor) for factor in (0.5, 1, 2)]
-    runs = {(loss, seed): _runs(sent, scenario, loss, seed, plan.methods) for loss in losses for seed in plan.seeds}
+    losses = sweep.losses or [sent.scenario.loss_times(factor) for factor in (0.5, 1, 2)]
+    runs = {(loss, seed): _runs(sent, scenario, loss, seed, sweep.methods) for loss in losses for seed in sweep.seeds}
 
-    example = runs[losses[len(losses) // 2], plan.seeds[0]]
-    plot_over_time(example, lossless.frame_psnr_db, plan.folder / f"{clip.name}-{scenario}-time.png")
-    side_by_side(_panels(sent, example)).save(plan.folder / f"{clip.name}-{scenario}-frames.png")
+    example = runs[losses[len(losses) // 2], sweep.seeds[0]]
+    plot_over_time(example, lossless.frame_psnr_db, sweep.folder / f"{clip.name}-{scenario}-time.png")
+    side_by_side(_panels(sent, example)).save(sweep.folder / f"{clip.name}-{scenario}-frames.png")
 
     size = (clip.width, clip.height, len(clip.frames))
-    stream = Stream(clip.name, scenario, *size, round(sent.bits_per_second), lossless.psnr_db, lossless.ssim)
+    stream = Encoding(clip.name, scenario, *size, round(sent.bits_per_second), lossless.psnr_db, lossless.ssim)
     return stream, [run for group in runs.values() for run in group]
 
 

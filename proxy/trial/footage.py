@@ -10,7 +10,7 @@ from pathlib import Path
 
 from proxy.errors import MendcastError, UsageError
 from proxy.inputs.datagram import Datagram
-from proxy.loss.coded import CLOCK_HZ, Carrier, CodedPicture, CodedVideo
+from proxy.loss.coded import CLOCK_HZ, AccessUnit, Carrier, CodedVideo
 from proxy.loss.copy import can_copy, copy_video, repeated
 from proxy.loss.packetise import packetise
 from proxy.loss.recordings import captured_video, holds_capture, holds_transport_stream
@@ -62,7 +62,7 @@ class Footage:
             sent = repeated(video, partial(self._again, video)) if self.loop else video
             yield from packetise(sent, carrier, random.getrandbits(32), random.getrandbits(16))
 
-    def _again(self, first: CodedVideo) -> Iterator[CodedPicture]:
+    def _again(self, first: CodedVideo) -> Iterator[AccessUnit]:
         if self.path is None:
             yield from first.pictures
             return

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from proxy.trial.results import PEER, Results, Run, Stream, grouped, lost_share
+from proxy.trial.results import PEER, Encoding, Results, Run, grouped, lost_share
 
 _MEASURES = {"psnr_db": "Luma PSNR (dB)", "ssim": "Luma SSIM"}
 _DPI = 110
@@ -33,7 +33,7 @@ def plot_against_loss(results: Results, path: Path) -> None:
     figure.savefig(path)
 
 
-def _draw_against_loss(axes: Axes, measure: str, streams: Sequence[Stream], runs: Sequence[Run]) -> None:
+def _draw_against_loss(axes: Axes, measure: str, streams: Sequence[Encoding], runs: Sequence[Run]) -> None:
     value = attrgetter(measure)
     for method, own in grouped(runs, lambda run: run.method).items():
         losses = grouped(own, lambda run: run.loss).values()

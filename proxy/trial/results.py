@@ -18,7 +18,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 
 @dataclass(frozen=True)
-class Stream:
+class Encoding:
     """A clip as one scenario encodes it, and its quality without loss."""
 
     clip: str
@@ -50,10 +50,10 @@ class Run:
 
 @dataclass
 class Results:
-    streams: list[Stream] = field(default_factory=list)
+    streams: list[Encoding] = field(default_factory=list)
     runs: list[Run] = field(default_factory=list)
 
-    def add(self, stream: Stream, runs: Iterable[Run]) -> None:
+    def add(self, stream: Encoding, runs: Iterable[Run]) -> None:
         self.streams.append(stream)
         self.runs += runs
 
@@ -78,7 +78,7 @@ def lost_share(runs: Sequence[Run]) -> float:
     return sum(run.packets_lost for run in runs) / max(1, sum(run.packets_sent for run in runs))
 
 
-def stream_table(stream: Stream, runs: Sequence[Run]) -> str:
+def stream_table(stream: Encoding, runs: Sequence[Run]) -> str:
     heading = (
         f"{stream.clip}, {stream.scenario}: {stream.frames} frames of {stream.width}x{stream.height}, "
         f"{stream.bits_per_second / 1e6:.2f} Mbit/s; without loss {stream.psnr_db:.2f} dB, SSIM {stream.ssim:.4f}"

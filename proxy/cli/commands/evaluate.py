@@ -51,15 +51,15 @@ def run(arguments: argparse.Namespace) -> None:
     from proxy.loss.files import make_folder
     from proxy.pipeline import kernels
     from proxy.trial.clip import load_clip
-    from proxy.trial.evaluate import Plan, evaluate
+    from proxy.trial.evaluate import Sweep, evaluate
     from proxy.trial.plots import plot_against_loss
     from proxy.trial.results import Results, overall_table, stream_table
     from proxy.trial.scene import clip_or_scene
 
     for path in arguments.clips:  # A bad last clip should not be found after an hour.
         load_clip(path, count=3, max_height=64)
-    plan = Plan(methods, losses, range(arguments.seed, arguments.seed + arguments.seeds), arguments.output)
-    make_folder(plan.folder)
+    sweep = Sweep(methods, losses, range(arguments.seed, arguments.seed + arguments.seeds), arguments.output)
+    make_folder(sweep.folder)
     kernels.prepare(methods)
     gc.freeze()  # A collection of the compiler's objects would count as some method's time.
     results = Results()
@@ -67,12 +67,12 @@ def run(arguments: argparse.Namespace) -> None:
         clip = clip_or_scene(path, arguments.frames, arguments.max_height)
         clip = replace(clip, name=results.unused_name(clip.name))
         for scenario in scenarios:
-            stream, runs = evaluate(clip, scenario, plan)
+            stream, runs = evaluate(clip, scenario, sweep)
             print(stream_table(stream, runs), end="\n\n", flush=True)
             results.add(stream, runs)
-            results.save(plan.folder / "results.json")
-    plot_against_loss(results, plan.folder / "quality-against-loss.png")
-    print(f"{overall_table(results.runs)}\n\nPlots, frames and results.json are in {plan.folder}")
+            results.save(sweep.folder / "results.json")
+    plot_against_loss(results, sweep.folder / "quality-against-loss.png")
+    print(f"{overall_table(results.runs)}\n\nPlots, frames and results.json are in {sweep.folder}")
 
 
 def _check(methods: list[str], losses: list[str], seeds: int) -> None:

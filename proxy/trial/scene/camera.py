@@ -13,7 +13,7 @@ from PIL import Image
 
 from proxy.trial.clip import Planes, planes_of
 from proxy.trial.scene import land, things
-from proxy.trial.scene.canvas import Point
+from proxy.trial.scene.sheet import Point
 
 RATE = Fraction(30)
 _VIEW = (640, 360)

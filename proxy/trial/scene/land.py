@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image
 
-from proxy.trial.scene.canvas import HAZE, Canvas, Colour, mix, noise, tint, to_image
+from proxy.trial.scene.sheet import HAZE, Colour, Sheet, mix, noise, tint, to_image
 
 Rng = np.random.Generator
 
@@ -47,33 +47,33 @@ def _seen_from_front(colours: np.ndarray, elevation: np.ndarray, rows: int) -> I
 def forest(rng: Rng, width: float, scale: float) -> Image.Image:
     """Hills with clearings and stands of fir."""
     height = 146
-    canvas = Canvas(width, height, scale)
+    sheet = Sheet(width, height, scale)
     crest = 36 + 9 * noise(rng, (2, int(width) + 1), (230, 230), 0.35)[0]
     for drop in range(0, height, 6):
         grass = tint((112, 142, 62), 1 - drop / 400, 0.3 - drop / 500)
-        canvas.polygon([(0, height), *enumerate(crest + drop), (width, height)], grass)
+        sheet.polygon([(0, height), *enumerate(crest + drop), (width, height)], grass)
     cover = noise(rng, (height, int(width) + 1), (90, 22))
     for drop in np.sort(rng.uniform(1, 116, int(width * 3))):
         x = rng.uniform(0, width)
         if cover[int(drop), int(x)] > -0.3:
             needles = (int(rng.uniform(34, 66)), int(rng.uniform(74, 100)), 48)
-            _fir(canvas, x, crest[int(x)] + drop, rng.uniform(7, 12) + drop / 12, needles, 0.28 - drop / 450)
-    return canvas.finish(rng, 0.06)
+            _fir(sheet, x, crest[int(x)] + drop, rng.uniform(7, 12) + drop / 12, needles, 0.28 - drop / 450)
+    return sheet.finish(rng, 0.06)
 
 
-def _fir(canvas: Canvas, x: float, foot: float, height: float, needles: Colour, haze: float) -> None:
+def _fir(sheet: Sheet, x: float, foot: float, height: float, needles: Colour, haze: float) -> None:
     for tier in (0, 0.28, 0.54):
         base, half = foot - tier * height, height * 0.27 * (1 - tier)
         tip = (x, base - height * 0.5)
-        canvas.polygon([(x - half, base), tip, (x + half, base)], tint(needles, 0.55, haze))
-        canvas.polygon([(x - half, base), tip, (x, base - 0.5)], tint(needles, 1.2, haze))
+        sheet.polygon([(x - half, base), tip, (x + half, base)], tint(needles, 0.55, haze))
+        sheet.polygon([(x - half, base), tip, (x, base - 0.5)], tint(needles, 1.2, haze))
 
 
 def grass(rng: Rng, width: float, scale: float, blade_units: float) -> Image.Image:
     """A strip of meadow with flowers, four blades high."""
     height, count = 4 * blade_units, int(width * 22 / blade_units**0.7)
-    canvas = Canvas(width, height, scale)
-    canvas.box(0, 1.4 * blade_units, width, height, (84, 118, 44))
+    sheet = Sheet(width, height, scale)
+    sheet.box(0, 1.4 * blade_units, width, height, (84, 118, 44))
     patches = noise(rng, (2, int(width) + 1), (130, 130))[0].tolist()
     rows, columns = np.sort(rng.uniform(1.2 * blade_units, height, count)), rng.uniform(0, width, count)
     for y, x, (light, lean, bloom) in zip(
@@ -81,23 +81,23 @@ def grass(rng: Rng, width: float, scale: float, blade_units: float) -> Image.Ima
     ):
         dry, tip = patches[int(x)], (x + blade_units * (lean - 0.4), y - blade_units)
         blade = tint((int(126 + 16 * dry), int(156 + 6 * dry), 58), 0.65 + 0.5 * light)
-        canvas.line([(x, y), tip], blade, 0.6 + blade_units / 14)
+        sheet.line([(x, y), tip], blade, 0.6 + blade_units / 14)
         if bloom < 0.09 * (abs(dry) - 0.4):
-            canvas.disc(*tip, 0.3 + blade_units / 7, (250, 232, 110) if dry > 0 else (214, 52, 44))
-    return canvas.finish(rng, 0.05)
+            sheet.disc(*tip, 0.3 + blade_units / 7, (250, 232, 110) if dry > 0 else (214, 52, 44))
+    return sheet.finish(rng, 0.05)
 
 
 def tree(rng: Rng, scale: float) -> Image.Image:
     """A birch in autumn, 170 by 290 units."""
-    canvas = Canvas(170, 290, scale)
-    canvas.polygon([(78, 290), (83, 60), (86, 60), (92, 290)], (214, 208, 192))
-    canvas.polygon([(87, 290), (85, 60), (86, 60), (92, 290)], (128, 124, 118))
+    sheet = Sheet(170, 290, scale)
+    sheet.polygon([(78, 290), (83, 60), (86, 60), (92, 290)], (214, 208, 192))
+    sheet.polygon([(87, 290), (85, 60), (86, 60), (92, 290)], (128, 124, 118))
     for y in rng.uniform(130, 290, 34):
-        canvas.line([(85 - y / 52 * rng.random(), y), (85 + y / 52 * rng.random(), y + 1)], (48, 42, 38), 1.3)
+        sheet.line([(85 - y / 52 * rng.random(), y), (85 + y / 52 * rng.random(), y + 1)], (48, 42, 38), 1.3)
     for y in np.linspace(165, 28, 34):
         x = 85 + rng.uniform(-1, 1) * min(54, y * 0.6)
-        canvas.line([(85, max(62, y + 34)), ((85 + x) / 2, y + 12), (x, y)], (70, 58, 48), 1.2)
+        sheet.line([(85, max(62, y + 34)), ((85 + x) / 2, y + 12), (x, y)], (70, 58, 48), 1.2)
         leaf = (int(rng.uniform(170, 226)), int(rng.uniform(146, 170)), 44)
         for dx, dy in np.clip(rng.normal(0, 9, (130, 2)), -24, 24).tolist():
-            canvas.disc(x + dx, y + dy, rng.uniform(0.9, 1.9), tint(leaf, rng.uniform(0.7, 1.1) - (dx + dy) / 80))
-    return canvas.finish(rng, 0.05)
+            sheet.disc(x + dx, y + dy, rng.uniform(0.9, 1.9), tint(leaf, rng.uniform(0.7, 1.1) - (dx + dy) / 80))
+    return sheet.finish(rng, 0.05)

@@ -3,7 +3,7 @@
 import numpy as np
 from PIL import Image
 
-from proxy.trial.scene.canvas import Canvas, Colour, mix, tint, to_image
+from proxy.trial.scene.sheet import Colour, Sheet, mix, tint, to_image
 
 Rng = np.random.Generator
 
@@ -14,49 +14,49 @@ TRAIN_UNITS = _CARRIAGES * _CARRIAGE_UNITS
 
 def viaduct(rng: Rng, width: float, scale: float) -> Image.Image:
     height, span, radius, stone = 84, 58, 22, (190, 170, 140)
-    canvas = Canvas(width, height, scale)
-    canvas.box(0, 0, width, height, tint(stone, 0.7))
+    sheet = Sheet(width, height, scale)
+    sheet.box(0, 0, width, height, tint(stone, 0.7))
     for course, y in enumerate(np.arange(0, height, 3.5)):
         for x in np.arange(course % 2 * -4, width, 8):
-            canvas.box(x, y, 7, 2.6, tint(stone, rng.uniform(0.82, 1.1), 0.08))
-    canvas.box(0, 0, width, 2.5, tint(stone, 1.2))
-    canvas.box(0, 3, width, 1, tint(stone, 0.45))
+            sheet.box(x, y, 7, 2.6, tint(stone, rng.uniform(0.82, 1.1), 0.08))
+    sheet.box(0, 0, width, 2.5, tint(stone, 1.2))
+    sheet.box(0, 3, width, 1, tint(stone, 0.45))
     for x in range(0, int(width) + span, span):
-        canvas.disc(x, 34, radius + 3, tint(stone, 1.15))
+        sheet.disc(x, 34, radius + 3, tint(stone, 1.15))
         for shift, size, colour in ((0, radius, tint(stone, 0.45, 0.1)), (-2, radius - 2, None)):
-            canvas.disc(x + shift, 34, size, colour)
-            canvas.box(x + shift - size, 34, 2 * size, height, colour)
-    return canvas.finish(rng, 0.07)
+            sheet.disc(x + shift, 34, size, colour)
+            sheet.box(x + shift - size, 34, 2 * size, height, colour)
+    return sheet.finish(rng, 0.07)
 
 
 def train(rng: Rng, scale: float) -> Image.Image:
-    canvas, paint = Canvas(TRAIN_UNITS, 26, scale), (204, 32, 36)
+    sheet, paint = Sheet(TRAIN_UNITS, 26, scale), (204, 32, 36)
     for left in range(0, TRAIN_UNITS, _CARRIAGE_UNITS):
-        canvas.box(left - 2, 7, 4, 13, (36, 36, 40))
-        canvas.box(left + 4, 1, 80, 3, (206, 208, 212))
+        sheet.box(left - 2, 7, 4, 13, (36, 36, 40))
+        sheet.box(left + 4, 1, 80, 3, (206, 208, 212))
         for row in range(4, 21):
-            canvas.box(left + 2, row, 84, 1, tint(paint, 1.2 - row / 45))
-        canvas.box(left + 2, 16.5, 84, 0.8, (240, 236, 228))
-        canvas.box(left + 5, 21, 78, 1.5, (40, 38, 40))
+            sheet.box(left + 2, row, 84, 1, tint(paint, 1.2 - row / 45))
+        sheet.box(left + 2, 16.5, 84, 0.8, (240, 236, 228))
+        sheet.box(left + 5, 21, 78, 1.5, (40, 38, 40))
         for x in range(left + 7, left + 80, 11):
-            canvas.box(x - 0.6, 6.4, 9.2, 8.2, (220, 220, 224))
-            canvas.box(x, 7, 8, 7, (34, 48, 64))
-            canvas.polygon([(x, 7), (x + rng.uniform(3, 8), 7), (x, 12)], (110, 146, 180))
+            sheet.box(x - 0.6, 6.4, 9.2, 8.2, (220, 220, 224))
+            sheet.box(x, 7, 8, 7, (34, 48, 64))
+            sheet.polygon([(x, 7), (x + rng.uniform(3, 8), 7), (x, 12)], (110, 146, 180))
         for x in (12, 20, 68, 76):
-            canvas.disc(left + x, 23, 2.8, (28, 28, 30))
-    return canvas.finish(rng, 0.025)
+            sheet.disc(left + x, 23, 2.8, (28, 28, 30))
+    return sheet.finish(rng, 0.025)
 
 
 def fence(rng: Rng, width: float, scale: float) -> Image.Image:
-    canvas, wood = Canvas(width, 60, scale), (158, 128, 96)
+    sheet, wood = Sheet(width, 60, scale), (158, 128, 96)
     posts = [(x + rng.uniform(-5, 5), rng.uniform(2, 8)) for x in range(-20, int(width) + 90, 84)]
     for drop in (9, 27):
-        canvas.line([(x, top + drop + 1.5) for x, top in posts], tint(wood, 0.5), 5)
-        canvas.line([(x, top + drop) for x, top in posts], tint(wood, 1.1), 4)
+        sheet.line([(x, top + drop + 1.5) for x, top in posts], tint(wood, 0.5), 5)
+        sheet.line([(x, top + drop) for x, top in posts], tint(wood, 1.1), 4)
     for x, top in posts:
-        canvas.box(x - 4, top, 8, 60, tint(wood, 0.55))
-        canvas.box(x - 4, top, 5, 60, wood)
-    return canvas.finish(rng, 0.12)
+        sheet.box(x - 4, top, 8, 60, tint(wood, 0.55))
+        sheet.box(x - 4, top, 5, 60, wood)
+    return sheet.finish(rng, 0.12)
 
 
 def balloon(rng: Rng, height: float, colours: list[Colour], scale: float) -> Image.Image:

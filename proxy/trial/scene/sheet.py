@@ -42,7 +42,7 @@ def to_image(colours: np.ndarray) -> Image.Image:
     return Image.fromarray(np.clip(colours, 0, 255).astype(np.uint8)).convert("RGBA")
 
 
-class Canvas:
+class Sheet:
     """A transparent sheet of `scale` samples to the unit."""
 
     def __init__(self, width: float, height: float, scale: float) -> None:
