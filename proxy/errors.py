@@ -1,5 +1,8 @@
 """Failures that the user can act on. Each message is one line that names the cause and the remedy."""
 
+import logging
+import traceback
+
 
 class MendcastError(Exception):
     """Bad input or a failure outside the program: exit status 1."""
@@ -7,3 +10,14 @@ class MendcastError(Exception):
 
 class UsageError(MendcastError):
     """A wrong option or setting: exit status 2."""
+
+
+_seen: set[tuple[str, int | None]] = set()
+
+
+def log_bug(log: logging.Logger, message: str, error: Exception) -> None:
+    """Warn of an error that may be our own, with its traceback the first time that a line raises it."""
+    places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)[-1:]]
+    is_new = not _seen.issuperset(places)
+    _seen.update(places)
+    log.warning("%s: %r", message, error, exc_info=error if is_new else None)
