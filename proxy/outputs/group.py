@@ -11,10 +11,10 @@ from metrics.output import OutputStats
 from proxy.errors import MendcastError
 from proxy.frame import Frame
 from proxy.outputs.channel import Channel
+from proxy.outputs.content_package import ContentPackage
 from proxy.outputs.formats.muxer import MUXERS
 from proxy.outputs.meter import Meter
 from proxy.outputs.pacing import Pacer
-from proxy.outputs.parcel import Parcel
 from proxy.outputs.sinks.base import Sink
 from proxy.outputs.sinks.file import FileSink
 from proxy.outputs.sinks.pipe import FifoSink, StdoutSink
@@ -32,22 +32,22 @@ Output = Channel | TcpServer
 
 
 class _Feed:
-    """Outputs that get the same parcels at the same time."""
+    """Outputs that get the same packages at the same time."""
 
     def __init__(self, stats: OutputStats, live: bool) -> None:
         self.outputs: list[Output] = []
         self._stats = stats
         self._pacer = Pacer() if live else None
 
-    def send(self, parcel: Parcel, direct: bool) -> None:
+    def send(self, package: ContentPackage, direct: bool) -> None:
         due = 0.0
         if self._pacer:
             now = time.monotonic()
-            due = self._pacer.due(parcel.frame, now, with_sound=parcel.audio_format is not None)
+            due = self._pacer.due(package.frame, now, with_sound=package.audio_format is not None)
             self._stats.pacing_seconds = due - now
         for output in self.outputs:
             # Only the last may use this thread, when all the others are already on their way.
-            output.put(parcel, due, direct and output is self.outputs[-1])
+            output.put(package, due, direct and output is self.outputs[-1])
 
 
 class OutputGroup:
@@ -95,7 +95,7 @@ class OutputGroup:
 
     def send(self, frame: Frame) -> None:
         if self._silent.outputs:
-            self._silent.send(Parcel(frame), direct=not self.wants_audio)
+            self._silent.send(ContentPackage(frame), direct=not self.wants_audio)
         if self.wants_audio:
             self._send_with_sound(self._soundtrack.add_frame(frame))
 
@@ -124,9 +124,9 @@ class OutputGroup:
         if self.failure:
             raise self.failure
 
-    def _send_with_sound(self, parcels: list[Parcel]) -> None:
-        for parcel in parcels:
-            self._with_sound.send(parcel, direct=True)
+    def _send_with_sound(self, packages: list[ContentPackage]) -> None:
+        for package in packages:
+            self._with_sound.send(package, direct=True)
 
     def _open(self, spec: OutputSpec) -> Output:
         if spec.kind is Kind.TCP:

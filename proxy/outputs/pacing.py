@@ -14,16 +14,16 @@ from proxy.frame import Frame, FrameState
 _MARGIN_SECONDS = 0.002
 
 
-class Temper(NamedTuple):
+class PacingProfile(NamedTuple):
     max_hold_seconds: float
     memory_seconds: float
     catch_up: float  # frames leave this much faster while the offset falls
 
 
 # Shown as it comes. The memory outlasts most groups of pictures, whose first is the slowest; 8 % is too little to see.
-SILENT = Temper(0.5, 2.0, 0.08)
+SILENT = PacingProfile(0.5, 2.0, 0.08)
 # Played by the clock of its sound, so it cannot be hurried. One lost audio packet can hold frames up for 0.7 s.
-WITH_SOUND = Temper(1.0, 60.0, 0.01)
+WITH_SOUND = PacingProfile(1.0, 60.0, 0.01)
 
 
 class BurstDetector:
@@ -67,14 +67,14 @@ class Pacer:
         if not (with_sound or frame.reordered or self._bursts.bursty):
             self._slowest.clear()
             return now
-        temper, transit = WITH_SOUND if with_sound else SILENT, now - frame.timestamp
-        if not self._slowest or abs(self._offset - transit) > 2 * temper.max_hold_seconds:  # a start, or a jump
+        profile, transit = WITH_SOUND if with_sound else SILENT, now - frame.timestamp
+        if not self._slowest or abs(self._offset - transit) > 2 * profile.max_hold_seconds:  # a start, or a jump
             self._slowest.clear()
             self._offset = transit
         else:
-            self._offset -= temper.catch_up * (frame.timestamp - self._slowest[-1][0])
-        needed = self._remember(frame.timestamp, transit, temper.memory_seconds) + _MARGIN_SECONDS
-        self._offset = min(max(needed, self._offset), transit + temper.max_hold_seconds)
+            self._offset -= profile.catch_up * (frame.timestamp - self._slowest[-1][0])
+        needed = self._remember(frame.timestamp, transit, profile.memory_seconds) + _MARGIN_SECONDS
+        self._offset = min(max(needed, self._offset), transit + profile.max_hold_seconds)
         return frame.timestamp + self._offset
 
     def _remember(self, timestamp: float, transit: float, memory_seconds: float) -> float:

@@ -9,9 +9,9 @@ import time
 
 from proxy.errors import MendcastError
 from proxy.outputs.channel import Channel, EndHandler
+from proxy.outputs.content_package import ContentPackage
 from proxy.outputs.formats.muxer import MUXERS
 from proxy.outputs.meter import Meter
-from proxy.outputs.parcel import Parcel
 from proxy.outputs.sinks.connection import ConnectionSink
 from proxy.outputs.spec import OutputSpec
 
@@ -36,24 +36,25 @@ class TcpServer:
         self._players: dict[Channel, ConnectionSink] = {}
         self._lock = threading.Lock()
         self._visited = threading.Event()
-        self._finished = self.ended = False
+        self._listening = True
+        self._reported_end = False
         self._thread = threading.Thread(target=self._serve, name=f"output {spec.text}", daemon=True)
         self._thread.start()
 
-    def put(self, parcel: Parcel, due: float = 0.0, direct: bool = False) -> None:
+    def put(self, package: ContentPackage, due: float = 0.0, direct: bool = False) -> None:
         if not (self._live or self._visited.is_set()):
             log.info("waiting for a player on %s", self._spec.text)
             self._visited.wait()
         with self._lock:
             players = [player for player in self._players if not player.ended]
         for player in players:
-            player.put(parcel, due, direct and len(players) == 1)
-        if not (self._live or players or self.ended):
-            self.ended = True
+            player.put(package, due, direct and len(players) == 1)
+        if not (self._live or players or self._reported_end):
+            self._reported_end = True
             self._on_end(None)
 
     def finish(self) -> None:
-        self._finished = True
+        self._listening = False
         self._thread.join()
         self._listener.close()
         for player in self._players:
@@ -62,12 +63,11 @@ class TcpServer:
     def join(self) -> None:
         for player in self._players:
             player.join()
-        self.ended = True
 
     def _serve(self) -> None:
         poller = select.poll()
         poller.register(self._listener, select.POLLIN)
-        while not self._finished:
+        while self._listening:
             if not poller.poll(_WAKE_SECONDS * 1000):
                 continue
             try:

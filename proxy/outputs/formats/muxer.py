@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from typing import Protocol
 
+from proxy.outputs.content_package import ContentPackage
 from proxy.outputs.formats.nut import NutMuxer
 from proxy.outputs.formats.planes import Chunk, PlanesMuxer
 from proxy.outputs.formats.y4m import Y4mMuxer
-from proxy.outputs.parcel import Parcel
 
 
 class Muxer(Protocol):
-    """Makes one reader's byte stream. Any parcel may be the first, and any may be left out."""
+    """Makes one reader's byte stream. Any package may be the first, and any may be left out."""
 
-    def mux(self, parcel: Parcel) -> list[Chunk]:
-        """The parcel's bytes, after the stream's header if it is the first."""
+    def mux(self, package: ContentPackage) -> list[Chunk]:
+        """The package's bytes, after the stream's header if it is the first."""
 
     def trailer(self) -> bytes:
         """What a file ends with. A reader can do without it."""

@@ -11,9 +11,9 @@ frame is a key frame after a syncpoint of its own, with its whole timestamp and 
 from itertools import pairwise
 
 from proxy.frame import VideoFormat
+from proxy.outputs.content_package import AudioFormat, ContentPackage
 from proxy.outputs.formats.nut_coding import packet, v, vb, with_checksum
 from proxy.outputs.formats.planes import Chunk, plane_chunks, sampling_of
-from proxy.outputs.parcel import AudioFormat, Parcel
 from proxy.units import CLOCK_HZ
 
 _FILE_ID = b"nut/multimedia container\0"
@@ -84,7 +84,7 @@ def _header(video: VideoFormat, audio: AudioFormat | None) -> bytes:
     return b"".join([_FILE_ID, _main_header(len(streams)), *streams, _rate_info(video)])
 
 
-class _Index:
+class _SyncpointIndex:
     """Some of the syncpoints, so that readers can seek in a file. The longer it runs, the further apart they are."""
 
     _MOST_ENTRIES = 2048
@@ -117,19 +117,19 @@ class NutMuxer:
         self._position = 0
         self._origin = 0.0  # a player that joins late still starts at zero
         self._syncpoints: dict[int, int] = {}  # by stream, where its latest frame's syncpoint is
-        self._index = _Index()
+        self._index = _SyncpointIndex()
         self._stream_count = 0
 
-    def mux(self, parcel: Parcel) -> list[Chunk]:
-        frame, chunks = parcel.frame, list[Chunk]()
+    def mux(self, package: ContentPackage) -> list[Chunk]:
+        frame, chunks = package.frame, list[Chunk]()
         if not self._position:
-            chunks.append(_header(frame.format, parcel.audio_format))
+            chunks.append(_header(frame.format, package.audio_format))
             self._position = len(chunks[0])
-            self._stream_count = 2 if parcel.audio_format else 1
-            self._origin = min([frame.timestamp, *(audio.timestamp for audio in parcel.audio)])
+            self._stream_count = 2 if package.audio_format else 1
+            self._origin = min([frame.timestamp, *(audio.timestamp for audio in package.audio)])
         self._index.note(self._position, self._pts(frame.timestamp))
         frames = [(frame.timestamp, _VIDEO, plane_chunks(frame))]
-        frames += [(audio.timestamp, _AUDIO, [audio.data]) for audio in parcel.audio]
+        frames += [(audio.timestamp, _AUDIO, [audio.data]) for audio in package.audio]
         for timestamp, stream, data in sorted(frames, key=lambda entry: entry[0]):
             chunks += [self._frame_header(stream, timestamp, sum(map(len, data))), *data]
         return chunks

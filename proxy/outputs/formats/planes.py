@@ -7,7 +7,7 @@ import numpy as np
 
 from proxy.errors import MendcastError
 from proxy.frame import Frame
-from proxy.outputs.parcel import Parcel
+from proxy.outputs.content_package import ContentPackage
 
 Chunk = bytes | memoryview
 
@@ -30,8 +30,8 @@ def plane_chunks(frame: Frame) -> list[Chunk]:
 
 
 class PlanesMuxer:
-    def mux(self, parcel: Parcel) -> list[Chunk]:
-        return plane_chunks(parcel.frame)
+    def mux(self, package: ContentPackage) -> list[Chunk]:
+        return plane_chunks(package.frame)
 
     def trailer(self) -> bytes:
         return b""

@@ -1,8 +1,8 @@
 """YUV4MPEG2, with FFmpeg's extensions for bit depth and colour range."""
 
 from proxy.frame import FieldOrder, VideoFormat
-from proxy.outputs.formats.planes import Chunk, Sampling, plane_chunks, sampling_of
-from proxy.outputs.parcel import Parcel
+from proxy.outputs.content_package import ContentPackage
+from proxy.outputs.formats.planes import Chunk, PlanesMuxer, Sampling, plane_chunks, sampling_of
 
 _INTERLACING = {FieldOrder.PROGRESSIVE: "p", FieldOrder.TOP_FIRST: "t", FieldOrder.BOTTOM_FIRST: "b"}
 _GRAY_14 = Sampling("400", 14)  # has no name in Y4M, so it is written as the top bits of 16
@@ -28,18 +28,15 @@ def y4m_header(video: VideoFormat) -> bytes:
     ).encode()
 
 
-class Y4mMuxer:
+class Y4mMuxer(PlanesMuxer):
     def __init__(self) -> None:
         self._sampling: Sampling | None = None
 
-    def mux(self, parcel: Parcel) -> list[Chunk]:
-        frame, lead = parcel.frame, b"FRAME\n"
+    def mux(self, package: ContentPackage) -> list[Chunk]:
+        frame, lead = package.frame, b"FRAME\n"
         if self._sampling is None:
             self._sampling = sampling_of(frame.format.pixel_format)
             lead = y4m_header(frame.format) + lead
         if self._sampling == _GRAY_14:
             return [lead, (frame.planes[0] << 2).tobytes()]
         return [lead, *plane_chunks(frame)]
-
-    def trailer(self) -> bytes:
-        return b""

@@ -7,30 +7,30 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 
+from proxy.outputs.content_package import ContentPackage
 from proxy.outputs.formats.muxer import Muxer
 from proxy.outputs.formats.planes import Chunk
-from proxy.outputs.parcel import Parcel
 
 _CHUNKS_PER_WRITE = 512  # below IOV_MAX
 
 
 class Unreachable(Exception):
-    """The parcel could not be sent, but the next one may be."""
+    """The package could not be sent, but the next one may be."""
 
 
 class Sink(ABC):
-    """Takes one parcel at a time, from one thread at a time. A ConnectionError means that the reader has left."""
+    """Takes one package at a time, from one thread at a time. A ConnectionError means that the reader has left."""
 
     recording = False  # nobody watches it live: it needs no pacing, and a late frame is better than none
     nonblocking = False  # `pump` keeps to its time limit, so the worker itself may call it
 
     @abstractmethod
-    def load(self, parcel: Parcel) -> int:
-        """Take the next parcel, and return its size in bytes."""
+    def load(self, package: ContentPackage) -> int:
+        """Take the next package, and return its size in bytes."""
 
     @abstractmethod
     def pump(self, limit_seconds: float) -> bool:
-        """Write, waiting for the reader at most this long in all. True once the parcel is written."""
+        """Write, waiting for the reader at most this long in all. True once the package is written."""
 
     def reader_left(self) -> bool:
         """Whether it is known, without writing, that nobody will read any more."""
@@ -55,8 +55,8 @@ class StreamSink(Sink):
     def reader_left(self) -> bool:
         return self.nonblocking and self._descriptor is not None and _polled(self._descriptor, select.POLLERR, 0)
 
-    def load(self, parcel: Parcel) -> int:
-        self._chunks = deque(self._muxer.mux(parcel))
+    def load(self, package: ContentPackage) -> int:
+        self._chunks = deque(self._muxer.mux(package))
         return sum(map(len, self._chunks))
 
     def pump(self, limit_seconds: float) -> bool:
@@ -66,10 +66,8 @@ class StreamSink(Sink):
             return False
         deadline = time.monotonic() + limit_seconds
         while self._chunks:
-            try:
+            with contextlib.suppress(BlockingIOError):
                 self._advance(os.writev(descriptor, list(self._chunks)[:_CHUNKS_PER_WRITE]))
-            except BlockingIOError:
-                pass
             left = deadline - time.monotonic()
             if self._chunks and not (left > 0 and _polled(descriptor, select.POLLOUT, left)):
                 return False

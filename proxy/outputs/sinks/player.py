@@ -6,14 +6,15 @@ import subprocess
 
 from proxy.errors import MendcastError
 from proxy.frame import FieldOrder, VideoFormat
+from proxy.outputs.content_package import ContentPackage
 from proxy.outputs.formats.nut import NutMuxer
 from proxy.outputs.formats.y4m import Y4mMuxer
-from proxy.outputs.parcel import Parcel
 from proxy.outputs.sinks.base import StreamSink
 from proxy.outputs.sinks.pipe import prepare_pipe
 
 # What the players return when they are closed, or get the terminal's interrupt along with us.
 _CLOSED_STATUSES = {"mpv": (0, 4), "ffplay": (0, 123)}
+_EXIT_SECONDS = 1.0  # for a player to end by itself once its input has
 _FIELD_MODES = {FieldOrder.PROGRESSIVE: "prog", FieldOrder.TOP_FIRST: "tff", FieldOrder.BOTTOM_FIRST: "bff"}
 
 
@@ -42,36 +43,36 @@ class PlayerSink(StreamSink):
         self._player, self._live = player, live
         self._process: subprocess.Popen[bytes] | None = None
 
-    def load(self, parcel: Parcel) -> int:
+    def load(self, package: ContentPackage) -> int:
         if self._process is None:
-            sound = parcel.audio_format is not None
+            sound = package.audio_format is not None
             if sound:
                 self._muxer = NutMuxer()
-            command = player_command(self._player, parcel.frame.format, self._live, sound)
+            command = player_command(self._player, package.frame.format, self._live, sound)
             self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, bufsize=0)
             assert self._process.stdin
             self._descriptor = self._process.stdin.fileno()
             prepare_pipe(self._descriptor)
             self.nonblocking = True
-        return super().load(parcel)
+        return super().load(package)
 
     def close(self) -> None:
         if self._process is None or self._process.stdin is None:
             return
         self._process.stdin.close()
         try:
-            status = self._process.wait(1 if self._live else 4)  # from a file, it has read a second or two ahead
+            status = self._process.wait(_EXIT_SECONDS * (1 if self._live else 4))  # from a file, it has read ahead
         except subprocess.TimeoutExpired:
-            self._stop(self._process)
+            _stop(self._process)
             return
         if status not in (*_CLOSED_STATUSES[self._player], -signal.SIGINT, -signal.SIGTERM):
             raise MendcastError(f"{self._player} failed with status {status}; check that it can open a window here")
 
-    @staticmethod
-    def _stop(process: "subprocess.Popen[bytes]") -> None:
-        process.terminate()
-        try:
-            process.wait(0.5)
-        except subprocess.TimeoutExpired:
-            process.kill()
-            process.wait()
+
+def _stop(process: "subprocess.Popen[bytes]") -> None:
+    process.terminate()
+    try:
+        process.wait(_EXIT_SECONDS / 2)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()

@@ -9,8 +9,8 @@ import time
 import numpy as np
 
 from proxy.errors import MendcastError
+from proxy.outputs.content_package import ContentPackage
 from proxy.outputs.formats.rfc4175 import Packetiser
-from proxy.outputs.parcel import Parcel
 from proxy.outputs.sinks.base import Sink, Unreachable
 from proxy.outputs.spec import OutputSpec
 
@@ -43,8 +43,8 @@ class RtpSink(Sink):
         self._due = self._seconds_per_packet = 0.0
         self._previous: tuple[float, float] | None = None  # the last frame's timestamp, and when it began
 
-    def load(self, parcel: Parcel) -> int:
-        frame = parcel.frame
+    def load(self, package: ContentPackage) -> int:
+        frame = package.frame
         if self._packetiser is None:
             self._packetiser = Packetiser(frame.format, self._spec.fields)
             self._publish(self._packetiser.description(self._origin, str(self._address[0]), self._spec.port))

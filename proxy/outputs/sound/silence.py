@@ -9,7 +9,7 @@ from typing import Any
 import av
 import numpy as np
 
-from proxy.outputs.parcel import AudioFormat
+from proxy.outputs.content_package import AudioFormat
 
 _AAC_MUXERS = {"aac": "adts", "aac_latm": "latm"}
 _AAC_SAMPLES = 1024  # at the core's sample rate, which is half of what HE-AAC decodes to

@@ -6,15 +6,16 @@ here until their audio has come.
 
 import logging
 from collections import deque
+from enum import Enum, auto
 
 from conceal.lazy import lazy
 from metrics.output import OutputStats
 from proxy.frame import Frame
-from proxy.outputs.parcel import AudioFormat, AudioFrame, Parcel
+from proxy.outputs.content_package import AudioFormat, AudioFrame, ContentPackage
 from proxy.outputs.sound.framing import FRAME_SIZES, true_codec
-from proxy.outputs.sound.placement import SLACK_SECONDS, Placement, end_of
+from proxy.outputs.sound.parser import AudioParser
 from proxy.outputs.sound.silence import silent_frame
-from proxy.outputs.sound.splitter import Splitter
+from proxy.outputs.sound.sync import SLACK_SECONDS, AvSync, end_of
 from proxy.units import Audio
 
 log = logging.getLogger(__name__)
@@ -24,70 +25,81 @@ _MAX_FRAMES = 128
 _LONGEST_SILENCE_SECONDS = 15.0  # with one frame; a longer pause in both sound and video stays a gap
 
 
+class _Streams(Enum):
+    """What the output carries. The first package that leaves settles it."""
+
+    PROBING = auto()  # no audio frame has been found yet
+    PREROLL = auto()  # one has, and no package has left
+    VIDEO_AND_AUDIO = auto()
+    VIDEO_ONLY = auto()
+
+
 class Soundtrack:
     def __init__(self, stats: OutputStats) -> None:
         self.expected = True  # whether the first frames should wait to see if there is audio
         self._stats = stats
-        self._splitter: Splitter | None = None
+        self._parser: AudioParser | None = None
         self._declared = ""  # the codec that the sender announced
-        self._placement = Placement(stats)
+        self._sync = AvSync(stats)
         self._format: AudioFormat | None = None
         self._frames: deque[Frame] = deque()
-        self._started = False  # a parcel has left, so the format is settled
+        self._state = _Streams.PROBING
         self._sound_end = 0.0  # of the audio and silence that has left
         self._duration = 0.0  # of an audio frame
         self._warned = False
 
-    def add_frame(self, frame: Frame) -> list[Parcel]:
+    def add_frame(self, frame: Frame) -> list[ContentPackage]:
         self._frames.append(frame)
-        self._placement.add_frame(frame)
+        self._sync.add_frame(frame)
         return self._release()
 
-    def add_audio(self, audio: Audio) -> list[Parcel]:
-        if self._format is None and not self._started and audio.codec in FRAME_SIZES:
+    def add_audio(self, audio: Audio) -> list[ContentPackage]:
+        if self._state is _Streams.PROBING and audio.codec in FRAME_SIZES:
             self._declared, codec = audio.codec, true_codec(audio.codec, audio.data)
-            if self._splitter is None or self._splitter.codec != codec:
-                self._splitter = Splitter(codec)
-        if self._splitter is None or audio.codec != self._declared or (self._started and not self._format):
+            if self._parser is None or self._parser.codec != codec:
+                self._parser = AudioParser(codec)
+        if self._parser is None or audio.codec != self._declared or self._state is _Streams.VIDEO_ONLY:
             if not self._warned:
                 log.warning("leaving out %s audio: an output keeps the streams that it began with", audio.codec)
             self._warned = True
             self._stats.audio_frames_dropped += 1
             return []
-        frames, unusable = self._splitter.split(audio)
+        frames, unusable = self._parser.split(audio)
         self._stats.audio_frames_dropped += unusable
-        if frames and self._format is None:
-            self._format, self._duration = self._splitter.format, frames[0].duration
-        self._placement.add_audio(frames)
+        if frames and self._state is _Streams.PROBING:
+            self._state, self._format, self._duration = _Streams.PREROLL, self._parser.format, frames[0].duration
+        self._sync.add_audio(frames)
         return self._release()
 
-    def flush(self) -> list[Parcel]:
-        return [self._parcel() for _ in range(len(self._frames))]
+    def flush(self) -> list[ContentPackage]:
+        return [self._package() for _ in range(len(self._frames))]
 
-    def _release(self) -> list[Parcel]:
-        parcels = []
+    def _release(self) -> list[ContentPackage]:
+        packages = []
         while self._frames and self._may_leave(self._frames[0]):
-            parcels.append(self._parcel())
-        return parcels
+            packages.append(self._package())
+        return packages
 
     def _may_leave(self, frame: Frame) -> bool:
-        if self._format is None and (self._started or not self.expected):
+        if self._state is _Streams.VIDEO_ONLY or self._state is _Streams.PROBING and not self.expected:
             return True
-        waited = self._placement.video_time - frame.timestamp >= MAX_WAIT_SECONDS or len(self._frames) > _MAX_FRAMES
-        return waited or self._placement.audio_end >= end_of(frame) - SLACK_SECONDS
+        waited = self._sync.video_time - frame.timestamp >= MAX_WAIT_SECONDS or len(self._frames) > _MAX_FRAMES
+        return waited or self._sync.audio_end >= end_of(frame) - SLACK_SECONDS
 
-    def _parcel(self) -> Parcel:
-        frame, placed, audio = self._frames.popleft(), self._placement.placed, []
-        if not self._started:
-            self._started, self._sound_end = True, frame.timestamp
+    def _package(self) -> ContentPackage:
+        frame, placed, audio = self._frames.popleft(), self._sync.placed, []
+        if self._state is _Streams.PROBING:
+            self._state = _Streams.VIDEO_ONLY
+        elif self._state is _Streams.PREROLL:
+            self._state, self._sound_end = _Streams.VIDEO_AND_AUDIO, frame.timestamp
         while placed and placed[0].start < end_of(frame):
             sound = placed.popleft()
             audio += [*self._silence_until(sound.start), AudioFrame(sound.data, sound.start)]
             self._sound_end = sound.start + sound.duration
         if self._format:
             audio += self._silence_until(min(end_of(frame), placed[0].start) if placed else end_of(frame))
-            self._placement.audio_end = max(self._placement.audio_end, self._sound_end)
-        return Parcel(frame, self._format, tuple(audio))
+            self._sync.audio_end = max(self._sync.audio_end, self._sound_end)
+        return ContentPackage(frame, self._format, tuple(audio))
 
     def _silence_until(self, end: float) -> list[AudioFrame]:
         start = max(self._sound_end, end - _LONGEST_SILENCE_SECONDS)

@@ -12,7 +12,7 @@ from metrics.output import OutputStats
 from proxy.frame import VideoFormat
 from proxy.outputs import channel
 from proxy.outputs.group import OutputGroup
-from tests.support.frames import noise_frame, raw_bytes, read_planes, wait_until, write_all
+from tests.support.frames import noise_frame, raw_bytes, read_planes, write_all
 from tests.support.tools import ENVIRONMENT
 from tests.support.video import same
 
@@ -35,7 +35,7 @@ def stalled(fifo):
 
 @pytest.mark.parametrize("live", [False, True])
 def test_frames_larger_than_the_pipe_arrive_whole_and_in_order(fifo, live, monkeypatch):
-    monkeypatch.setattr(channel, "PLAYER_PATIENCE_SECONDS", 30)
+    monkeypatch.setattr(channel, "PLAYER_MAX_LAG_SECONDS", 30)
     frames = [noise_frame(index, LARGE) for index in range(8)]
     with ThreadPoolExecutor() as pool:
         received = pool.submit(fifo.read_bytes)
@@ -64,6 +64,7 @@ def test_a_stalled_player_leaves_a_second_untouched_and_memory_flat(fifo, stalle
             expected = raw_bytes([frame])
             assert second.read(len(expected)) == expected
             assert len(alive) <= 6
+        stalled.close()
         group.close()
     assert stats.frames_written == {str(fifo): 0, f"yuv:{other}": count}
     assert stats.frames_dropped["slow"] >= count - 5
@@ -71,7 +72,7 @@ def test_a_stalled_player_leaves_a_second_untouched_and_memory_flat(fifo, stalle
 
 
 def test_a_player_that_resumes_gets_whole_frames_and_the_newest(fifo, stalled, monkeypatch):
-    monkeypatch.setattr(channel, "PLAYER_PATIENCE_SECONDS", 30)
+    monkeypatch.setattr(channel, "PLAYER_MAX_LAG_SECONDS", 30)
     monkeypatch.setattr(channel, "QUEUE_BYTES", 2 * 1280 * 720 * 3 // 2)
     frames = [noise_frame(index, LARGE) for index in range(10)]
     group = OutputGroup([str(fifo)], OutputStats(), live=True)
@@ -84,17 +85,9 @@ def test_a_player_that_resumes_gets_whole_frames_and_the_newest(fifo, stalled, m
         assert same(frames[index].planes, planes)
 
 
-def test_frames_that_have_waited_too_long_are_dropped(fifo, stalled, monkeypatch):
-    monkeypatch.setattr(channel, "PLAYER_PATIENCE_SECONDS", 0.02)
-    stats, frame = OutputStats(), noise_frame(0, LARGE)
-    monkeypatch.setattr(channel, "QUEUE_BYTES", 1 << 60)
-    group = OutputGroup([str(fifo)], stats, live=True)
-    wait_until(lambda: group.send(frame) or stats.frames_dropped["slow"] > 3)
-    group.close()
-
-
 @pytest.mark.parametrize("more_frames", [False, True])
-def test_a_player_that_leaves_ends_the_group_without_an_error(fifo, stalled, more_frames):
+def test_a_player_that_leaves_ends_the_group_without_an_error(fifo, stalled, more_frames, monkeypatch):
+    monkeypatch.setattr(channel, "_IDLE_SECONDS", 30 if more_frames else 0.001)
     ended = threading.Event()
     group = OutputGroup([str(fifo)], OutputStats(), live=True, on_end=ended.set)
     group.send(noise_frame(0))
@@ -105,7 +98,8 @@ def test_a_player_that_leaves_ends_the_group_without_an_error(fifo, stalled, mor
     group.close()
 
 
-def test_a_fifo_that_nobody_opens_holds_nothing_up(fifo):
+def test_a_fifo_that_nobody_opens_holds_nothing_up(fifo, monkeypatch):
+    monkeypatch.setattr(channel, "PLAYER_MAX_LAG_SECONDS", 0)
     assert write_all([fifo], map(noise_frame, range(3)), live=True).frames_dropped.total() == 3
 
 

@@ -7,6 +7,7 @@ import pytest
 from metrics.output import OutputStats
 from proxy.errors import MendcastError
 from proxy.outputs.group import OutputGroup
+from proxy.outputs.sinks import player as player_sink
 from proxy.units import Audio
 from tests.support.audio import coded_noise
 from tests.support.frames import noise_frame, read_planes, wait_until
@@ -67,8 +68,10 @@ def test_a_player_that_fails_is_an_error_and_one_that_is_closed_is_not(install):
     group.close()
 
 
-def test_close_ends_a_player_that_hangs(install):
-    install(mpv=f"trap '' TERM; exec {SLEEP} 1000")
+def test_close_ends_a_player_that_hangs(install, tmp_path, monkeypatch):
+    monkeypatch.setattr(player_sink, "_EXIT_SECONDS", 0)
+    install(mpv=f"trap '' TERM; : > deaf; exec {SLEEP} 1000")
     group = play()
+    wait_until((tmp_path / "deaf").exists)
     group.close()
     assert group.ended

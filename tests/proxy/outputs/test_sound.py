@@ -9,8 +9,8 @@ import pytest
 from metrics.output import OutputStats
 from proxy.outputs.group import OutputGroup
 from proxy.outputs.sound.framing import FRAME_SIZES
+from proxy.outputs.sound.parser import AudioParser
 from proxy.outputs.sound.soundtrack import MAX_WAIT_SECONDS, Soundtrack
-from proxy.outputs.sound.splitter import Splitter
 from proxy.units import CLOCK_HZ, Audio
 from tests.support.audio import coded_noise
 from tests.support.frames import noise_frame
@@ -39,10 +39,10 @@ def broadcast(codec="mp2", seconds=8.0, audio_lag=0.6, clock=lambda time: ORIGIN
     return [event for _, event in sorted(events, key=lambda event: event[0])], truth
 
 
-def parcels_of(events, track=None):
+def packages_of(events, track=None):
     track = track or Soundtrack(OutputStats())
     add = {Audio: track.add_audio, type(FRAME): track.add_frame}
-    return [parcel for event in events for parcel in add[type(event)](event)] + track.flush()
+    return [package for event in events for package in add[type(event)](event)] + track.flush()
 
 
 def write_events(path, events):
@@ -52,8 +52,8 @@ def write_events(path, events):
     group.close()
 
 
-def errors_of(parcels, truth):
-    return np.array([audio.timestamp - truth[audio.data] for p in parcels for audio in p.audio if audio.data in truth])
+def errors_of(packages, truth):
+    return np.array([audio.timestamp - truth[audio.data] for p in packages for audio in p.audio if audio.data in truth])
 
 
 @pytest.mark.parametrize(
@@ -64,31 +64,31 @@ def test_frames_are_found_and_timed_wherever_packets_cut_them(codec, rate_hz):
     coded, duration = coded_noise(codec, rate_hz, 0.5)
     stream, starts = b"".join(coded), np.cumsum([0, *map(len, coded)])
     for size in (101, 1000):
-        splitter, found = Splitter(codec), []
+        parser, found = AudioParser(codec), []
         for offset in range(0, len(stream), size):
             first = int(np.searchsorted(starts, offset))
             stamp = ticks(first * duration) if starts[first] < offset + size else None
-            found += splitter.split(Audio(codec, stream[offset : offset + size], stamp))[0]
+            found += parser.split(Audio(codec, stream[offset : offset + size], stamp))[0]
         assert [frame.data for frame in found] == coded
         assert [frame.start for frame in found] == pytest.approx(np.arange(len(coded)) * duration, abs=1e-4)
-        assert splitter.format == (codec, rate_hz, 2, "stereo")
+        assert parser.format == (codec, rate_hz, 2, "stereo")
 
 
 def test_halves_of_two_frames_are_not_joined_across_a_lost_packet():
     coded, duration = coded_noise("mp2")
-    splitter = Splitter("mp2")
-    before, _ = splitter.split(Audio("mp2", coded[0] + coded[1][:100], 0))
-    after, unusable = splitter.split(Audio("mp2", coded[5][100:] + coded[6] + coded[7], ticks(6 * duration)))
+    parser = AudioParser("mp2")
+    before, _ = parser.split(Audio("mp2", coded[0] + coded[1][:100], 0))
+    after, unusable = parser.split(Audio("mp2", coded[5][100:] + coded[6] + coded[7], ticks(6 * duration)))
     assert [frame.data for frame in before + after] == [coded[0], coded[6], coded[7]]
     assert unusable == 1 and after[0].start == pytest.approx(6 * duration)
 
 
 @pytest.mark.parametrize("codec", FRAME_SIZES)
 def test_noise_in_place_of_audio_is_survived(codec):
-    rng, splitter, (coded, _) = np.random.default_rng(0), Splitter(codec), coded_noise(codec, seconds=0.5)
+    rng, parser, (coded, _) = np.random.default_rng(0), AudioParser(codec), coded_noise(codec, seconds=0.5)
     for index in range(30):
-        splitter.split(Audio(codec, coded[0][: index % 9] + rng.bytes(index * 37), index if index % 2 else None))
-    assert [frame.data for frame in splitter.split(Audio(codec, b"".join(coded), 10**9))[0]][-3:] == coded[-3:]
+        parser.split(Audio(codec, coded[0][: index % 9] + rng.bytes(index * 37), index if index % 2 else None))
+    assert [frame.data for frame in parser.split(Audio(codec, b"".join(coded), 10**9))[0]][-3:] == coded[-3:]
 
 
 @pytest.mark.parametrize("codec", FRAME_SIZES)
@@ -106,10 +106,10 @@ def test_the_audio_in_a_nut_file_is_the_senders_own_and_decodes(tmp_path, codec)
 @pytest.mark.parametrize("audio_lag", [-1.0, 0.0, 1.0])
 def test_each_frame_leaves_with_the_audio_that_plays_during_it(audio_lag):
     events, truth = broadcast(audio_lag=audio_lag, lost={7, 20, 21, 22})
-    parcels = parcels_of(events)
-    assert len(parcels) == 240 and errors_of(parcels, truth) == pytest.approx([0] * len(truth), abs=1e-4)
+    packages = packages_of(events)
+    assert len(packages) == 240 and errors_of(packages, truth) == pytest.approx([0] * len(truth), abs=1e-4)
     assert all(
-        -0.024 < a.timestamp - parcel.frame.timestamp < 1 / 30 + 1e-4 for parcel in parcels for a in parcel.audio
+        -0.024 < a.timestamp - package.frame.timestamp < 1 / 30 + 1e-4 for package in packages for a in package.audio
     )
 
 
@@ -117,7 +117,7 @@ def test_each_frame_leaves_with_the_audio_that_plays_during_it(audio_lag):
 @pytest.mark.parametrize("audio_lag, lost", [(-0.5, ()), (0.6, ()), (0.6, (29, 30, 31))])
 def test_audio_follows_the_video_through_a_jump_of_the_senders_clock(jump, audio_lag, lost):
     events, truth = broadcast(audio_lag=audio_lag, clock=lambda at: ORIGIN + at + jump * (at > 3.599), lost=lost)
-    errors = errors_of(parcels_of(events), truth)
+    errors = errors_of(packages_of(events), truth)
     assert len(errors) >= len(truth) - 2 and abs(errors).max() < 0.001
 
 
@@ -125,7 +125,7 @@ def test_audio_follows_the_video_through_a_jump_of_the_senders_clock(jump, audio
 def test_lost_audio_becomes_silence_that_the_same_decoder_plays(codec):
     events, _ = broadcast(codec, seconds=2.0, lost={3, 4, 8})
     stats, decoder, duration = OutputStats(), av.CodecContext.create(codec, "r"), coded_noise(codec)[1]
-    audio = [audio for parcel in parcels_of(events, Soundtrack(stats)) for audio in parcel.audio]
+    audio = [audio for package in packages_of(events, Soundtrack(stats)) for audio in package.audio]
     assert np.diff([frame.timestamp for frame in audio]) == pytest.approx(duration, abs=1e-4)
     assert stats.audio_silenced_seconds == pytest.approx(15 * duration)
     decoded = [frame for coded in audio for frame in decoder.decode(av.Packet(coded.data))]
@@ -135,23 +135,25 @@ def test_lost_audio_becomes_silence_that_the_same_decoder_plays(codec):
 
 
 def test_when_audio_stops_silence_keeps_the_players_clock_running():
-    parcels = parcels_of(broadcast(lost=range(10, 50))[0])
-    assert np.diff([audio.timestamp for parcel in parcels for audio in parcel.audio]) == pytest.approx(0.024, abs=1e-4)
-    assert max(len(parcel.audio) for parcel in parcels) <= 3
+    packages = packages_of(broadcast(lost=range(10, 50))[0])
+    assert np.diff([audio.timestamp for package in packages for audio in package.audio]) == pytest.approx(
+        0.024, abs=1e-4
+    )
+    assert max(len(package.audio) for package in packages) <= 3
 
 
 def test_a_sender_that_announces_aac_as_mpeg_audio():
     events, truth = broadcast("aac", seconds=2.0)
-    parcels = parcels_of([replace(event, codec="mp2") if isinstance(event, Audio) else event for event in events])
-    assert parcels[0].audio_format.codec == "aac" and len(errors_of(parcels, truth)) >= len(truth) - 1
+    packages = packages_of([replace(event, codec="mp2") if isinstance(event, Audio) else event for event in events])
+    assert packages[0].audio_format.codec == "aac" and len(errors_of(packages, truth)) >= len(truth) - 1
 
 
 def test_one_wild_timestamp_costs_only_its_own_packet():
     events, truth = broadcast()
     [event for event in events if isinstance(event, Audio)][20].timestamp += ticks(500)
-    parcels = parcels_of(events)
-    assert errors_of(parcels, truth) == pytest.approx([0] * (len(truth) - 5), abs=1e-4)
-    assert max(len(parcel.audio) for parcel in parcels) <= 3
+    packages = packages_of(events)
+    assert errors_of(packages, truth) == pytest.approx([0] * (len(truth) - 5), abs=1e-4)
+    assert max(len(package.audio) for package in packages) <= 3
 
 
 def test_without_audio_frames_wait_only_if_it_is_expected_and_only_at_first():
@@ -167,11 +169,11 @@ def test_without_audio_frames_wait_only_if_it_is_expected_and_only_at_first():
 
 def test_audio_that_starts_too_late_or_has_no_video_is_counted_and_not_kept():
     stats = OutputStats()
-    parcels = parcels_of(broadcast(audio_lag=4)[0], Soundtrack(stats))
-    assert not any(parcel.audio or parcel.audio_format for parcel in parcels) and stats.audio_frames_dropped
+    packages = packages_of(broadcast(audio_lag=4)[0], Soundtrack(stats))
+    assert not any(package.audio or package.audio_format for package in packages) and stats.audio_frames_dropped
     stats = OutputStats()
     events, truth = broadcast()
-    assert parcels_of([event for event in events if isinstance(event, Audio)] * 3, Soundtrack(stats)) == []
+    assert packages_of([event for event in events if isinstance(event, Audio)] * 3, Soundtrack(stats)) == []
     assert stats.audio_frames_dropped == 3 * len(truth) - 512
 
 

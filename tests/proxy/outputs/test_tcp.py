@@ -90,7 +90,7 @@ def test_a_stalled_player_costs_another_no_frame(monkeypatch):
             expected = raw_bytes([frame])
             assert reader.read(len(expected)) == expected
             assert server.stats.queue_frames.total() <= 3
-        server.group.close()
+    server.group.close()
     assert server.stats.frames_dropped["slow"] > 0
 
 

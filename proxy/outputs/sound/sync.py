@@ -1,7 +1,7 @@
 """Moves audio from the sender's clock to the output's, by the same offset as the video around it.
 
-When the sender's clock jumps, the offset changes. Each offset holds for a span of output time, and audio may meet the
-jump before the video does or after it.
+When the sender's clock jumps, the offset changes. Each offset holds for a segment of output time, and audio may meet
+the jump before the video does or after it.
 """
 
 import math
@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 from metrics.output import OutputStats
 from proxy.frame import Frame
-from proxy.outputs.sound.splitter import TimedAudio
+from proxy.outputs.sound.parser import TimedAudio
 from proxy.units import CLOCK_HZ
 
 SLACK_SECONDS = 0.005  # timestamps are rounded
-_MAX_SPANS = 128
+_MAX_SEGMENTS = 128
 _MAX_AUDIO_FRAMES = 512  # about ten seconds
 _STRAY_SECONDS = 3.0  # audio that has found no place while this much video passed never will
 
@@ -24,43 +24,40 @@ def end_of(frame: Frame) -> float:
 
 
 @dataclass
-class _Span:
+class _Segment:
     offset: float  # output time minus the sender's
     start: float
     end: float
 
 
-class Placement:
+class AvSync:
     def __init__(self, stats: OutputStats) -> None:
         self.placed: deque[TimedAudio] = deque()  # on the output's clock, in order; the caller takes them
         self.audio_end = -math.inf  # nothing more is placed before this
         self.video_time = 0.0
         self._stats = stats
-        self._spans: deque[_Span] = deque(maxlen=_MAX_SPANS)
+        self._segments: deque[_Segment] = deque(maxlen=_MAX_SEGMENTS)
         self._unplaced: deque[tuple[TimedAudio, float]] = deque()  # each with the video's time when it came
 
     def add_frame(self, frame: Frame) -> None:
         self.video_time = frame.timestamp
-        if self._spans:
-            self._spans[-1].end = end_of(frame)
+        if self._segments:
+            self._segments[-1].end = end_of(frame)
         if frame.source_timestamp is not None:
             offset = frame.timestamp - frame.source_timestamp / CLOCK_HZ
-            if not self._spans or abs(self._spans[-1].offset - offset) > SLACK_SECONDS:
-                self._begin_span(_Span(offset, frame.timestamp, end_of(frame)))
+            if not self._segments or abs(self._segments[-1].offset - offset) > SLACK_SECONDS:
+                if self._segments:
+                    self._segments[-1].end = frame.timestamp
+                self._segments.append(_Segment(offset, frame.timestamp, end_of(frame)))
         self._place()
 
     def add_audio(self, frames: list[TimedAudio]) -> None:
         self._unplaced.extend((frame, self.video_time) for frame in frames)
         self._place()
 
-    def _begin_span(self, span: _Span) -> None:
-        if self._spans:
-            self._spans[-1].end = span.start
-        self._spans.append(span)
-
     def _place(self) -> None:
-        while len(self._spans) > 1 and self._spans[0].end < self.audio_end - _STRAY_SECONDS:
-            self._spans.popleft()
+        while len(self._segments) > 1 and self._segments[0].end < self.audio_end - _STRAY_SECONDS:
+            self._segments.popleft()
         while self._unplaced:
             audio, came = self._unplaced[0]
             if (start := self._output_time(audio)) is not None:
@@ -75,9 +72,9 @@ class Placement:
     def _output_time(self, audio: TimedAudio) -> float | None:
         """The earliest time after the audio so far at which the video had this audio's timestamp."""
         earliest = self.audio_end - audio.duration / 2
-        for span in self._spans:
-            start = audio.start + span.offset
-            if max(span.start - audio.duration, earliest) <= start < span.end:
+        for segment in self._segments:
+            start = audio.start + segment.offset
+            if max(segment.start - audio.duration, earliest) <= start < segment.end:
                 return start
         return None
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import av
 
-from proxy.outputs.parcel import AudioFormat
+from proxy.outputs.content_package import AudioFormat
 from proxy.outputs.sound.framing import FRAME_SIZES, HEADER_BYTES, mpeg_layer
 from proxy.units import CLOCK_HZ, Audio
 
@@ -19,7 +19,7 @@ class TimedAudio(NamedTuple):
     duration: float
 
 
-class Splitter:
+class AudioParser:
     def __init__(self, codec: str) -> None:
         self.codec = codec
         self.format: AudioFormat | None = None  # that of the first sound frame

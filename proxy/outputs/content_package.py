@@ -19,9 +19,9 @@ class AudioFrame(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Parcel:
-    """A frame and the sound that goes with it. It is written whole or dropped whole."""
+class ContentPackage:
+    """A frame and the sound that goes with it, as in MXF. It is written whole or dropped whole."""
 
     frame: Frame
-    audio_format: AudioFormat | None = None  # the same for every parcel of a run
+    audio_format: AudioFormat | None = None  # the same for every package of a run
     audio: tuple[AudioFrame, ...] = ()
