@@ -14,13 +14,17 @@ PICTURE_REQUESTS = (
 )
 
 
-async def keep_busy(stream):
-    while True:
+def busy(stream):
+    """A `latest_frame` for a stream that has moved on each time that the page asks."""
+
+    def latest_frame(name):
         stream.network.packets_expected += 100
         stream.network.packets_lost["network"] += 4
         stream.repair.frames["clean"] += 1
         stream.output.latency_seconds.observe(0.007)
-        await asyncio.sleep(0.03)
+        return noise_frame() if name == stream.name else None
+
+    return latest_frame
 
 
 def look(url, stop_server):
@@ -41,13 +45,12 @@ def look(url, stop_server):
 
 async def test_the_page_shows_every_stream_with_its_picture_figures_and_charts():
     streams = [StreamStats(MARKUP), StreamStats("gate", trouble="<b>silent</b>")]
-    server = MetricsServer(streams, lambda: True, {MARKUP: noise_frame()}.get)
+    server = MetricsServer(streams, lambda: True, busy(streams[0]))
     await server.start("127.0.0.1", 0)
-    loop, busy = asyncio.get_running_loop(), asyncio.create_task(keep_busy(streams[0]))
+    loop = asyncio.get_running_loop()
     try:
         await asyncio.to_thread(
             look, server.url, lambda: asyncio.run_coroutine_threadsafe(server.stop(), loop).result()
         )
     finally:
-        busy.cancel()
         await server.stop()

@@ -4,6 +4,7 @@ import re
 import pytest
 
 from proxy import FrameState, UsageError, open_stream
+from tests.support.listening import until
 from tests.support.packets import rtp_stream
 from tests.support.pipeline import clip, send, without
 from tests.support.tools import ROOT, free_port
@@ -30,8 +31,7 @@ async def test_a_slow_reader_loses_the_oldest_frames():
     pictures, clean = clip()
     async with open_stream("rtp://127.0.0.1:0", buffer_frames=2) as stream:
         await asyncio.to_thread(send, {port_of(stream): rtp_stream(pictures)}, 4)
-        while stream.frames_dropped < 22:
-            await asyncio.sleep(0.01)
+        await until(lambda: stream.frames_dropped >= 22)
         stream.stop()
         frames = [frame async for frame in stream]
     assert all(same(frame.planes, planes) for frame, planes in zip(frames, clean[-2:], strict=True))

@@ -37,6 +37,13 @@ async def running(*command, **options):
         await process.wait()
 
 
+async def until(condition, seconds=PATIENCE_SECONDS):
+    """For a state that announces itself by no event."""
+    async with asyncio.timeout(seconds):
+        while not condition():
+            await asyncio.sleep(0.001)
+
+
 async def collect(source, count):
     datagrams = []
     async with asyncio.timeout(PATIENCE_SECONDS):

@@ -10,6 +10,7 @@ from functools import cache
 from metrics.stream import StreamStats
 from proxy.config.settings import StreamSettings
 from proxy.pipeline.offline import repair_datagrams
+from tests.support.frames import wait_until
 from tests.support.tools import ENVIRONMENT, MENDCAST
 from tests.support.video import decode, encode, moving_texture
 
@@ -55,10 +56,7 @@ def fetch(port, path):
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + PATIENCE_S
-    while not condition():
-        assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.05)
+    wait_until(condition, PATIENCE_S)
 
 
 @contextmanager

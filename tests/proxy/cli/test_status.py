@@ -3,6 +3,7 @@ import contextlib
 import logging
 import os
 import pty
+from itertools import chain, repeat
 
 import pytest
 
@@ -10,6 +11,7 @@ from metrics.stream import StreamStats
 from metrics.summary import Totals
 from proxy.cli import status
 from proxy.cli.status import RateLimit, Sample, StatusLine, describe
+from tests.support.listening import until
 
 
 @pytest.fixture(autouse=True)
@@ -23,12 +25,6 @@ async def shown(line):
     yield
     task.cancel()
     await asyncio.gather(task, return_exceptions=True)
-
-
-async def until(condition):
-    async with asyncio.timeout(30):
-        while not condition():
-            await asyncio.sleep(0.005)
 
 
 def busy_stream(name="default"):
@@ -81,14 +77,12 @@ async def test_on_a_terminal_log_lines_erase_the_status_and_nothing_wraps(monkey
         assert handler.formatter is None
 
 
-async def test_without_a_terminal_each_change_of_trouble_is_logged_once(tmp_path, caplog):
+async def test_without_a_terminal_each_change_of_trouble_is_logged_once(tmp_path, caplog, monkeypatch):
     caplog.set_level(logging.INFO)
-    stream = StreamStats(trouble="nothing arrives")
+    stream, troubles = StreamStats(), chain(["nothing arrives"] * 3, repeat(None))  # one for each refresh
+    monkeypatch.setattr(StreamStats, "trouble", property(lambda _: next(troubles)))
     with open(tmp_path / "log", "w") as file:
         async with shown(StatusLine([stream], file)):
-            await until(lambda: caplog.messages)
-            await asyncio.sleep(0.05)
-            stream.trouble = None
             await until(lambda: len(caplog.messages) > 1)
     assert caplog.messages == ["nothing arrives", "video is flowing"]
     assert (tmp_path / "log").read_text() == ""

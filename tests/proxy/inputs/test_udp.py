@@ -11,7 +11,7 @@ from proxy.errors import MendcastError, UsageError
 from proxy.inputs import base, sockets
 from proxy.inputs.live import InputSettings, open_input
 from proxy.transport.settings import Lane
-from tests.support.listening import PATIENCE_SECONDS, collect, free_ports
+from tests.support.listening import PATIENCE_SECONDS, collect, free_ports, until
 
 
 @pytest.fixture
@@ -50,9 +50,9 @@ def test_every_datagram_is_delivered_or_counted(run, sender, monkeypatch, cause)
         async with open_input("udp://127.0.0.1:0") as source, asyncio.timeout(PATIENCE_SECONDS):
             for _ in range(80):
                 sender.sendto(bytes(1000), source.address)
+            await until(lambda: source.collect_drops() or source._dropped[cause])
             received = dropped = 0
             while received + dropped < 80:
-                await asyncio.sleep(0.05)
                 batch = await source.read(monotonic())
                 received, dropped = received + len(batch.datagrams), dropped + batch.dropped.get(cause, 0)
         assert received + dropped == 80 and received and dropped

@@ -16,6 +16,7 @@ from proxy.config.file import Config, StreamConfig
 from proxy.inputs.datagram import Datagram
 from proxy.live.service import Service
 from proxy.outputs.group import OutputGroup
+from tests.support.listening import until
 from tests.support.packets import rtp_stream, ts_stream
 from tests.support.pipeline import PATIENCE_S, clip, fetch, mendcast, running_proxy, send, wait_for, without
 from tests.support.tools import free_port
@@ -114,8 +115,7 @@ async def test_all_streams_wait_for_their_players_at_once(monkeypatch):
     monkeypatch.setattr("gc.freeze", lambda: None)
     service = Service(Config(tuple(StreamConfig(f"s{n}", "rtp://127.0.0.1:0") for n in range(count))))
     running = asyncio.create_task(service.run())
-    while not (service.ready or running.done()):
-        await asyncio.sleep(0.05)
+    await until(lambda: service.ready or running.done(), PATIENCE_S)
     service.stop()
     await running
     assert not together.broken

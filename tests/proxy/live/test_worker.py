@@ -1,4 +1,3 @@
-import time
 from types import SimpleNamespace
 
 from metrics.repair import RepairStats
@@ -22,9 +21,10 @@ def stream(pool, take):
     return Worker(SimpleNamespace(take=take, pause=lambda: None, finish=lambda: None), pool, stats), stats
 
 
-def test_a_heavy_stream_takes_turns_with_a_light_one():
+def test_a_heavy_stream_takes_turns_with_a_light_one(monkeypatch):
     pool, order = Pool(), []
-    heavy, _ = stream(pool, lambda unit: (order.append("heavy"), time.sleep(0.006)))
+    monkeypatch.setattr(worker, "time", SimpleNamespace(monotonic=lambda: 0.006 * order.count("heavy")))
+    heavy, _ = stream(pool, lambda unit: order.append("heavy"))
     light, _ = stream(pool, lambda unit: order.append("light"))
     for _ in range(3):
         heavy.submit([Unit(b"x")])

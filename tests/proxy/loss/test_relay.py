@@ -1,4 +1,3 @@
-import asyncio
 import signal
 import subprocess
 import threading
@@ -13,19 +12,18 @@ from proxy.loss.link import Link
 from proxy.loss.model import parse_model
 from proxy.loss.relay import Relay
 from proxy.loss.trace import read_trace
+from tests.support.listening import until
 from tests.support.tools import ENVIRONMENT, MENDCAST, free_port
 from tests.support.trial import address_of, drain, listener, transmission
 
 
 @contextmanager
-def relay_to(address, model, seed=0):
+def relay_to(address, link):
     """Gives the address to send to."""
     stop = threading.Event()
     with listener() as entrance, Target(parse_endpoint(address)) as target:
         entrance.settimeout(None)
-        thread = threading.Thread(
-            target=Relay(entrance, target, Link(parse_model(model), seed)).run, args=[stop.is_set]
-        )
+        thread = threading.Thread(target=Relay(entrance, target, link).run, args=[stop.is_set])
         thread.start()
         try:
             yield entrance.getsockname()
@@ -37,22 +35,21 @@ def relay_to(address, model, seed=0):
 @pytest.mark.parametrize("model", ["15%", "25%,burst=3,duplicate=10%,jitter=2ms", "15%,reorder=20%,hold=2ms"])
 async def test_the_lost_packet_metric_equals_what_the_relay_dropped(model, tmp_path):
     datagrams = transmission("drone").datagrams
+    link = Link(parse_model(f"{model},record={tmp_path / 'lost'}"), 3)
     async with open_stream("rtp://127.0.0.1:0", method="copy", reorder_ms=5000) as stream:
-        with relay_to(stream.address, f"{model},record={tmp_path / 'lost'}", 3) as entrance, listener() as sender:
-            for datagram in datagrams:
+        with relay_to(stream.address, link) as entrance, listener() as sender:
+            for sent, datagram in enumerate(datagrams, 1):
                 sender.sendto(datagram.data, entrance)
-                await asyncio.sleep(0.001)
+                await until(lambda sent=sent: link.offered == sent)
         arrivals = len(list(Link(parse_model(model), 3).carry(datagrams)))
-        async with asyncio.timeout(30):
-            while stream.stats.network.packets_received < arrivals:
-                await asyncio.sleep(0.01)
+        await until(lambda: stream.stats.network.packets_received >= arrivals)
     between = [run for run in read_trace(tmp_path / "lost") if run.start > 0 and run.stop < len(datagrams)]
     assert stream.stats.network.packets_lost.total() == sum(map(len, between)) > 5
 
 
 def test_only_the_receivers_answers_go_back_to_the_sender():
     with listener() as sender, listener() as receiver, listener() as stranger:
-        with relay_to(address_of(receiver), "delay=5ms") as entrance:
+        with relay_to(address_of(receiver), Link(parse_model("delay=5ms"))) as entrance:
             sender.sendto(b"media", entrance)
             data, relay = receiver.recvfrom(100)
             stranger.sendto(b"stray", relay)

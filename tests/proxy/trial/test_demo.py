@@ -1,6 +1,6 @@
 import re
 import subprocess
-import time
+import threading
 
 import pytest
 from PIL import Image
@@ -10,7 +10,7 @@ from proxy.loss.link import Link
 from proxy.loss.model import parse_model
 from proxy.pipeline.offline import repair_datagrams
 from proxy.repair.loop import RepairLoop
-from proxy.trial.loopback import through_proxy
+from proxy.trial import loopback
 from tests.support.tools import ENVIRONMENT, MENDCAST
 from tests.support.trial import decode_file, transmission, write_clip
 from tests.support.video import same
@@ -30,9 +30,24 @@ def test_the_demo_ends_by_itself_with_a_better_picture_than_libavcodecs(tmp_path
 async def test_a_proxy_that_cannot_keep_up_gives_the_same_frames(monkeypatch):
     received = transmission("drone").through(Link(parse_model("10%"), 1))
     expected = list(repair_datagrams(received))
-    take = RepairLoop.take
-    monkeypatch.setattr(RepairLoop, "take", lambda loop, event: (time.sleep(0.025), take(loop, event)))
-    live = await through_proxy(received, "auto")
+    take, send, until_idle, may_work = RepairLoop.take, loopback._send, loopback._until_idle, threading.Event()
+
+    async def work_only_while_the_sender_waits(stats):
+        may_work.set()
+        waited_s = await until_idle(stats)
+        may_work.clear()
+        return waited_s
+
+    async def send_and_release(*arguments):
+        try:
+            return await send(*arguments)
+        finally:
+            may_work.set()
+
+    monkeypatch.setattr(RepairLoop, "take", lambda loop, event: may_work.wait() and take(loop, event))
+    monkeypatch.setattr(loopback, "_until_idle", work_only_while_the_sender_waits)
+    monkeypatch.setattr(loopback, "_send", send_and_release)
+    live = await loopback.through_proxy(received, "auto")
     assert all(same(a.planes, b.planes) for a, b in zip(expected, live.frames, strict=True))
     assert live.waited_s > 0
 

@@ -5,6 +5,7 @@ import socket
 import ssl
 import subprocess
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
 
@@ -119,12 +120,13 @@ async def test_a_camera_that_stalls_is_called_again(monkeypatch):
 
 
 async def test_retries_back_off_while_the_stream_is_not_there(monkeypatch):
-    delays, sleep = [], asyncio.sleep
+    delays = []
     monkeypatch.setattr(client, "LONGEST_RETRY_SECONDS", 0.04)
-    monkeypatch.setattr(asyncio, "sleep", lambda seconds: delays.append(seconds) or sleep(seconds))
+    hurried = {**vars(asyncio), "sleep": lambda seconds: delays.append(seconds) or asyncio.sleep(0)}
+    monkeypatch.setattr(client, "asyncio", SimpleNamespace(**hurried))
     async with Camera(DESCRIBE=[(404, [], "")] * 3 + [(503, [], "")]) as camera:
         listener = await watch(camera.url, TCP)
-    assert delays[:4] == [0.01, 0.02, 0.04, 0.04]
+    assert delays == [0.01, 0.02, 0.04, 0.04]
     assert any("no stream at" in trouble for trouble in listener.troubles)
 
 
