@@ -14,7 +14,7 @@ from functools import partial
 from metrics.stream import StreamStats
 from proxy.config.file import Config, StreamConfig
 from proxy.config.paths import check_paths
-from proxy.errors import MendcastError, UsageError
+from proxy.errors import MendcastError, UsageError, log_bug
 from proxy.frame import Frame
 from proxy.live.runtime import end_start_up, open_pool, prepare_kernels, threads_for_a_picture
 from proxy.live.stream import LiveStream
@@ -95,8 +95,10 @@ class _Member:
                 write_report(self.config.report, self.stats)
 
     def _fail(self, error: Exception) -> None:
-        known = error if isinstance(error, MendcastError) else MendcastError(f"internal error: {error!r}")
-        self.failure, self.stats.trouble = known, str(known)
+        if not isinstance(error, MendcastError):
+            log_bug(log, f"stream {self.config.name} has failed", error)
+            error = MendcastError(f"internal error: {error!r}")
+        self.failure, self.stats.trouble = error, str(error)
 
 
 class Service:

@@ -13,8 +13,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from proxy.config.file import Config, StreamConfig
+from proxy.errors import MendcastError
 from proxy.inputs.datagram import Datagram
 from proxy.live.service import Service
+from proxy.live.stream import LiveStream
 from proxy.outputs.group import OutputGroup
 from tests.support.listening import until
 from tests.support.packets import rtp_stream, ts_stream
@@ -119,3 +121,14 @@ async def test_all_streams_wait_for_their_players_at_once(monkeypatch):
     service.stop()
     await running
     assert not together.broken
+
+
+async def test_our_own_bug_is_logged_with_one_traceback(monkeypatch, caplog):
+    async def run(*_):
+        raise KeyError("bug")
+
+    monkeypatch.setattr(LiveStream, "run", run)
+    monkeypatch.setattr("gc.freeze", lambda: None)
+    with pytest.raises(MendcastError, match="internal error: KeyError"):
+        await Service(Config(tuple(StreamConfig(name, "rtp://127.0.0.1:0") for name in "ab"))).run()
+    assert [bool(record.exc_info) for record in caplog.records if "bug" in record.message] == [True, False]
