@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 from conceal.canvas import Canvas
 from conceal.kernels.predict import paint
+from conceal.loader import DEFAULT_SPATIAL, DEFAULT_TEMPORAL, SPATIAL, TEMPORAL, load
 from conceal.method import Effort, Method
 from conceal.motion import Motion, clear_lost
 from conceal.picture import Picture
-from conceal.registry import DEFAULT_SPATIAL, DEFAULT_TEMPORAL, SPATIAL, TEMPORAL, load
 
 
 class Combined(Method):

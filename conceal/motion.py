@@ -1,4 +1,4 @@
-"""What a temporal method works on: one field of vectors that all point at one reference.
+"""What a temporal method works on: one field of motion vectors that all point at one reference.
 
 The papers know one reference. Real streams have several, so each received vector is scaled to the distance
 of the one in use; of a block's two, the one that points the same way in time is taken.
@@ -11,7 +11,7 @@ import numpy as np
 from conceal.canvas import padded
 from conceal.jit import kernel
 from conceal.lazy import lazy
-from conceal.picture import BLOCKS_PER_MACROBLOCK, MACROBLOCK, Picture, Syntax
+from conceal.picture import BLOCKS_PER_MACROBLOCK, MACROBLOCK, Picture, Syntax, X, Y
 
 QUARTERS = 4  # vector units in a luma sample
 _LIMIT = 32767  # of a vector or a distance in `Syntax`
@@ -94,6 +94,6 @@ def _gather(
                 continue
             slot = 1 if first == 0 or first < 0 < second else 0
             scale = distance / distances[slot, y, x]
-            vectors[y, x, 0] = np.rint(coded[slot, y, x, 0] * scale)
-            vectors[y, x, 1] = np.rint(coded[slot, y, x, 1] * scale)
+            vectors[y, x, X] = np.rint(coded[slot, y, x, X] * scale)
+            vectors[y, x, Y] = np.rint(coded[slot, y, x, Y] * scale)
             known[y, x] = True

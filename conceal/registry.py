@@ -5,23 +5,22 @@ line of its docstring is its summary, and the paragraph that starts with "Source
 """
 
 import ast
-import importlib
 import pkgutil
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING
+
+from conceal.loader import DEFAULT_SPATIAL, DEFAULT_TEMPORAL, SPATIAL, TEMPORAL, load
 
 if TYPE_CHECKING:
     from conceal.method import Method
 
-TEMPORAL = "temporal"
-SPATIAL = "spatial"
-DEFAULT_TEMPORAL = "atm"
-DEFAULT_SPATIAL = "intra-mode"
+__all__ = ["DEFAULT_SPATIAL", "DEFAULT_TEMPORAL", "SPATIAL", "TEMPORAL", "WHOLE", "Entry"]
+__all__ += ["check", "create", "entries", "load", "names"]
+
 # Methods that repair every kind of picture by rules of their own, and so take no partner.
 WHOLE = {
-    "auto": "Motion history, border matching and blending; the default.",
+    "auto": "Motion history, boundary matching and OBMC; the default.",
     "copy": "The same place in the nearest picture, for intra pictures too.",
 }
 
@@ -72,16 +71,13 @@ def _split(name: str) -> tuple[str, str]:
     return first, second
 
 
-def load(kind: str, name: str) -> ModuleType:
-    return importlib.import_module(f"conceal.{kind}.{name.replace('-', '_')}")
-
-
 def create(name: str) -> "Method":
     """The method called "auto", "copy" or "TEMPORAL+SPATIAL". A half that is left out is atm or intra-mode."""
     check(name)
     if name == "auto":
-        method: Method = importlib.import_module("conceal.auto.method").Auto()
-        return method
+        from conceal.auto.method import Auto
+
+        return Auto()
     from conceal.combined import Combined, Copy
 
     return Copy() if name == "copy" else Combined(*_split(name))

@@ -15,8 +15,9 @@ from unittest.mock import patch
 import numpy as np
 
 from conceal.auto import network
+from conceal.auto.evidence import EXCESS, MATCHING_ERRORS
 from conceal.auto.method import Auto
-from conceal.auto.plan import Plan
+from conceal.auto.plan import RepairPlan
 from conceal.auto.site import Trait
 from conceal.method import Effort
 from conceal.picture import Picture
@@ -48,12 +49,12 @@ class Variant(Auto):
 
     def __post_init__(self) -> None:
         model = {name: array.copy() for name, array in network.stored().items()}
-        model["traits"][: Trait.TEXTURE] *= self.matching
+        model["traits"][[*MATCHING_ERRORS, *EXCESS, Trait.BILATERAL_EXCESS]] *= self.matching
         super().__init__(model)
         self.scores: list[Score] = []
         self.cpu_s, self.macroblocks = 0.0, 0
 
-    def plan(self, picture: Picture, effort: Effort, hindsight: bool = False) -> Plan:
+    def plan(self, picture: Picture, effort: Effort, hindsight: bool = False) -> RepairPlan:
         return replace(super().plan(picture, min(effort, self.effort), hindsight), **self.changes)
 
     def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:

@@ -8,27 +8,20 @@ from conceal.auto import network
 from conceal.auto.border import NO_EDGE, RESIDUAL
 from conceal.auto.candidates import compress, nearness
 from conceal.auto.search import grey_level
-from conceal.auto.site import FACTS, OUTCOMES, Outcome, Term
+from conceal.auto.site import CURRENT, FACTS, OUTCOMES, Cue, Outcome, Term
 from conceal.jit import kernel
 from conceal.kernels.lanes import LANES
 from conceal.parts import inline
 from conceal.picture import MACROBLOCK
 
-# Inputs are the sites' facts and outcomes, then four for each edge, then six for the picture.
-_EDGES_AT = FACTS + OUTCOMES
-_PER_EDGE = 4
-_PICTURE_AT = _EDGES_AT + 2 * _PER_EDGE
-INPUTS = _PICTURE_AT + 6
+INPUTS = FACTS + OUTCOMES + len(Cue)
+_EDGE_CUES = (  # by side
+    (Cue.ABOVE_MISS.value, Cue.ABOVE_OFFSET.value, Cue.ABOVE_CONTRAST.value, Cue.ABOVE_NEARNESS.value),
+    (Cue.BELOW_MISS.value, Cue.BELOW_OFFSET.value, Cue.BELOW_CONTRAST.value, Cue.BELOW_NEARNESS.value),
+)
 _SPATIAL_FLOOR = 0.02  # a smaller share of spatial interpolation only greys the picture
 _SPATIAL_SIZE = 20.0
 _CHROMA_CALM = 3.0  # chroma changes about this much less than luma
-_SIGNS_OF_CHANGE = [
-    FACTS + Outcome.DISPERSION,
-    FACTS + Outcome.SPEED,
-    FACTS + Outcome.TRAJECTORY,
-    _EDGES_AT,
-    _EDGES_AT + _PER_EDGE,
-]
 
 
 def inputs_for(
@@ -53,9 +46,11 @@ def scales(inputs: np.ndarray, second_time: float) -> np.ndarray:
 
     It is 0 where nothing moves and everything matches, so that a still picture stays exact.
     """
-    doubt = np.clip(4 * inputs[:, _SIGNS_OF_CHANGE].sum(axis=1) - 0.2, 0, 1)
+    outcome = inputs[:, FACTS:]
+    motion = outcome[:, Outcome.DISPERSION] + outcome[:, Outcome.SPEED] + outcome[:, Outcome.BILATERAL]
+    doubt = np.clip(4 * (motion + inputs[:, Cue.ABOVE_MISS] + inputs[:, Cue.BELOW_MISS]) - 0.2, 0, 1)
     result = np.repeat(doubt[:, None], len(Term), axis=1)
-    time = 1 + inputs[:, FACTS + Outcome.SECOND_SHARE] * (second_time - 1)
+    time = 1 + outcome[:, Outcome.SECOND_SHARE] * (second_time - 1)
     result[:, Term.TREND] *= 0 if second_time == 1 else np.clip(time / (second_time - 1), -4, 4)
     return result
 
@@ -83,14 +78,16 @@ def choose(
 
 def _sizes(inputs: np.ndarray) -> np.ndarray:
     """Roughly how large each term is, in grey levels, as [batch, term, lane]."""
+    texture = _expand(inputs[:, FACTS:][:, Outcome.TEXTURE])
+    edges = sum(_expand(inputs[:, miss]) * inputs[:, near] ** 2 for miss, _, _, near in _EDGE_CUES) / 2
+    sizes = {Term.SOFT: texture / 3, Term.SOFTER: texture / 2, Term.SEAM: edges, Term.SHADE: edges}
+    sizes[Term.TONE], sizes[Term.TREND] = _expand(inputs[:, Cue.TONE_OFFSET]), _expand(inputs[:, Cue.TREND_OFFSET])
+    sizes[Term.SPATIAL] = np.full_like(texture, _SPATIAL_SIZE)
+    return np.stack([sizes[term] for term in Term], axis=1)
 
-    def plain(index: int) -> np.ndarray:
-        return (np.exp2(4 * inputs[:, index]) - 1) / 4
 
-    texture = plain(FACTS + Outcome.TEXTURE)
-    edges = sum(plain(at) * inputs[:, at + 3] ** 2 for at in (_EDGES_AT, _EDGES_AT + _PER_EDGE)) / 2
-    tone, trend = plain(_PICTURE_AT + 2), plain(_PICTURE_AT + 4)
-    return np.stack([texture / 3, texture / 2, edges, edges, tone, trend, np.full_like(tone, _SPATIAL_SIZE)], axis=1)
+def _expand(compressed: np.ndarray) -> np.ndarray:
+    return (np.exp2(4 * compressed) - 1) / 4
 
 
 @kernel
@@ -105,8 +102,7 @@ def _gather(
     tones: np.ndarray,
     inputs: np.ndarray,
 ) -> None:
-    tone, level, count, across = tones[0], grey_level(lumas[0]), 0, max(MACROBLOCK // size, 1)
-    changes = (tone.border.offset / level, 64.0 * tone.border.gain, tone.trend.offset / level, 64.0 * tone.trend.gain)
+    tone, level, count, across = tones[0], grey_level(lumas[CURRENT]), 0, max(MACROBLOCK // size, 1)
     for row in range(lost.shape[0]):
         for column in range(lost.shape[1]):
             if not lost[row, column]:
@@ -117,15 +113,17 @@ def _gather(
                     site = sites[indices[row * MACROBLOCK // size + y, column * MACROBLOCK // size + x]]
                     _add_share(site.facts, 1 / across**2, own)
                     _add_share(site.outcome, 1 / across**2, own[FACTS:])
-            for side in range(2):
-                end, at = ends[row, column, side], _EDGES_AT + side * _PER_EDGE
+            for side, (miss, offset, contrast, near) in enumerate(_EDGE_CUES):
+                end = ends[row, column, side]
                 if end != NO_EDGE:
                     edge = edges[end, column, side]
-                    own[at], own[at + 1] = compress(edge.miss / level), compress(abs(edge.means[RESIDUAL]) / level)
-                    own[at + 2], own[at + 3] = compress(edge.contrast / level), nearness(abs(end - row) * MACROBLOCK)
-            own[_PICTURE_AT], own[_PICTURE_AT + 1] = compress(tone.miss / level), compress(tone.contrast / level)
-            for index, change in enumerate(changes):
-                own[_PICTURE_AT + 2 + index] = compress(abs(change))
+                    own[miss], own[offset] = compress(edge.miss / level), compress(abs(edge.means[RESIDUAL]) / level)
+                    own[contrast], own[near] = compress(edge.contrast / level), nearness(abs(end - row) * MACROBLOCK)
+            own[Cue.MISS.value], own[Cue.CONTRAST.value] = compress(tone.miss / level), compress(tone.contrast / level)
+            own[Cue.TONE_OFFSET.value] = compress(abs(tone.border.offset / level))
+            own[Cue.TONE_GAIN.value] = compress(abs(64.0 * tone.border.gain))
+            own[Cue.TREND_OFFSET.value] = compress(abs(tone.trend.offset / level))
+            own[Cue.TREND_GAIN.value] = compress(abs(64.0 * tone.trend.gain))
 
 
 @inline

@@ -3,12 +3,16 @@
 import numpy as np
 
 from conceal.auto.flow import at
-from conceal.auto.site import SUPPORTERS, Candidate, Job, Site, Trait, X, Y
+from conceal.auto.site import Candidate, Job, MvField, Site, Trait
 from conceal.kernels.lanes import LANES, greatest, load, maximum, minimum, root, splat, store
 from conceal.kernels.memory import aligned
 from conceal.parts import inline, inner
+from conceal.picture import X, Y
 
-# Sixteen places around a site, in cells, and how much each counts.
+SUPPORTERS = (MvField.OWN.value, MvField.PAST.value, MvField.LATER.value)
+CLOSE_SUPPORT = (Trait.OWN_CLOSE.value, Trait.PAST_CLOSE.value, Trait.LATER_CLOSE.value)
+LOOSE_SUPPORT = (Trait.OWN_LOOSE.value, Trait.PAST_LOOSE.value, Trait.LATER_LOOSE.value)
+# Sixteen neighbours around a site, in cells, and how much each counts.
 _DOWN = np.array([0, -1, 1, 0, 0, -1, -1, 1, 1, -2, 2, 0, 0, 0, 0, 3])
 _RIGHT = np.array([0, 0, 0, -1, 1, -1, 1, -1, 1, 0, 0, -2, 2, -3, 3, 0])
 _NEARNESS = (1 / (1 + 0.5 * np.hypot(_DOWN, _RIGHT))).astype(np.float32)
@@ -23,21 +27,19 @@ def new_pool() -> np.ndarray:
 
 @inner
 def look_around(job: Job, fields: np.ndarray, site: Site, pool: np.ndarray) -> None:
-    """Fill `pool` from the fields, and take the AROUND candidates from it."""
+    """Fill `pool` from the fields, and take the NEARBY candidates from it."""
     for index, field in enumerate(SUPPORTERS):
-        for place in range(LANES):
-            flow, entry = at(fields[field], site.row + _DOWN[place], site.column + _RIGHT[place]), index * LANES + place
+        for lane in range(LANES):
+            flow, entry = at(fields[field], site.row + _DOWN[lane], site.column + _RIGHT[lane]), index * LANES + lane
             pool[X, entry], pool[Y, entry] = flow.x, flow.y
-            pool[_WEIGHT, entry], pool[_NOVELTY, entry] = min(flow.trust, 1) * _NEARNESS[place], _WHOLLY_NEW
+            pool[_WEIGHT, entry], pool[_NOVELTY, entry] = min(flow.trust, 1) * _NEARNESS[lane], _WHOLLY_NEW
     for lane in range(Candidate.REFINED.value):
-        if lane >= Candidate.AROUND.value:
+        if lane >= Candidate.NEARBY_A.value:
             entry = _most_novel(pool)
             site.vectors[X, lane], site.vectors[Y, lane] = pool[X, entry], pool[Y, entry]
         for start in range(0, pool.shape[1], LANES):
-            apart = abs(load(pool, X, start) - site.vectors[X, lane]) + abs(
-                load(pool, Y, start) - site.vectors[Y, lane]
-            )
-            store(pool, _NOVELTY, start, minimum(load(pool, _NOVELTY, start), apart))
+            across, down = load(pool, X, start) - site.vectors[X, lane], load(pool, Y, start) - site.vectors[Y, lane]
+            store(pool, _NOVELTY, start, minimum(load(pool, _NOVELTY, start), abs(across) + abs(down)))
     site.vectors[X, Candidate.REFINED.value] = site.vectors[Y, Candidate.REFINED.value] = 0
     _count_support(site, pool)
 
@@ -63,5 +65,5 @@ def _count_support(site: Site, pool: np.ndarray) -> None:
             apart = abs(x - pool[X, entry]) + abs(y - pool[Y, entry])
             close += maximum(1 - apart * (1 / _CLOSE), 0) * pool[_WEIGHT, entry]
             loose += maximum(1 - apart * (1 / _LOOSE), 0) * pool[_WEIGHT, entry]
-        store(site.traits, Trait.SUPPORT.value + 2 * index, 0, root(close) * 0.5)
-        store(site.traits, Trait.SUPPORT.value + 2 * index + 1, 0, root(loose) * 0.5)
+        store(site.traits, CLOSE_SUPPORT[index], 0, root(close) * 0.5)
+        store(site.traits, LOOSE_SUPPORT[index], 0, root(loose) * 0.5)

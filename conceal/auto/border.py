@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from conceal.auto.blend import MARGIN
+from conceal.auto.obmc import MARGIN
+from conceal.auto.site import CURRENT, FIRST, SECOND
 from conceal.jit import kernel
 from conceal.kernels.blocks import first_lanes
 from conceal.kernels.lanes import LANES, Lanes, load, shift, splat, store, total
@@ -49,10 +50,10 @@ def find_ends(lost: np.ndarray, ends: np.ndarray) -> None:
 
 @kernel
 def inspect(
-    planes: np.ndarray, lost: np.ndarray, ends: np.ndarray, canvas: np.ndarray, edges: np.ndarray, tones: np.ndarray
+    planes: np.ndarray, lost: np.ndarray, ends: np.ndarray, blended: np.ndarray, edges: np.ndarray, tones: np.ndarray
 ) -> None:
     """Fill `edges[row, column, side]` at the ends of runs, and `tones[0]`, from a plane and its two references."""
-    plane, tone = planes[0], tones[0]
+    plane, tone = planes[CURRENT], tones[0]
     height, width = MACROBLOCK >> plane.shift_y, MACROBLOCK >> plane.shift_x
     count = predicted = residual = square = product = miss = contrast = 0.0
     for row in range(lost.shape[0]):
@@ -60,13 +61,13 @@ def inspect(
             for side in range(2 if lost[row, column] else 0):
                 if ends[row, column, side] == row:
                     edge = edges[row, column, side]
-                    _measure_edge(plane, canvas, (row + side) * height + side - 1, 2 * side - 1, column * width, edge)
+                    _measure_edge(plane, blended, (row + side) * height + side - 1, 2 * side - 1, column * width, edge)
                     value, change = edge.means[RECEIVED] - edge.means[RESIDUAL], edge.means[RESIDUAL]
                     count, predicted, residual = count + 1, predicted + value, residual + change
                     square, product = square + value * value, product + value * change
                     miss, contrast = miss + edge.miss, contrast + edge.contrast
-    mean, deviation = _statistics(planes[1])
-    older_mean, older_deviation = _statistics(planes[2])
+    mean, deviation = _statistics(planes[FIRST])
+    older_mean, older_deviation = _statistics(planes[SECOND])
     stiffness = (plane.peak / 16) ** 2
     tone.trend.offset, tone.trend.pivot = mean - older_mean, mean
     tone.trend.gain = (deviation - older_deviation) * deviation / (deviation * deviation + stiffness / 16)
@@ -85,13 +86,13 @@ def _smoothed(values: Lanes, inside: Lanes) -> Lanes:
 
 
 @inner
-def _measure_edge(plane: Plane, canvas: np.ndarray, y: int, outward: int, x: int, edge: Any) -> None:
+def _measure_edge(plane: Plane, blended: np.ndarray, y: int, outward: int, x: int, edge: Any) -> None:
     """Row `y` is the received one that touches the hole."""
     count = max(min(MACROBLOCK >> plane.shift_x, plane.width - x), 1)
     inside = first_lanes(count)
     near, far = read(plane, y, x), read(plane, y + outward, x)
-    residual = 0.7 * (near - load(canvas, MARGIN + y, MARGIN + x))
-    residual = (residual + 0.3 * (far - load(canvas, MARGIN + y + outward, MARGIN + x))) * inside
+    residual = 0.7 * (near - load(blended, MARGIN + y, MARGIN + x))
+    residual = (residual + 0.3 * (far - load(blended, MARGIN + y + outward, MARGIN + x))) * inside
     store(edge.lines, RECEIVED, 0, _smoothed(near, inside))
     store(edge.lines, RESIDUAL, 0, _smoothed(residual, inside))
     edge.means[RECEIVED], edge.means[RESIDUAL] = total(near * inside) / count, total(residual) / count

@@ -1,4 +1,4 @@
-"""Camera motion: a robust affine fit to a motion field, or to the difference between two."""
+"""Global (camera) motion estimation: a robust affine fit to a motion field, or to the difference between two."""
 
 from typing import Any
 
@@ -7,9 +7,11 @@ import numpy as np
 from conceal.auto.flow import length
 from conceal.jit import kernel
 from conceal.parts import inline, inner
+from conceal.picture import X, Y
 
-# A vector is `terms[axis] . (1, u, v)`, where u and v are a cell's place as a share of the picture's width.
+# A vector is `terms[axis] . (1, u, v)`, where u and v are a cell's position as a share of the picture's width.
 AFFINE = np.dtype([("terms", np.float64, (2, 3)), ("error", np.float64), ("still", np.float64)])
+_ONE, _U, _V = range(3)
 Affine = Any  # one record
 
 _SAMPLES = 300
@@ -21,8 +23,8 @@ _ERROR_CAP = 8.0
 
 @inline
 def evaluate(affine: Affine, field: np.ndarray, row: int, column: int) -> tuple[float, float]:
-    u, v, terms = column / field.shape[1], row / field.shape[1], affine.terms
-    return terms[0, 0] + terms[0, 1] * u + terms[0, 2] * v, terms[1, 0] + terms[1, 1] * u + terms[1, 2] * v
+    u, v, x, y = column / field.shape[1], row / field.shape[1], affine.terms[X], affine.terms[Y]
+    return x[_ONE] + x[_U] * u + x[_V] * v, y[_ONE] + y[_U] * u + y[_V] * v
 
 
 def fit(field: np.ndarray, base: np.ndarray | None, affine: np.ndarray) -> None:
@@ -53,12 +55,12 @@ def _fit(field: np.ndarray, base: np.ndarray, base_share: float, points: np.ndar
     for tolerance in _TOLERANCES:
         terms, affine.error = affine.terms, 0.0
         for i in range(count):
-            miss_x = x[i] - terms[0, 0] - terms[0, 1] * u[i] - terms[0, 2] * v[i]
-            miss = length(miss_x, y[i] - terms[1, 0] - terms[1, 1] * u[i] - terms[1, 2] * v[i])
+            miss_x = x[i] - terms[X, _ONE] - terms[X, _U] * u[i] - terms[X, _V] * v[i]
+            miss = length(miss_x, y[i] - terms[Y, _ONE] - terms[Y, _U] * u[i] - terms[Y, _V] * v[i])
             weights[i] = 1 / (1 + (miss / tolerance) ** 2) ** 2
             affine.error += min(miss, _ERROR_CAP) / count
         for axis in range(2 if count else 0):
-            _regress(u, v, points[2 + axis], weights, count, terms[axis])
+            _regress(u, v, x if axis == X else y, weights, count, terms[axis])
 
 
 @inner
@@ -72,5 +74,5 @@ def _regress(u: np.ndarray, v: np.ndarray, z: np.ndarray, weights: np.ndarray, c
     su, sv, sz = su / total, sv / total, sz / total
     uu, uv, vv = uu / total - su * su + _STIFFNESS, uv / total - su * sv, vv / total - sv * sv + _STIFFNESS
     uz, vz, determinant = uz / total - su * sz, vz / total - sv * sz, uu * vv - uv * uv
-    terms[1], terms[2] = (uz * vv - vz * uv) / determinant, (vz * uu - uz * uv) / determinant
-    terms[0] = sz - terms[1] * su - terms[2] * sv
+    terms[_U], terms[_V] = (uz * vv - vz * uv) / determinant, (vz * uu - uz * uv) / determinant
+    terms[_ONE] = sz - terms[_U] * su - terms[_V] * sv

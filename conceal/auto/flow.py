@@ -1,4 +1,4 @@
-"""Motion fields on the cell grid, made from any picture's vectors.
+"""Motion vector extrapolation: fields of vectors on the cell grid, made from any picture's.
 
 A field's vectors are in luma samples, and all span the same time: from the damaged picture to its first reference.
 """
@@ -10,7 +10,7 @@ import numpy as np
 
 from conceal.jit import kernel
 from conceal.parts import inline, inner
-from conceal.picture import BLOCK, BLOCKS_PER_MACROBLOCK, Picture
+from conceal.picture import BLOCK, BLOCKS_PER_MACROBLOCK, Picture, X, Y
 
 FLOW = np.dtype(
     [
@@ -67,9 +67,9 @@ def _imply(
                 if distances[near, y, x] != offset:
                     continue
                 to_far, to_near = vectors_qpel[far, row, column], vectors_qpel[near, y, x]
-                y, x = (row * BLOCK + to_near[1] // 4) // size, (column * BLOCK + to_near[0] // 4) // size
+                y, x = (row * BLOCK + to_near[Y] // 4) // size, (column * BLOCK + to_near[X] // 4) // size
                 if 0 <= y < field.shape[0] and 0 <= x < field.shape[1]:
-                    across, along = np.float64(to_far[0]) - to_near[0], np.float64(to_far[1]) - to_near[1]
+                    across, along = np.float64(to_far[X]) - to_near[X], np.float64(to_far[Y]) - to_near[Y]
                     _vote(field[y, x], limit(across * scale), limit(along * scale), 0.5 if down | right else 4.0, 1.0)
                 if down == 0 and right == 0:
                     break
@@ -94,8 +94,8 @@ def _project(
             recovered = lost[row // BLOCKS_PER_MACROBLOCK, column // BLOCKS_PER_MACROBLOCK]
             if (first == 0 and second == 0) or (recovered and offset == 0):
                 continue
-            speed_x, shift_x = _trajectory(vectors_qpel[:, row, column, 0], first, second, offset)
-            speed_y, shift_y = _trajectory(vectors_qpel[:, row, column, 1], first, second, offset)
+            speed_x, shift_x = _trajectory(vectors_qpel[:, row, column, X], first, second, offset)
+            speed_y, shift_y = _trajectory(vectors_qpel[:, row, column, Y], first, second, offset)
             y = ((row + middle) * BLOCK + shift_y) * scale
             x = ((column + middle) * BLOCK + shift_x) * scale
             if 0 <= y < field.shape[0] and 0 <= x < field.shape[1]:

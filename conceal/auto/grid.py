@@ -11,14 +11,15 @@ from conceal.parts import inline, inner
 from conceal.picture import MACROBLOCK
 
 MAX_OVERLAP = 16  # samples that the windows of adjacent cells share
-RING = 4  # rows or columns of received samples that are matched beside a hole
+LINES = 4  # rows or columns of received samples that are matched beside a hole
 SIDE_REACH = 2  # macroblocks
 NEAR_SAMPLES = 24  # how far from a site a cell's motion is still used
 ABOVE, BELOW, BESIDE = range(3)
-NO_PROBE = 1 << 14
+ROW, COLUMN = range(2)  # of a cell's position
+ABSENT = 1 << 14
 
-# A strip of received samples: lanes `first` to `end` of `rows` rows, `distance` samples from the cell's centre.
-PROBE = np.dtype([(name, np.int32) for name in ("top", "left", "rows", "first", "end", "distance")])
+# Received samples for boundary matching: lanes `first` to `end` of `rows` rows, `distance` from the cell's centre.
+STRIP = np.dtype([(name, np.int32) for name in ("top", "left", "rows", "first", "end", "distance")])
 CELL = np.dtype([("site", np.bool_), ("near", np.bool_), ("whole", np.bool_), ("lost", np.bool_)])
 
 
@@ -75,26 +76,23 @@ def _mark_site(cells: np.ndarray, row: int, column: int, reach: int) -> None:
 
 
 @inner
-def place_probes(lost: np.ndarray, y: int, x: int, probes: np.ndarray) -> None:
+def find_strips(lost: np.ndarray, y: int, x: int, strips: np.ndarray) -> None:
     """The nearest received strips above, below and beside the luma position (y, x)."""
     row, column = min(y // MACROBLOCK, lost.shape[0] - 1), min(x // MACROBLOCK, lost.shape[1] - 1)
     for side in range(BESIDE):
-        probe, step, at = probes[side], 2 * side - 1, row
+        strip, step, at = strips[side], 2 * side - 1, row
         while 0 <= at < lost.shape[0] and lost[at, column]:
             at += step
-        probe.top = min(max(y - RING + side * RING, at * MACROBLOCK), (at + 1) * MACROBLOCK - RING)
-        probe.left, probe.rows = x - LANES // 2, RING
-        probe.distance = abs(probe.top + RING // 2 - y) if 0 <= at < lost.shape[0] else NO_PROBE
-        probe.first = -probe.left % MACROBLOCK if is_lost(lost, probe.top, probe.left) else 0
-        probe.end = LANES - (probe.left % MACROBLOCK if is_lost(lost, probe.top, probe.left + LANES - 1) else 0)
-    probe = probes[BESIDE]
-    probe.top, probe.rows, probe.distance = (
-        row * MACROBLOCK + min(max(y % MACROBLOCK - RING, 0), 2 * RING),
-        2 * RING,
-        NO_PROBE,
-    )
+        strip.top = min(max(y - LINES + side * LINES, at * MACROBLOCK), (at + 1) * MACROBLOCK - LINES)
+        strip.left, strip.rows = x - LANES // 2, LINES
+        strip.distance = abs(strip.top + LINES // 2 - y) if 0 <= at < lost.shape[0] else ABSENT
+        strip.first = -strip.left % MACROBLOCK if is_lost(lost, strip.top, strip.left) else 0
+        strip.end = LANES - (strip.left % MACROBLOCK if is_lost(lost, strip.top, strip.left + LANES - 1) else 0)
+    strip = strips[BESIDE]
+    strip.top = row * MACROBLOCK + min(max(y % MACROBLOCK - LINES, 0), 2 * LINES)
+    strip.rows, strip.distance = 2 * LINES, ABSENT
     for at in range(max(column - SIDE_REACH, 0), min(column + SIDE_REACH + 1, lost.shape[1])):
-        first = MACROBLOCK - RING if at < column else 0
-        distance = abs(at * MACROBLOCK + first + RING // 2 - x)
-        if lost[row, column] and not lost[row, at] and distance < probe.distance:
-            probe.left, probe.first, probe.end, probe.distance = at * MACROBLOCK, first, first + RING, distance
+        first = MACROBLOCK - LINES if at < column else 0
+        distance = abs(at * MACROBLOCK + first + LINES // 2 - x)
+        if lost[row, column] and not lost[row, at] and distance < strip.distance:
+            strip.left, strip.first, strip.end, strip.distance = at * MACROBLOCK, first, first + LINES, distance

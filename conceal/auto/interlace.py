@@ -5,6 +5,8 @@ Interpolating between a frame's rows mixes two moments. That is harmless, and tw
 
 import numpy as np
 
+from conceal.auto.grid import COLUMN, ROW
+from conceal.auto.site import FIRST
 from conceal.jit import kernel
 from conceal.kernels.lanes import LANES, splat, total
 from conceal.kernels.planes import read
@@ -15,13 +17,13 @@ _COMBED = 0.75
 
 
 @kernel
-def mark_combed(lumas: np.ndarray, size: int, places: np.ndarray, picks: np.ndarray) -> None:
+def mark_combed(lumas: np.ndarray, size: int, positions: np.ndarray, picks: np.ndarray) -> None:
     """Set `by_field` in the picks of each site whose heaviest pick shows a comb."""
-    for index in range(len(places)):
+    for index in range(len(positions)):
         heaviest = picks[index, 0]
-        plane = lumas[1 + heaviest.reference]
-        top = int((places[index, 0] + 0.5) * size + heaviest.y) - _ROWS // 2
-        left = int((places[index, 1] + 0.5) * size + heaviest.x) - LANES // 2
+        plane = lumas[FIRST + heaviest.reference]
+        top = int((positions[index, ROW] + 0.5) * size + heaviest.y) - _ROWS // 2
+        left = int((positions[index, COLUMN] + 0.5) * size + heaviest.x) - LANES // 2
         adjacent, apart = splat(0), splat(0)
         first, second = read(plane, top - 2, left), read(plane, top - 1, left)
         for y in range(top, top + _ROWS):

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from conceal.auto import network
-from conceal.auto.motion import Motion, choose_references
-from conceal.auto.partner import lean_on_partner
-from conceal.auto.plan import Plan, plan_for
-from conceal.auto.repair import Repair
+from conceal.auto.motion import MotionAnalysis, choose_references
+from conceal.auto.partner import interpolate_from_partner
+from conceal.auto.plan import RepairPlan, plan_for
+from conceal.auto.repair import Compensation, Repair
 from conceal.auto.site import Candidate
 from conceal.combined import Combined
 from conceal.method import Effort, Method
 from conceal.picture import Picture
 
-_LEAST_NEWS = 0.35  # of a hole in a large picture, where the later one must have arrived to be worth a second repair
+_LEAST_RECEIVED = 0.35  # of a hole in a large picture: hindsight needs the later picture over this much of it
 
 
 class Auto(Method):
@@ -23,13 +23,13 @@ class Auto(Method):
         self.model = model or network.stored()
         self._spatial = Combined("zero", "weighted")
 
-    def plan(self, picture: Picture, effort: Effort, hindsight: bool = False) -> Plan:
+    def plan(self, picture: Picture, effort: Effort, hindsight: bool = False) -> RepairPlan:
         return plan_for(picture.syntax.lost, effort, hindsight)
 
     def estimate(self, picture: Picture, neighbours: Sequence[Picture]) -> None:
         if _count_lost(picture) and not picture.intra and choose_references(picture, neighbours):
-            repair = Repair(Motion(picture, neighbours, None, self.plan(picture, Effort.REDUCED)))
-            repair.record(repair.sites["vectors"][:, :, Candidate.ADJUSTED])
+            repair = Repair(MotionAnalysis(picture, neighbours, None, self.plan(picture, Effort.REDUCED)))
+            repair.record(repair.sites["vectors"][:, :, Candidate.LOCAL_UPDATE])
 
     def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:
         count = spatial = _count_lost(picture)
@@ -37,11 +37,11 @@ class Auto(Method):
             return {}
         predicted = bool(choose_references(picture, neighbours))
         if predicted:
-            spatial = self._repair(Motion(picture, neighbours, None, self.plan(picture, effort)))
+            spatial = self._repair(MotionAnalysis(picture, neighbours, None, self.plan(picture, effort)))
         elif picture.partner is None:
             self._spatial.conceal(picture, [])
         if picture.partner is not None:
-            spatial = max(spatial, lean_on_partner(picture, picture.partner, predicted))
+            spatial = max(spatial, interpolate_from_partner(picture, picture.partner, predicted))
         return _by_technique(count, spatial)
 
     def revises(self, picture: Picture) -> bool:
@@ -53,16 +53,16 @@ class Auto(Method):
         if not self.revises(picture) or later.intra or not choose_references(picture, neighbours):
             return {}
         plan, count = self.plan(picture, effort, hindsight=True), _count_lost(picture)
-        if not plan.is_finest and np.count_nonzero(picture.syntax.lost & ~later.syntax.lost) < _LEAST_NEWS * count:
+        if not plan.is_finest and np.count_nonzero(picture.syntax.lost & ~later.syntax.lost) < _LEAST_RECEIVED * count:
             return {}
-        return _by_technique(count, self._repair(Motion(picture, neighbours, later, plan)))
+        return _by_technique(count, self._repair(MotionAnalysis(picture, neighbours, later, plan)))
 
-    def _repair(self, motion: Motion) -> int:
+    def _repair(self, motion: MotionAnalysis) -> int:
         repair = Repair(motion)
         repair.gather_evidence()
-        repair.weigh(self.model)
-        repair.record(repair.heaviest_vectors())
-        return repair.paint(self.model)
+        picks = repair.weigh(self.model)
+        repair.record(repair.heaviest_vectors(picks))
+        return Compensation(repair, picks).paint(self.model)
 
 
 def _by_technique(count: int, spatial: int) -> dict[str, int]:

@@ -1,4 +1,4 @@
-"""Everything that is known of one damaged picture's motion, as fields on the cell grid."""
+"""Everything that is known of one damaged picture's motion, as motion vector fields on the cell grid."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,9 +7,9 @@ import numpy as np
 
 from conceal.auto import camera, flow
 from conceal.auto.grid import survey
-from conceal.auto.plan import FINEST_CELL, Plan
+from conceal.auto.plan import FINEST_CELL, RepairPlan
 from conceal.auto.search import measure
-from conceal.auto.site import JOB, Fact, Field
+from conceal.auto.site import CURRENT, FIRST, JOB, Fact, MvField
 from conceal.kernels.blocks import new_block
 from conceal.kernels.planes import describe
 from conceal.picture import BLOCKS_PER_MACROBLOCK, Picture
@@ -42,8 +42,8 @@ class _Sources(NamedTuple):
     other: Picture | None
 
 
-class Motion:
-    def __init__(self, picture: Picture, neighbours: Sequence[Picture], later: Picture | None, plan: Plan) -> None:
+class MotionAnalysis:
+    def __init__(self, picture: Picture, neighbours: Sequence[Picture], later: Picture | None, plan: RepairPlan):
         """Without planes in `picture`, only vectors are used. There must be a neighbour at another time."""
         self.picture, self.plan, self.size = picture, plan, plan.size
         self.references = choose_references(picture, neighbours)
@@ -53,21 +53,21 @@ class Motion:
         self.cells = survey(self.lost, plan.size)
         self._rows = np.logical_or(self.cells["near"].any(axis=1), plan.is_finest)
         self._rows[1::_SPARSE_ROWS] = True
-        self.fields = np.zeros((len(Field), *self.cells.shape), flow.FLOW)
+        self.fields = np.zeros((len(MvField), *self.cells.shape), flow.FLOW)
         self.job = np.zeros(1, JOB)
         pictures = [picture, self.references[0], self.references[-1]] if picture.planes else []
-        self.planes = describe(pictures).T.copy()  # [plane, (the picture, its first and second reference)]
+        self.planes = describe(pictures).T.copy()  # [plane, (CURRENT, FIRST, SECOND)]
         self._facts = self.job["facts"][0]
-        self._project(picture, Field.OWN)
+        self._project(picture, MvField.OWN)
         self._expect(self._sources(neighbours, later))
         self._observe()
         self._describe(later)
 
-    def _project(self, source: Picture | None, field: Field) -> None:
+    def _project(self, source: Picture | None, field: MvField) -> None:
         if source is not None:
             flow.project(source, source.time - self.picture.time, self.gap, self.size, self._rows, self.fields[field])
 
-    def _measure(self, first: int, times: tuple[float, float], seeds: Field, field: Field) -> None:
+    def _measure(self, first: int, times: tuple[float, float], seeds: MvField, field: MvField) -> None:
         if len(self.planes) and times[0] != times[1]:
             fields = self.fields[seeds], self.fields[field]
             measure(self.planes[0, first:], times, self.lost, self.cells, self.size, *fields, new_block(), new_block())
@@ -85,46 +85,46 @@ class Motion:
     def _expect(self, sources: _Sources) -> None:
         """What other pictures lead one to expect."""
         time, fields = self.picture.time, self.fields
-        self._project(sources.past, Field.PAST)
-        self._project(sources.later, Field.LATER)
-        self._project(sources.other, Field.OTHER)
+        self._project(sources.past, MvField.PAST)
+        self._project(sources.later, MvField.LATER)
+        self._project(sources.other, MvField.OTHER)
         if sources.later:
-            flow.imply(sources.later, sources.later.time - time, self.gap, self.size, fields[Field.IMPLIED])
-        has_later = flow.fill(fields[Field.LATER])
-        has_other = flow.fill(fields[Field.OTHER])
-        seeds = Field.LATER if has_later else Field.OTHER
+            flow.imply(sources.later, sources.later.time - time, self.gap, self.size, fields[MvField.IMPLIED])
+        has_later = flow.fill(fields[MvField.LATER])
+        has_other = flow.fill(fields[MvField.OTHER])
+        seeds = MvField.LATER if has_later else MvField.OTHER
         if not (has_later or has_other):
-            fields[seeds] = fields[Field.OWN]
+            fields[seeds] = fields[MvField.OWN]
             flow.fill(fields[seeds])
         if sources.past is None or self.plan.is_finest:
-            self._measure(1, (1.0, self.second_time), seeds, Field.PAST)
-        if not flow.fill(fields[Field.PAST]):
-            fields[Field.PAST] = fields[seeds]
+            self._measure(FIRST, (1.0, self.second_time), seeds, MvField.PAST)
+        if not flow.fill(fields[MvField.PAST]):
+            fields[MvField.PAST] = fields[seeds]
         if not has_other:
-            fields[Field.OTHER] = fields[Field.PAST]
+            fields[MvField.OTHER] = fields[MvField.PAST]
         spanning = has_later and sources.later and (self.second_time < 0 or sources.later.time < time)
         share = _SPANNING_SHARE if spanning else 0.5 * has_later
-        flow.mix(fields[Field.PAST], fields[Field.LATER], share, fields[Field.EXPECTED])
+        flow.mix(fields[MvField.PAST], fields[MvField.LATER], share, fields[MvField.EXPECTED])
         self.job["has_later"] = has_later
         self._facts[[Fact.LATER_SHARE, Fact.PAST_MEASURED]] = share, sources.past is None
 
     def _observe(self) -> None:
         """What the picture's own received part shows, and how that departs from the expectation."""
-        own, expected = self.fields[Field.OWN], self.fields[Field.EXPECTED]
+        own, expected = self.fields[MvField.OWN], self.fields[MvField.EXPECTED]
         received = 1 - np.count_nonzero(self.lost) / self.lost.size
         self._facts[Fact.RECEIVED_SHARE] = received
         self._facts[Fact.MOVING_SHARE] = self._moving_share()
-        self._measure(0, (0.0, 1.0), Field.EXPECTED, Field.OWN)
+        self._measure(CURRENT, (0.0, 1.0), MvField.EXPECTED, MvField.OWN)
         seen = np.empty_like(own)
-        flow.overlay(own, self.fields[Field.IMPLIED], seen)
-        camera.fit(seen, expected, self.job["shake"][0])
-        camera.fit(seen, self.fields[Field.PAST], self.job["past_shake"][0])
+        flow.overlay(own, self.fields[MvField.IMPLIED], seen)
+        camera.fit(seen, expected, self.job["update"][0])
+        camera.fit(seen, self.fields[MvField.PAST], self.job["past_update"][0])
         camera.fit(own if received > _ENOUGH_RECEIVED else expected, None, self.job["camera"][0])
-        self._facts[Fact.PAST_ERROR] = _compress(self.job["past_shake"]["error"][0, 0])
+        self._facts[Fact.PAST_ERROR] = _compress(self.job["past_update"]["error"][0, 0])
         self._facts[Fact.STILL_SHARE] = self.job["camera"]["still"][0, 0]
         if self.job["has_later"][0]:
             change = np.zeros(1, camera.AFFINE)
-            camera.fit(self.fields[Field.LATER], self.fields[Field.PAST], change)
+            camera.fit(self.fields[MvField.LATER], self.fields[MvField.PAST], change)
             self._facts[Fact.LATER_ERROR] = _compress(change["error"][0])
         if not flow.fill(own):
             own["x"], own["y"] = expected["x"], expected["y"]
@@ -142,5 +142,5 @@ class Motion:
         facts[Fact.HINDSIGHT] = later is not None
         facts[Fact.TWO_SIDED] = self.second_time < 0
         facts[Fact.SECOND_TIME] = np.clip(np.log2(abs(self.second_time)), -2, 2) / 2
-        facts[Fact.SHAKE_ERROR] = _compress(self.job["shake"]["error"][0, 0])
+        facts[Fact.UPDATE_ERROR] = _compress(self.job["update"]["error"][0, 0])
         facts[Fact.CAMERA_ERROR] = _compress(self.job["camera"]["error"][0, 0])

@@ -2,28 +2,44 @@
 
 from functools import cache
 from importlib.resources import files
+from itertools import zip_longest
+from typing import IO
 
 import numpy as np
 
-from conceal.auto.site import REFERENCES
+from conceal.auto.site import FEATURES, REFERENCES
 from conceal.jit import kernel
 from conceal.kernels.lanes import LANES, Lanes, greatest, load, maximum, splat, store, total
 from conceal.kernels.memory import aligned
 from conceal.parts import inline, inner
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 WEIGHTS_FILE = "weights.npz"
 TOUCH_LAYERS = 3
 UNROLL = 8  # every layer's width is a multiple of this
 
 
+def save(file: IO[bytes], model: dict[str, np.ndarray]) -> None:
+    np.savez(file, allow_pickle=False, version=FORMAT_VERSION, features=FEATURES, **model)
+
+
+def read(file: IO[bytes]) -> dict[str, np.ndarray]:
+    """What `save` wrote. Raises ValueError unless it was fitted to today's features, in their order."""
+    with np.load(file) as archive:
+        model = dict(archive)
+    if (version := model.pop("version")) != FORMAT_VERSION:
+        raise ValueError(f"{WEIGHTS_FILE} has version {version}, not {FORMAT_VERSION}; reinstall")
+    for fitted, used in zip_longest(model.pop("features"), FEATURES, fillvalue="nothing"):
+        if fitted != used:
+            raise ValueError(f"{WEIGHTS_FILE} has {fitted} in place of {used}; fit it again with scripts/fit_auto")
+    return model
+
+
 @cache
 def stored() -> dict[str, np.ndarray]:
-    """The arrays that scripts/fit_auto wrote."""
-    with files("conceal.auto").joinpath(WEIGHTS_FILE).open("rb") as file, np.load(file) as archive:
-        if archive["version"] != FORMAT_VERSION:
-            raise ValueError(f"{WEIGHTS_FILE} has version {archive['version']}, not {FORMAT_VERSION}; reinstall")
-        return {name: archive[name] for name in archive.files}
+    """The weights that come with the package."""
+    with files("conceal.auto").joinpath(WEIGHTS_FILE).open("rb") as file:
+        return read(file)
 
 
 @inner

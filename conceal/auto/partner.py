@@ -1,4 +1,4 @@
-"""Rebuilding a lost field from the frame's other field.
+"""Intra-field interpolation, as in deinterlacing: a lost field from its partner, the frame's other field.
 
 Interpolation between the partner's rows lacks fine vertical detail, but has the right scene. It replaces the
 temporal prediction as far as the two differ by more than that detail can explain.
@@ -13,13 +13,13 @@ from conceal.kernels.blocks import fetch, new_block
 from conceal.kernels.lanes import load, splat, total
 from conceal.kernels.planes import describe, read, write
 from conceal.parts import inline
-from conceal.picture import BLOCKS_PER_MACROBLOCK, MACROBLOCK, Picture
+from conceal.picture import BLOCKS_PER_MACROBLOCK, MACROBLOCK, Picture, X, Y
 
 _DETAIL = 0.25  # the interpolation's expected squared error, over that of the partner's second difference
 _NOISE = 2.0 / 255**2
 
 
-def lean_on_partner(picture: Picture, partner: Picture, predicted: bool) -> int:
+def interpolate_from_partner(picture: Picture, partner: Picture, predicted: bool) -> int:
     """Mix the partner into the lost macroblocks, or fill them from it if they are not `predicted` yet.
 
     Returns how many came mostly from the partner.
@@ -31,11 +31,11 @@ def lean_on_partner(picture: Picture, partner: Picture, predicted: bool) -> int:
     scales = np.divide((picture.time - partner.time) / 4, distances, np.zeros(distances.shape), where=distances != 0)
     vectors = syntax.vectors_qpel[centres] * scales[..., None]
     below = 0.5 if picture.bottom_field else -0.5
-    return _lean(describe([picture, partner]), np.ascontiguousarray(wanted), vectors, below, predicted, new_block())
+    return _fill(describe([picture, partner]), np.ascontiguousarray(wanted), vectors, below, predicted, new_block())
 
 
 @kernel
-def _lean(
+def _fill(
     planes: np.ndarray, wanted: np.ndarray, vectors: np.ndarray, below: float, predicted: bool, block: np.ndarray
 ) -> int:
     count = 0
@@ -43,11 +43,11 @@ def _lean(
         for column in range(wanted.shape[1]):
             share = 1.0
             for index in range(planes.shape[1] if wanted[row, column] else 0):
-                plane = planes[0, index]
+                plane, partner = planes[0, index], planes[1, index]
                 height, width = MACROBLOCK >> plane.shift_y, MACROBLOCK >> plane.shift_x
                 top, left = row * height, column * width
-                y = top + below + vectors[row, column, 1] / (1 << plane.shift_y)
-                fetch(planes[1, index], y, left + vectors[row, column, 0] / (1 << plane.shift_x), height, block)
+                y = top + below + vectors[row, column, Y] / (1 << plane.shift_y)
+                fetch(partner, y, left + vectors[row, column, X] / (1 << plane.shift_x), height, block)
                 if index == 0:
                     share = _share(plane, top, left, block) if predicted else 1.0
                     count += share > 0.5

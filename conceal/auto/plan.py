@@ -15,7 +15,7 @@ _SMALL_SHARE = 0.07  # of a picture: below it, matching samples near the hole co
 
 
 @dataclass(frozen=True)
-class Plan:
+class RepairPlan:
     size: int  # of a cell, in luma samples
     luma_picks: int  # the most predictions that a cell blends
     chroma_picks: int
@@ -28,10 +28,10 @@ class Plan:
         return self.size == FINEST_CELL
 
 
-PLANS = (Plan(FINEST_CELL, 12, 6, 0.01, 0.0), Plan(16, 4, 2, 0.05, 1.0), Plan(32, 3, 1, 0.1, 3.0))
+PLANS = (RepairPlan(FINEST_CELL, 12, 6, 0.01, 0.0), RepairPlan(16, 4, 2, 0.05, 1.0), RepairPlan(32, 3, 1, 0.1, 3.0))
 
 
-def plan_for(lost: np.ndarray, effort: Effort, hindsight: bool) -> Plan:
+def plan_for(lost: np.ndarray, effort: Effort, hindsight: bool) -> RepairPlan:
     finer = hindsight and effort == Effort.FULL
     large_hole = np.count_nonzero(lost) > (_LARGE_HOLE_REVISED if finer else _LARGE_HOLE)
     level = 0 if lost.size <= _SMALL_PICTURE else 2 if large_hole else 1
@@ -43,6 +43,6 @@ def plan_for(lost: np.ndarray, effort: Effort, hindsight: bool) -> Plan:
     return replace(plan, luma_picks=2) if level == 2 else plan
 
 
-def fitted(plan: Plan, lost: np.ndarray) -> Plan:
+def fitted(plan: RepairPlan, lost: np.ndarray) -> RepairPlan:
     """One of PLANS, as it is used for this hole."""
     return replace(plan, parses_others=plan.is_finest or bool(np.count_nonzero(lost) > _SMALL_SHARE * lost.size))

@@ -4,7 +4,7 @@ import numpy as np
 
 from conceal.jit import kernel
 from conceal.parts import inline
-from conceal.picture import BLOCK, BLOCKS_PER_MACROBLOCK, MACROBLOCK, Syntax
+from conceal.picture import BLOCK, BLOCKS_PER_MACROBLOCK, MACROBLOCK, Syntax, X, Y
 
 _MAX_DISTANCE = np.iinfo(np.int16).max
 
@@ -31,11 +31,11 @@ def _record(
         for left in range(0, lost.shape[1] * BLOCKS_PER_MACROBLOCK, side):
             for slot in range(2 if lost_row[left // BLOCKS_PER_MACROBLOCK] else 0):
                 vector, scale = cells[np.uint32(left * BLOCK) // np.uint32(size)], 4 * gaps[slot] / gaps[0]
-                across, down = _coded(vector[0] * scale), _coded(vector[1] * scale)
+                across, down = _coded(vector[X] * scale), _coded(vector[Y] * scale)
                 for y in range(np.uint64(top), np.uint64(top + side)):
                     for x in range(np.uint64(left), np.uint64(left + side)):
                         distances[slot, y, x] = gaps[slot]
-                        vectors_qpel[slot, y, x, 0], vectors_qpel[slot, y, x, 1] = across, down
+                        vectors_qpel[slot, y, x, X], vectors_qpel[slot, y, x, Y] = across, down
 
 
 @inline

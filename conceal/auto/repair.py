@@ -1,18 +1,16 @@
 """One repair, stage by stage. The fitting script stops between the stages; `Auto` runs them all."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from conceal.auto import amounts, border, network
 from conceal.auto.around import new_pool
-from conceal.auto.blend import PICK, blend, commit, new_canvas, pick
 from conceal.auto.candidates import propose
 from conceal.auto.evidence import gather
 from conceal.auto.interlace import mark_combed
-from conceal.auto.motion import Motion
+from conceal.auto.motion import MotionAnalysis
+from conceal.auto.obmc import PICK, blend, commit, new_blended, pick
 from conceal.auto.record import record
-from conceal.auto.site import SITE, Term
+from conceal.auto.site import FIRST, SITE, Term
 from conceal.auto.touch import new_terms, touch_up
 from conceal.bands import in_bands
 from conceal.kernels.blocks import new_block
@@ -24,59 +22,82 @@ _LEAST_BAND_SITES = 80  # fewer take no longer than waking a thread
 
 
 class Repair:
-    def __init__(self, motion: Motion) -> None:
+    """Motion vector recovery: candidates for each site, the evidence for them, and their weights."""
+
+    def __init__(self, motion: MotionAnalysis) -> None:
         self.motion = motion
-        self.places = np.ascontiguousarray(np.argwhere(motion.cells["site"]))
-        self.sites = aligned((len(self.places),), SITE)
-        self.sites["row"], self.sites["column"] = self.places.T
+        self.positions = np.ascontiguousarray(np.argwhere(motion.cells["site"]))
+        self.sites = aligned((len(self.positions),), SITE)
+        self.sites["row"], self.sites["column"] = self.positions.T
         around = bool(motion.picture.planes)  # an estimate takes one candidate, and weighs none
         known = motion.job, motion.lost, motion.cells, motion.fields, around
-        self._in_bands(lambda band: propose(*known, self.sites[band], new_pool()))
-
-    def _in_bands(self, work: Callable[[slice], None]) -> None:
-        in_bands(work, len(self.sites), _LEAST_BAND_SITES)
+        in_bands(lambda band: propose(*known, self.sites[band], new_pool()), len(self.sites), _LEAST_BAND_SITES)
 
     def gather_evidence(self) -> None:
-        job, lumas = self.motion.job, self.motion.planes[0]
-        self._in_bands(lambda band: gather(job, lumas, self.sites[band], new_block(), new_block()))
+        job, lumas, sites = self.motion.job, self.motion.planes[0], self.sites
+        in_bands(lambda band: gather(job, lumas, sites[band], new_block(), new_block()), len(sites), _LEAST_BAND_SITES)
 
-    def weigh(self, model: dict[str, np.ndarray]) -> None:
+    def weigh(self, model: dict[str, np.ndarray]) -> np.ndarray:
+        """After `gather_evidence`. The predictions to blend, as PICK records [site, heaviest first]."""
         motion, plan = self.motion, self.motion.plan
-        self.picks = np.zeros((len(self.sites), plan.luma_picks), PICK)
+        picks = np.zeros((len(self.sites), plan.luma_picks), PICK)
 
         def weigh_band(band: slice) -> None:
             network.weigh(self.sites[band], len(motion.references), model)
-            pick(self.sites[band], motion.second_time, plan.least_weight, not plan.is_finest, self.picks[band])
+            pick(self.sites[band], motion.second_time, plan.least_weight, not plan.is_finest, picks[band])
 
-        self._in_bands(weigh_band)
-        self._references = motion.planes[:, 1:]
+        in_bands(weigh_band, len(self.sites), _LEAST_BAND_SITES)
+        if motion.picture.interlaced:
+            mark_combed(motion.planes[0], motion.size, self.positions, picks)
+        return picks
+
+    def heaviest_vectors(self, picks: np.ndarray) -> np.ndarray:
+        best = picks[:, 0]
+        times = np.where(best["reference"], self.motion.second_time, 1)
+        return np.stack([best["x"], best["y"]], axis=1) / times[:, None]
+
+    def record(self, vectors: np.ndarray) -> None:
+        """Leave one vector for each site in the picture's syntax."""
+        motion = self.motion
+        field = np.zeros((*motion.cells.shape, 2), np.float32)
+        field[self.sites["row"], self.sites["column"]] = vectors
+        sides = motion.references[: 1 + (motion.second_time < 0)]
+        record(motion.picture.syntax, motion.size, field, [motion.picture.time - other.time for other in sides])
+
+
+class Compensation:
+    """Paints a repair's picks: motion compensation, then the touch-up. The buffers hold one plane at a time."""
+
+    def __init__(self, repair: Repair, picks: np.ndarray) -> None:
+        self.motion = motion = repair.motion
+        self.sites, self.positions, self.picks = repair.sites, repair.positions, picks
+        self._references = motion.planes[:, FIRST:]
         if motion.picture.interlaced:
             self._references = with_fields(self._references)
-            mark_combed(motion.planes[0], motion.size, self.places, self.picks)
-        self.canvas = new_canvas(motion.cells.shape, motion.size)
+        self.blended = new_blended(motion.cells.shape, motion.size)
         self.ends = np.empty((*motion.lost.shape, 2), np.int64)
         self.edges, self.tones = np.empty(self.ends.shape, border.EDGE), np.zeros(1, border.TONE)
         border.find_ends(motion.lost, self.ends)
 
     def predict(self, plane: int) -> None:
         motion, planes = self.motion, self.motion.planes[plane]
-        grid, most = (motion.cells.shape, motion.size, self.places), motion.plan.chroma_picks if plane else LANES
+        grid, most = (motion.cells.shape, motion.size, self.positions), motion.plan.chroma_picks if plane else LANES
 
         def blend_band(band: slice) -> None:
             rows, blocks = (self._row_of(band.start), self._row_of(band.stop)), (new_block(), new_block())
-            blend(self._references[plane], plane == 0, *grid, rows, self.picks, most, self.canvas, *blocks)
+            blend(self._references[plane], plane == 0, *grid, rows, self.picks, most, self.blended, *blocks)
 
-        self._in_bands(blend_band)
-        commit(planes, motion.lost, self.canvas)
+        in_bands(blend_band, len(self.sites), _LEAST_BAND_SITES)
+        commit(planes, motion.lost, self.blended)
 
     def _row_of(self, site: int) -> int:
         """The cell row at which a band that starts with this site starts. The outer bands take in the margins."""
         if site == len(self.sites):
             return len(self.motion.cells) + 1
-        return int(self.places[site, 0]) if site else -1
+        return int(self.sites["row"][site]) if site else -1
 
     def inspect(self, plane: int) -> None:
-        border.inspect(self.motion.planes[plane], self.motion.lost, self.ends, self.canvas, self.edges, self.tones)
+        border.inspect(self.motion.planes[plane], self.motion.lost, self.ends, self.blended, self.edges, self.tones)
 
     def touch_inputs(self) -> np.ndarray:
         """After luma is inspected."""
@@ -91,7 +112,7 @@ class Repair:
         self.inspect(0)
         chosen = amounts.choose(self.touch_inputs(), motion.second_time, motion.lost, motion.plan.least_touch, model)
         if motion.picture.interlaced:  # a blur would mix the fields
-            chosen.amounts[..., : Term.SOFTER + 1] *= 1 - self.picks["by_field"][:, 0].mean()
+            chosen.amounts[..., [Term.SOFT, Term.SOFTER]] *= 1 - self.picks["by_field"][:, 0].mean()
         self._touch_up(0, chosen.amounts, chosen.luma)
         for plane in range(1, len(motion.planes)):
             self.predict(plane)
@@ -102,19 +123,5 @@ class Repair:
 
     def _touch_up(self, plane: int, chosen: np.ndarray, wanted: np.ndarray) -> None:
         planes, lost = self.motion.planes[plane], self.motion.lost
-        touch_up(planes, lost, wanted, self.ends, self.edges, self.tones, chosen, self.canvas, new_terms())
-        commit(planes, wanted, self.canvas)
-
-    def heaviest_vectors(self) -> np.ndarray:
-        best = self.picks[:, 0]
-        return (
-            np.stack([best["x"], best["y"]], axis=1) / np.where(best["reference"], self.motion.second_time, 1)[:, None]
-        )
-
-    def record(self, vectors: np.ndarray) -> None:
-        """Leave one vector for each site in the picture's syntax."""
-        motion = self.motion
-        field = np.zeros((*motion.cells.shape, 2), np.float32)
-        field[self.sites["row"], self.sites["column"]] = vectors
-        sides = motion.references[: 1 + (motion.second_time < 0)]
-        record(motion.picture.syntax, motion.size, field, [motion.picture.time - other.time for other in sides])
+        touch_up(planes, lost, wanted, self.ends, self.edges, self.tones, chosen, self.blended, new_terms())
+        commit(planes, wanted, self.blended)

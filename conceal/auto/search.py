@@ -1,4 +1,4 @@
-"""Motion measured from samples, where the bitstream has none: in intra pictures and intra macroblocks."""
+"""Motion estimation by block matching, where the bitstream has no vectors: in intra pictures and macroblocks."""
 
 from typing import Any
 
@@ -18,6 +18,7 @@ _MAX_MOVES = 10
 _PULL = 0.15  # grey levels of mean difference that a sample of distance from the seed costs
 _SPARSE = 12  # far from the hole, about this many cells each way are enough for the camera's motion
 _POOR_MATCH = 12.0  # grey levels
+_SEED, _ZERO, _ABOVE, _LEFT = _PREDICTORS = (0, 1, 2, 3)  # the vectors from which a search may start
 
 
 @inline
@@ -71,6 +72,7 @@ def measure(
 
     A first time of 0 is the damaged picture itself, of which only received samples count.
     """
+    current, reference = planes[0], planes[1]
     rows, own = min(size + 4, LANES) if times[0] else min(size, LANES), times[0] == 0
     span, step_between = times[1] - times[0], max(field.shape[0] // _SPARSE, 2)
     for row in range(field.shape[0]):
@@ -81,28 +83,27 @@ def measure(
                 continue
             top, left = row * size + (size - rows) // 2, column * size + (size - LANES) // 2
             y, x = top + seed.y * times[0], left + seed.x * times[0]
-            fetch_linear(planes[0], y, x, rows, target)
+            fetch_linear(current, y, x, rows, target)
             mask = _received_lanes(lost, top, left) if own else first_lanes(LANES)
-            mask = mask / (rows * LANES * grey_level(planes[0]))
+            mask = mask / (rows * LANES * grey_level(current))
             best, best_y, best_x = np.inf, y, x
-            for index in range(4):
-                guess_y, guess_x = _guess(field, seed, row, column, index)
-                cost = mismatch(planes[1], y + guess_y * span, x + guess_x * span, rows, mask, target, block)
-                if cost + (_PULL if index else 0.0) < best:
+            for predictor in _PREDICTORS:
+                guess_y, guess_x = _guess(field, seed, row, column, predictor)
+                cost = mismatch(reference, y + guess_y * span, x + guess_x * span, rows, mask, target, block)
+                if cost + (0.0 if predictor == _SEED else _PULL) < best:
                     best, best_y, best_x = cost, y + guess_y * span, x + guess_x * span
             step = _COARSE_STEP if best > _POOR_MATCH / 3 else 2 * _FINE_STEP
-            best_y, best_x, best = descend(planes[1], best_y, best_x, step, rows, mask, target, block)
+            best_y, best_x, best = descend(reference, best_y, best_x, step, rows, mask, target, block)
             flow.y, flow.x = limit((best_y - y) / span), limit((best_x - x) / span)
             flow.trust, flow.spread = MEASURED_TRUST / (1 + (best / _POOR_MATCH) ** 2), best / _POOR_MATCH
 
 
 @inline
-def _guess(field: np.ndarray, seed: Any, row: int, column: int, index: int) -> tuple[float, float]:
-    """The seed, no motion, and the cells above and to the left."""
-    if index == 1:
+def _guess(field: np.ndarray, seed: Any, row: int, column: int, predictor: int) -> tuple[float, float]:
+    if predictor == _ZERO:
         return 0.0, 0.0
-    flow = at(field, row - 1, column) if index == 2 else at(field, row, column - 1)
-    if index == 0 or not flow.trust:
+    flow = at(field, row - 1, column) if predictor == _ABOVE else at(field, row, column - 1)
+    if predictor == _SEED or not flow.trust:
         flow = seed
     return np.float64(flow.y), np.float64(flow.x)
 

@@ -1,7 +1,7 @@
 """The records that the stages hand to each other: one for the picture, and one for each site.
 
 A site has sixteen candidate vectors, one a lane, so that everything about them is computed at once.
-The fitted weights follow the order of the names below: after any change here, fit them again.
+The weights file lists the features below by name and in order, and is refused if they differ: fit it again then.
 """
 
 from enum import IntEnum, auto
@@ -10,69 +10,71 @@ from typing import Any
 import numpy as np
 
 from conceal.auto.camera import AFFINE
-from conceal.auto.grid import PROBE
+from conceal.auto.grid import STRIP
 from conceal.kernels.lanes import LANES
 from conceal.kernels.memory import whole_lines
 
-X, Y = 0, 1
 REFERENCES = 2
+CURRENT, FIRST, SECOND = range(3)  # in a row of planes: the damaged picture's, and its references'
 
 
-class _Index(IntEnum):
+class _Numbered(IntEnum):
     @staticmethod
     def _generate_next_value_(name: str, start: int, count: int, last_values: list[int]) -> int:
         return count
 
 
-class Field(_Index):
-    """The motion fields of one repair."""
+class MvField(_Numbered):
+    """The motion vector fields of one repair."""
 
     OWN = auto()  # the picture's received vectors
-    PAST = auto()  # those of the picture before it, carried forward
+    PAST = auto()  # those of the picture before it, extrapolated forward
     OTHER = auto()  # those of a further picture
-    LATER = auto()  # those of a picture coded or shown later, carried back
+    LATER = auto()  # those of a picture coded or shown later, extrapolated backward
     EXPECTED = auto()  # PAST and LATER together
     IMPLIED = auto()  # what a later picture's vectors to two references say of the motion between those
 
 
-class Candidate(_Index):
-    STILL = auto()
+class Candidate(_Numbered):
+    """The candidate motion vectors, by lane."""
+
+    ZERO = auto()
     IMPLIED = auto()
-    SHAKEN = auto()  # the expected motion, with the change that the whole received picture shows
-    ADJUSTED = auto()  # with the change that the hole's border shows
-    PAST = auto()
-    LATER = auto()
+    GLOBAL_UPDATE = auto()  # the expected motion, with the change that the whole received picture shows
+    LOCAL_UPDATE = auto()  # with the change that the hole's boundary shows
+    PAST, LATER = auto(), auto()
     SMOOTH = auto()
-    BETWEEN = auto()  # interpolated across the hole
-    ABOVE = auto()
-    BELOW = auto()
+    INTERPOLATED = auto()  # across the hole
+    ABOVE, BELOW = auto(), auto()
     CAMERA = auto()
-    AROUND = auto()  # the first of four: the vectors nearby that are least like those so far
-    REFINED = LANES - 1  # the best match, improved by a search
+    NEARBY_A, NEARBY_B, NEARBY_C, NEARBY_D = auto(), auto(), auto(), auto()  # those least like the candidates so far
+    REFINED = auto()  # the best match, improved by a search
 
 
-class Trait(_Index):
-    """What the network knows of each candidate."""
+class Trait(_Numbered):
+    """The network's features of each candidate."""
 
-    RING = auto()  # three mismatches with received samples: above, below and beside
-    RING_EXCESS = 3  # and each over the best candidate's
-    SECOND_RING = 6  # from the second reference
-    TRAJECTORY = 7  # the mismatch between the two references
-    TRAJECTORY_EXCESS = 8
-    TEXTURE = 9
-    OUTSIDE = 10
-    CROWD = 11  # two counts of similar candidates
-    SUPPORT = 13  # close and loose counts of similar vectors nearby, in each of SUPPORTERS
-    DISTANCE = 19  # to each of ANCHORS
+    BOUNDARY_ABOVE, BOUNDARY_BELOW, BOUNDARY_BESIDE = auto(), auto(), auto()  # boundary matching errors
+    EXCESS_ABOVE, EXCESS_BELOW, EXCESS_BESIDE = auto(), auto(), auto()  # each over the best candidate's
+    SECOND_BOUNDARY = auto()  # the same error, in the second reference
+    BILATERAL, BILATERAL_EXCESS = auto(), auto()  # bilateral matching error: between the two references
+    TEXTURE = auto()
+    OUTSIDE = auto()  # how far it points beyond the picture
+    PEERS_CLOSE, PEERS_LOOSE = auto(), auto()  # how many candidates are like it, at two tolerances
+    OWN_CLOSE, OWN_LOOSE = auto(), auto()  # how many vectors nearby are, in the MvField of that name
+    PAST_CLOSE, PAST_LOOSE = auto(), auto()
+    LATER_CLOSE, LATER_LOOSE = auto(), auto()
+    # Its distance to the candidate of that name.
+    TO_ZERO, TO_IMPLIED, TO_GLOBAL_UPDATE, TO_LOCAL_UPDATE = auto(), auto(), auto(), auto()
+    TO_PAST, TO_LATER, TO_SMOOTH, TO_INTERPOLATED = auto(), auto(), auto(), auto()
+    TO_ABOVE, TO_BELOW, TO_CAMERA, TO_REFINED = auto(), auto(), auto(), auto()
 
 
-SUPPORTERS = (Field.OWN.value, Field.PAST.value, Field.LATER.value)
-ANCHORS = (*range(Candidate.AROUND), Candidate.REFINED.value)
-TRAITS = Trait.DISTANCE + len(ANCHORS)
+TRAITS = len(Trait)
 
 
-class Fact(_Index):
-    """What the network knows of a site as a whole."""
+class Fact(_Numbered):
+    """The network's features of a site as a whole."""
 
     # Of the picture. A share is between 0 and 1; an error is the mean miss of an affine fit.
     SIZE = auto()
@@ -84,39 +86,31 @@ class Fact(_Index):
     PAST_MEASURED = auto()
     RECEIVED_SHARE = auto()
     MOVING_SHARE = auto()
-    SHAKE_ERROR = auto()
-    CAMERA_ERROR = auto()
-    PAST_ERROR = auto()
-    LATER_ERROR = auto()
+    UPDATE_ERROR, CAMERA_ERROR, PAST_ERROR, LATER_ERROR = auto(), auto(), auto(), auto()
     STILL_SHARE = auto()
     # Of the site.
     LOST = auto()  # its centre is
-    SHAKE = auto()  # how far SHAKEN is from the expected motion
+    UPDATE = auto()  # how far GLOBAL_UPDATE is from the expected motion
     UNSTEADINESS = auto()  # how far the PAST and OTHER fields differ
     IMPLIED_TRUST = auto()
-    NEAR_ABOVE = auto()
-    NEAR_BELOW = auto()
-    NEAR_BESIDE = auto()
-    BORDER_TRUST = auto()
-    BORDER_ERROR = auto()
-    PAST_TRUST = auto()
-    PAST_SPREAD = auto()
-    LATER_TRUST = auto()
-    LATER_SPREAD = auto()
+    NEAR_ABOVE, NEAR_BELOW, NEAR_BESIDE = auto(), auto(), auto()  # how near received samples are
+    BORDER_TRUST, BORDER_ERROR = auto(), auto()
+    PAST_TRUST, PAST_SPREAD = auto(), auto()
+    LATER_TRUST, LATER_SPREAD = auto(), auto()
     ROUGHNESS = auto()  # of the expected field nearby
-    DISCORD = auto()  # among the candidates
+    DISAGREEMENT = auto()  # among the candidates
     TEXTURE = auto()
 
 
 FACTS = len(Fact)
 
 
-class Outcome(_Index):
+class Outcome(_Numbered):
     """What a site's weighted candidates come to."""
 
     DISPERSION = auto()
     SPEED = auto()
-    TRAJECTORY = auto()
+    BILATERAL = auto()
     TEXTURE = auto()
     OUTSIDE = auto()
     BREADTH = auto()  # 0 where one candidate has all the weight
@@ -126,7 +120,17 @@ class Outcome(_Index):
 OUTCOMES = len(Outcome)
 
 
-class Term(_Index):
+class Cue(IntEnum):
+    """The second network's features of a macroblock. They follow its sites' mean facts and outcomes."""
+
+    # Of the received edges above and below it, as in `border.EDGE`.
+    ABOVE_MISS, ABOVE_OFFSET, ABOVE_CONTRAST, ABOVE_NEARNESS = FACTS + OUTCOMES, auto(), auto(), auto()
+    BELOW_MISS, BELOW_OFFSET, BELOW_CONTRAST, BELOW_NEARNESS = auto(), auto(), auto(), auto()
+    # Of the picture, as in `border.TONE`.
+    MISS, CONTRAST, TONE_OFFSET, TONE_GAIN, TREND_OFFSET, TREND_GAIN = auto(), auto(), auto(), auto(), auto(), auto()
+
+
+class Term(_Numbered):
     """The corrections that can be added to a blended prediction."""
 
     SOFT = auto()  # towards a 3x3 blur, or away from it
@@ -138,13 +142,15 @@ class Term(_Index):
     SPATIAL = auto()  # towards an interpolation from the edges alone
 
 
+FEATURES = [f"{kind.__name__}.{name.name}" for kind in (Candidate, Trait, Fact, Outcome, Cue, Term) for name in kind]
+
 JOB = np.dtype(
     [
         ("size", np.int64),  # of a cell, in luma samples
         ("second_time", np.float64),  # the second reference's distance over the first's; 1 if there is only one
         ("has_later", np.bool_),
-        ("shake", AFFINE, (1,)),
-        ("past_shake", AFFINE, (1,)),
+        ("update", AFFINE, (1,)),  # from the expected motion to the received
+        ("past_update", AFFINE, (1,)),  # from the PAST field to the received motion
         ("camera", AFFINE, (1,)),
         ("facts", np.float32, (FACTS,)),  # those that all sites share
     ],
@@ -157,7 +163,7 @@ _SITE = np.dtype(
         ("traits", np.float32, (TRAITS, LANES)),
         ("facts", np.float32, (FACTS,)),
         ("outcome", np.float32, (OUTCOMES,)),
-        ("probes", PROBE, (3,)),
+        ("strips", STRIP, (3,)),  # ABOVE, BELOW and BESIDE
         ("row", np.int32),
         ("column", np.int32),
     ]

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from conceal.auto.blend import MARGIN
 from conceal.auto.border import NO_EDGE, RECEIVED, RESIDUAL
-from conceal.auto.site import Term
+from conceal.auto.grid import ABOVE, BELOW
+from conceal.auto.obmc import MARGIN
+from conceal.auto.site import CURRENT, Term
 from conceal.jit import kernel
 from conceal.kernels.blocks import convolve
 from conceal.kernels.lanes import LANES, Lanes, lane_numbers, load, maximum, splat, store
@@ -18,7 +19,7 @@ from conceal.kernels.planes import Plane, read
 from conceal.parts import inline, inner
 from conceal.picture import MACROBLOCK
 
-TERMS = len(Term)
+TERMS = _SCRATCH = len(Term)  # one more table follows those of the terms
 _SOFT = tuple(np.array([0, 1, 2, 1, 0, 0], np.float32) / 4)
 _SOFTER = tuple(np.array([1, 1, 1, 1, 1, 0], np.float32) / 5)
 _FAR = 1e4  # luma samples to an edge that is not there
@@ -70,10 +71,10 @@ def compute_terms(
         store(terms[Term.SEAM.value], y, 0, splat(0))
         store(terms[Term.SHADE.value], y, 0, splat(0))
     rows = (lane_numbers() + 0.5) * (1 << plane.shift_y)
-    first, last = ends[row, column, 0], ends[row, column, 1]
+    first, last = ends[row, column, ABOVE], ends[row, column, BELOW]
     above = splat(_FAR) if first == NO_EDGE else rows + (row - first) * MACROBLOCK
     below = splat(_FAR) if last == NO_EDGE else (last + 1 - row) * MACROBLOCK - rows
-    place, reach = (lane_numbers() + 0.5) / width - 0.5, terms[TERMS]
+    place, reach = (lane_numbers() + 0.5) / width - 0.5, terms[_SCRATCH]
     for side in range(2):
         if ends[row, column, side] == NO_EDGE:
             continue
@@ -85,11 +86,8 @@ def compute_terms(
         for y in range(height):
             _add(terms[Term.SEAM.value], y, seam * reach[_FINE, y])
             _add(terms[Term.SHADE.value], y, shade * reach[_WIDE, y])
-            _add(
-                terms[Term.SPATIAL.value],
-                y,
-                detail * reach[_SHARP_FILL, y] + (level - tone.mean) * reach[_SOFT_FILL, y],
-            )
+            fill = detail * reach[_SHARP_FILL, y] + (level - tone.mean) * reach[_SOFT_FILL, y]
+            _add(terms[Term.SPATIAL.value], y, fill)
 
 
 @inline
@@ -127,12 +125,13 @@ def touch_up(
     edges: np.ndarray,
     tones: np.ndarray,
     amounts: np.ndarray,
-    canvas: np.ndarray,
+    blended: np.ndarray,
     terms: np.ndarray,
 ) -> None:
-    """Add the terms to the canvas. `amounts[row, column, term]` are interpolated, so that no macroblock stands out."""
-    plane, corners = planes[0], terms[TERMS]
+    """Add the terms to `blended`. `amounts[row, column, term]` are interpolated, so that no macroblock stands out."""
+    plane, corners = planes[CURRENT], terms[_SCRATCH]
     height, width = MACROBLOCK >> plane.shift_y, MACROBLOCK >> plane.shift_x
+    top_left, top_right, bottom_left, bottom_right = corners[0], corners[1], corners[2], corners[3]
     across = (lane_numbers() + 0.5) / width
     inside = maximum(0, width - lane_numbers()) / maximum(1, width - lane_numbers())
     for row in range(lost.shape[0]):
@@ -142,10 +141,10 @@ def touch_up(
             compute_terms(plane, lost, ends, edges, tones[0], row, column, terms)
             for corner in range(4):
                 store(corners, corner, 0, _corner(amounts, lost, row + corner // 2, column + corner % 2))
-            area = canvas[MARGIN + row * height :, MARGIN + column * width :]
+            area = blended[MARGIN + row * height :, MARGIN + column * width :]
             for term in range(TERMS):
-                upper = (corners[0, term] + (corners[1, term] - corners[0, term]) * across) * inside
-                lower = (corners[2, term] + (corners[3, term] - corners[2, term]) * across) * inside
+                upper = (top_left[term] + (top_right[term] - top_left[term]) * across) * inside
+                lower = (bottom_left[term] + (bottom_right[term] - bottom_left[term]) * across) * inside
                 step = (lower - upper) / height
                 amount = upper + 0.5 * step
                 for y in range(height):

@@ -1,4 +1,4 @@
-"""Painting lost macroblocks from the motion in a picture's syntax."""
+"""Motion compensation: paints lost macroblocks from the motion vectors in a picture's syntax."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from conceal.kernels.blocks import fetch, fetch_linear, new_block
 from conceal.kernels.lanes import load, splat, store
 from conceal.kernels.planes import describe, write
 from conceal.parts import inline, inner
-from conceal.picture import BLOCK, BLOCKS_PER_MACROBLOCK, Picture
+from conceal.picture import BLOCK, BLOCKS_PER_MACROBLOCK, Picture, X, Y
 
 
 def paint(picture: Picture, neighbours: Sequence[Picture]) -> None:
@@ -53,8 +53,8 @@ def _moves_as_one(vectors_qpel: np.ndarray, distances: np.ndarray, top: int, lef
         for y in range(top, top + BLOCKS_PER_MACROBLOCK):
             for x in range(left, left + BLOCKS_PER_MACROBLOCK):
                 same &= distances[slot, y, x] == distances[slot, top, left]
-                same &= vectors_qpel[slot, y, x, 0] == vectors_qpel[slot, top, left, 0]
-                same &= vectors_qpel[slot, y, x, 1] == vectors_qpel[slot, top, left, 1]
+                same &= vectors_qpel[slot, y, x, X] == vectors_qpel[slot, top, left, X]
+                same &= vectors_qpel[slot, y, x, Y] == vectors_qpel[slot, top, left, Y]
     return same
 
 
@@ -92,8 +92,8 @@ def _paint_square(
             continue
         reference = _closest(gaps, distance) if distance else 0
         scale = gaps[reference] / (4 * distance) if distance else 0.0
-        source_y = top + vectors_qpel[slot, y, x, 1] * scale / (1 << plane.shift_y)
-        source_x = left + vectors_qpel[slot, y, x, 0] * scale / (1 << plane.shift_x)
+        source_y = top + vectors_qpel[slot, y, x, Y] * scale / (1 << plane.shift_y)
+        source_x = left + vectors_qpel[slot, y, x, X] * scale / (1 << plane.shift_x)
         if index == 0:
             fetch(planes[1 + reference, index], source_y, source_x, rows, block)
         else:

@@ -15,7 +15,7 @@ import numpy as np
 from conceal.jit import kernel
 from conceal.motion import Motion
 from conceal.parts import inline, inner
-from conceal.picture import BLOCKS_PER_MACROBLOCK
+from conceal.picture import BLOCKS_PER_MACROBLOCK, X, Y
 
 N = 5  # vectors in the window
 M = N // 2  # the greatest alpha, which makes the filter a mean; 0 makes it a median
@@ -71,7 +71,7 @@ def _fill_windows(vectors: np.ndarray, known: np.ndarray, y: int, x: int, window
             step += 1
             nearest += step if step & 1 else -step  # index + 1, index - 1, index + 2, ...
         down, right = _WINDOW[nearest]
-        windows[0, index], windows[1, index] = vectors[y + down, x + right, 0], vectors[y + down, x + right, 1]
+        windows[X, index], windows[Y, index] = vectors[y + down, x + right, X], vectors[y + down, x + right, Y]
     return True
 
 

@@ -12,7 +12,7 @@ from conceal.jit import kernel
 from conceal.kernels.blocks import fetch, new_block
 from conceal.kernels.planes import describe
 from conceal.motion import QUARTERS, Motion
-from conceal.picture import BLOCKS_PER_MACROBLOCK, MACROBLOCK
+from conceal.picture import BLOCKS_PER_MACROBLOCK, MACROBLOCK, X, Y
 from conceal.temporal._search import ABOVE, BELOW, LEFT, RIGHT, border, ready_sides
 
 READS_SAMPLES = True
@@ -60,5 +60,5 @@ def _side_errors(motion: Motion, row: int, column: int, side: tuple[int, int], b
 @kernel
 def _fetch_all(planes: np.ndarray, top: int, left: int, vectors_qpel: np.ndarray, blocks: np.ndarray) -> None:
     for index in range(len(vectors_qpel)):
-        y, x = top + vectors_qpel[index, 1] / QUARTERS, left + vectors_qpel[index, 0] / QUARTERS
+        y, x = top + vectors_qpel[index, Y] / QUARTERS, left + vectors_qpel[index, X] / QUARTERS
         fetch(planes[0], y, x, MACROBLOCK, blocks[index])

@@ -72,7 +72,7 @@ def main() -> None:
     macroblocks = touching.join([touching.examples_of(*pair, model, rng) for pair in sized])
     model |= touching.fit(macroblocks, arguments.steps, rng)
     with arguments.output.open("wb") as file:
-        np.savez(file, allow_pickle=False, version=network.FORMAT_VERSION, **model)
+        network.save(file, model)
     print(f"{sum(array.size for array in model.values())} weights, fitted to {len(situations)} repairs")
 
 

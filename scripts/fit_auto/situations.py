@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 
 from conceal.auto.method import Auto
-from conceal.auto.motion import Motion, choose_references
+from conceal.auto.motion import MotionAnalysis, choose_references
 from conceal.auto.plan import PLANS, fitted
 from conceal.method import Effort
 from conceal.picture import MACROBLOCK, Picture, Syntax
@@ -46,9 +46,9 @@ class Situation:
         errors[:height, :width] = self.truth.astype(np.float32) - luma[:height, :width]
         return errors * lost
 
-    def motion(self, size: int) -> Motion:
+    def motion(self, size: int) -> MotionAnalysis:
         plan = fitted(next(plan for plan in PLANS if plan.size == size), self.picture.syntax.lost)
-        return Motion(_copy(self.picture), self.neighbours, self.later, plan)
+        return MotionAnalysis(_copy(self.picture), self.neighbours, self.later, plan)
 
 
 def _copy(picture: Picture) -> Picture:

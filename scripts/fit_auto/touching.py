@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from conceal.auto import amounts
+from conceal.auto.grid import COLUMN, ROW
 from conceal.auto.network import TOUCH_LAYERS, UNROLL
-from conceal.auto.repair import Repair
-from conceal.auto.site import Term
+from conceal.auto.repair import Compensation, Repair
+from conceal.auto.site import CURRENT, Term
 from conceal.auto.touch import TERMS, compute_terms, new_terms
 from conceal.jit import kernel
 from conceal.picture import MACROBLOCK
@@ -28,23 +29,22 @@ class Examples(NamedTuple):
 def examples_of(situation: Situation, size: int, model: Model, rng: np.random.Generator) -> Examples:
     repair = Repair(situation.motion(size))
     repair.gather_evidence()
-    repair.weigh(model)
-    repair.predict(0)
-    repair.inspect(0)
-    motion, inputs = repair.motion, repair.touch_inputs()
-    places = np.argwhere(motion.lost)
-    chosen = rng.permutation(len(places))[:_MOST_MACROBLOCKS]
+    luma = Compensation(repair, repair.weigh(model))
+    luma.predict(0)
+    luma.inspect(0)
+    motion, inputs = repair.motion, luma.touch_inputs()
+    positions = np.argwhere(motion.lost)
+    chosen = rng.permutation(len(positions))[:_MOST_MACROBLOCKS]
     terms = np.zeros((len(chosen), *new_terms().shape), np.float32)
-    _compute_all(motion.planes[0], motion.lost, repair.ends, repair.edges, repair.tones, places[chosen], terms)
+    _compute_all(motion.planes[0], motion.lost, luma.ends, luma.edges, luma.tones, positions[chosen], terms)
     terms = terms[:, :, :MACROBLOCK]
     terms[:, :TERMS] *= _by_macroblock(amounts.scales(inputs, motion.second_time))[chosen, :, None, None]
     error = situation.hole_errors(motion.picture.planes[0])
-    terms[:, TERMS] = error.reshape(len(motion.lost), MACROBLOCK, -1, MACROBLOCK)[
-        places[chosen, 0], :, places[chosen, 1]
-    ]
+    rows, columns = positions[chosen].T
+    terms[:, TERMS] = error.reshape(len(motion.lost), MACROBLOCK, -1, MACROBLOCK)[rows, :, columns]
     flat = terms.reshape(len(chosen), TERMS + 1, -1)
     weight = np.float32(
-        situation.importance / (situation.other_error + np.square(error).sum()) * len(places) / len(chosen)
+        situation.importance / (situation.other_error + np.square(error).sum()) * len(positions) / len(chosen)
     )
     return Examples(_by_macroblock(inputs)[chosen], flat @ flat.transpose(0, 2, 1) * weight)
 
@@ -60,11 +60,12 @@ def _compute_all(
     ends: np.ndarray,
     edges: np.ndarray,
     tones: np.ndarray,
-    places: np.ndarray,
+    positions: np.ndarray,
     terms: np.ndarray,
 ) -> None:
-    for index in range(len(places)):
-        compute_terms(lumas[0], lost, ends, edges, tones[0], places[index, 0], places[index, 1], terms[index])
+    for index in range(len(positions)):
+        row, column = positions[index, ROW], positions[index, COLUMN]
+        compute_terms(lumas[CURRENT], lost, ends, edges, tones[0], row, column, terms[index])
 
 
 def loss_and_gradient(model: Model, batch: Examples) -> tuple[np.ndarray, Model]:

@@ -1,4 +1,4 @@
-"""Fits the first network, which weighs the candidates, to the PSNR of the overlapped blend itself.
+"""Fits the first network, which weighs the candidates, to the PSNR of the OBMC blend itself.
 
 The loss is the logarithm of each frame's error. Squared error would reward hedging between two scroll positions with
 a double image of both.
@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from conceal.auto.blend import window
-from conceal.auto.grid import is_lost, overlap_of
+from conceal.auto.grid import COLUMN, ROW, is_lost, overlap_of
+from conceal.auto.obmc import window
 from conceal.auto.repair import Repair
-from conceal.auto.site import FACTS, REFERENCES, TRAITS, X, Y
+from conceal.auto.site import FACTS, FIRST, REFERENCES, TRAITS
 from conceal.jit import kernel
 from conceal.kernels.blocks import fetch, new_block
 from conceal.kernels.lanes import LANES, store
+from conceal.picture import X, Y
 from scripts.fit_auto.descent import Model, descend, random_matrix
 from scripts.fit_auto.situations import Situation
 
@@ -38,7 +39,7 @@ class Example:
     facts: np.ndarray  # float32 [site, fact]
     errors: np.ndarray  # int8 [site, reference * lane, point]
     windows: np.ndarray  # float32 [site, point]; 0 on received samples
-    corners: np.ndarray  # int64 [site, (y, x)], in points
+    corners: np.ndarray  # int64 [site, (ROW, COLUMN)], in points
     references: int
     weight: float  # how many of the hole's samples each point stands for
 
@@ -56,25 +57,16 @@ def sample_hole(situation: Situation, size: int, rng: np.random.Generator) -> Ho
     count = min(_MOST_EXAMPLES, 1 + len(sites) // _SITES_PER_EXAMPLE)
     result = []
     for centre in sites[rng.integers(len(sites), size=count)]:
-        places = np.stack([sites["row"] - centre["row"], sites["column"] - centre["column"]], axis=1) + SIDE // 2
-        inside = ((places >= 0) & (places < SIDE)).all(axis=1)
+        positions = np.stack([sites["row"] - centre["row"], sites["column"] - centre["column"]], axis=1) + SIDE // 2
+        inside = ((positions >= 0) & (positions < SIDE)).all(axis=1)
         chosen = sites[inside]
         errors = np.zeros((len(chosen), REFERENCES * LANES, POINTS**2), np.int8)
         windows = np.zeros((len(chosen), POINTS**2), np.float32)
-        _sample(
-            motion.planes[0],
-            motion.second_time,
-            motion.lost,
-            size,
-            chosen,
-            situation.truth,
-            errors,
-            windows,
-            new_block(),
-        )
+        lumas, truth = motion.planes[0], situation.truth
+        _sample(lumas, motion.second_time, motion.lost, size, chosen, truth, errors, windows, new_block())
         weight = len(sites) / (count * len(chosen)) * (2 * size / POINTS) ** 2
         traits = np.ascontiguousarray(chosen["traits"].transpose(0, 2, 1))
-        corners = places[inside].astype(np.int64) * (POINTS // 2)
+        corners = positions[inside].astype(np.int64) * (POINTS // 2)
         result.append(Example(traits, chosen["facts"].copy(), errors, windows, corners, len(motion.references), weight))
     return Hole(result, situation.other_error, situation.importance)
 
@@ -105,7 +97,7 @@ def _sample(
             time = second_time if guess >= LANES else 1.0
             down, right = site.vectors[Y, guess % LANES] * time, site.vectors[X, guess % LANES] * time
             for start in range(0, 2 * size, LANES):
-                fetch(lumas[1 + guess // LANES], top + down, left + start + right, 2 * size, block)
+                fetch(lumas[FIRST + guess // LANES], top + down, left + start + right, 2 * size, block)
                 for y in range(0, 2 * size, step):
                     for x in range(0, LANES, step):
                         point = y // step * POINTS + (start + x) // step
@@ -128,15 +120,14 @@ def _blend_error(
             for point in range(POINTS**2):
                 mixed[point] += weight * np.float32(row[point])
         for point in range(POINTS**2):
-            y, x = corners[site, 0] + point // POINTS, corners[site, 1] + point % POINTS
+            y, x = corners[site, ROW] + point // POINTS, corners[site, COLUMN] + point % POINTS
             sums[y, x] += mixed[point] * windows[site, point]
             cover[y, x] += windows[site, point]
     means = sums / cover
     for site in range(len(errors)):
         for point in range(POINTS**2):
-            mixed[point] = (
-                2 * windows[site, point] * means[corners[site, 0] + point // POINTS, corners[site, 1] + point % POINTS]
-            )
+            y, x = corners[site, ROW] + point // POINTS, corners[site, COLUMN] + point % POINTS
+            mixed[point] = 2 * windows[site, point] * means[y, x]
         for guess in range(errors.shape[1]):
             slope, row = np.float32(0), errors[site, guess]
             for point in range(POINTS**2):

@@ -35,3 +35,8 @@ def test_the_command_lists_every_method_with_its_source(capsys, monkeypatch):
 def test_names_and_pictures_need_no_compiler():
     code = "import sys, conceal; conceal.Picture, conceal.create; conceal.registry.entries()"
     subprocess.run([sys.executable, "-c", f"{code}; assert 'numba' not in sys.modules"], env=ENVIRONMENT, check=True)
+
+
+def test_no_method_imports_the_registry():
+    code = "import sys, conceal.auto.method, conceal.combined; assert 'conceal.registry' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], env=ENVIRONMENT, check=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from conceal.auto import network
-from conceal.auto.repair import Repair
+from conceal.auto.repair import Compensation, Repair
 from scripts.fit_auto import touching, weighing
 from scripts.fit_auto.situations import Situation
 from tests.support.scenes import lose, panning
@@ -26,8 +26,7 @@ def situations():
 def error_with(model, situation):
     repair = Repair(situation.motion(8))
     repair.gather_evidence()
-    repair.weigh(model)
-    repair.paint(model)
+    Compensation(repair, repair.weigh(model)).paint(model)
     return np.square(situation.hole_errors(repair.motion.picture.planes[0])).mean()
 
 
@@ -40,5 +39,5 @@ def test_fitting_lowers_the_error_of_the_real_kernels_and_gives_the_packaged_sha
         model |= touching.fit(examples, steps, rng)
         errors.append(np.mean([error_with(model, situation) for situation in situations]))
     assert errors[1] < errors[0] / 2
-    packaged = {name: array.shape for name, array in network.stored().items() if name != "version"}
+    packaged = {name: array.shape for name, array in network.stored().items()}
     assert {name: array.shape for name, array in model.items()} == packaged

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from conceal.auto.blend import PICK, pick
 from conceal.auto.method import Auto
+from conceal.auto.obmc import PICK, pick
 from conceal.auto.plan import plan_for
 from conceal.auto.site import SITE
 from conceal.method import Effort

@@ -1,6 +1,6 @@
-"""Overlapped prediction: each site adds its weighted candidates to a canvas, through a window that fades out.
+"""Overlapped block motion compensation (OBMC): each site adds its weighted predictions through a window that fades.
 
-The windows of all cells sum to 1 at every sample, so the canvas needs no dividing.
+The windows of all cells sum to 1 at every sample, so the sum, `blended`, needs no dividing.
 """
 
 from typing import Any
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from conceal.auto.candidates import compress
-from conceal.auto.grid import MAX_OVERLAP, overlap_of
-from conceal.auto.site import REFERENCES, Candidate, Outcome, Site, Trait, X, Y
+from conceal.auto.grid import COLUMN, MAX_OVERLAP, ROW, overlap_of
+from conceal.auto.site import CURRENT, REFERENCES, Candidate, Outcome, Site, Trait
 from conceal.jit import kernel
 from conceal.kernels.blocks import fetch, fetch_linear
 from conceal.kernels.lanes import (
@@ -28,9 +28,9 @@ from conceal.kernels.lanes import (
 from conceal.kernels.memory import aligned
 from conceal.kernels.planes import write
 from conceal.parts import inline, inner
-from conceal.picture import MACROBLOCK
+from conceal.picture import MACROBLOCK, X, Y
 
-MARGIN = MAX_OVERLAP  # of the canvas, above and to the left of the picture
+MARGIN = MAX_OVERLAP  # of `blended`, above and to the left of the picture
 PICK = np.dtype(
     [("x", np.float32), ("y", np.float32), ("weight", np.float32), ("reference", np.int16), ("by_field", np.int16)]
 )
@@ -44,7 +44,7 @@ def pick(sites: np.ndarray, second_time: float, least_weight: float, few: bool, 
     for index in range(len(sites)):
         site, chosen = sites[index], picks[index]
         if few:
-            _doubt_stillness(site)
+            _damp_zero_vector(site)
         _sum_up(site)
         for slot in range(len(chosen)):
             if not _take_heaviest(site, second_time, least_weight if slot else -1.0, chosen[slot]):
@@ -52,17 +52,17 @@ def pick(sites: np.ndarray, second_time: float, least_weight: float, few: bool, 
 
 
 @inline
-def _doubt_stillness(site: Site) -> None:
-    """In fast motion the moving candidates split their weight, and "no motion" would win a few picks with a minority.
+def _damp_zero_vector(site: Site) -> None:
+    """In fast motion the other candidates split their weight, and the zero vector would win picks with a minority.
 
     Where it has a majority, as under a logo, it keeps it.
     """
-    still, usual = Candidate.STILL.value, Candidate.ADJUSTED.value
-    weight = site.weights[0, still] + site.weights[1, still]
+    zero, usual = Candidate.ZERO.value, Candidate.LOCAL_UPDATE.value
+    weight = site.weights[0, zero] + site.weights[1, zero]
     if weight < 0.5:
         kept = 1 / (1 + (site.vectors[X, usual] ** 2 + site.vectors[Y, usual] ** 2) / _FAST**2)
         for reference in range(REFERENCES):
-            site.weights[reference, still] *= kept
+            site.weights[reference, zero] *= kept
             store(site.weights, reference, 0, load(site.weights, reference, 0) / (1 - weight * (1 - kept)))
 
 
@@ -73,7 +73,7 @@ def _sum_up(site: Site) -> None:
     across, down = x - total(weights * x), y - total(weights * y)
     outcome[Outcome.DISPERSION.value] = compress(total(weights * root(across * across + down * down)))
     outcome[Outcome.SPEED.value] = compress(total(weights * root(x * x + y * y)))
-    outcome[Outcome.TRAJECTORY.value] = total(weights * load(site.traits, Trait.TRAJECTORY.value, 0))
+    outcome[Outcome.BILATERAL.value] = total(weights * load(site.traits, Trait.BILATERAL.value, 0))
     outcome[Outcome.TEXTURE.value] = total(weights * load(site.traits, Trait.TEXTURE.value, 0))
     outcome[Outcome.OUTSIDE.value] = total(weights * load(site.traits, Trait.OUTSIDE.value, 0))
     outcome[Outcome.BREADTH.value] = 1 - total(weights * weights)
@@ -109,9 +109,9 @@ def window(start: int, size: int, overlap: int, first: bool, last: bool) -> Lane
     return ramp + 0.5 * ramp * (1 - ramp) * (2 * ramp - 1)
 
 
-def new_canvas(grid: tuple[int, ...], size: int) -> np.ndarray:
+def new_blended(grid: tuple[int, ...], size: int) -> np.ndarray:
     """Uninitialised: only what lies under a site's window is ever used."""
-    return aligned((grid[0] * size + 2 * MARGIN, grid[1] * size + 2 * MARGIN + LANES))
+    return aligned((grid[ROW] * size + 2 * MARGIN, grid[COLUMN] * size + 2 * MARGIN + LANES))
 
 
 @kernel
@@ -120,15 +120,15 @@ def blend(
     sharp: bool,
     grid: tuple[int, int],
     size: int,
-    places: np.ndarray,
+    positions: np.ndarray,
     band: tuple[int, int],
     picks: np.ndarray,
     most_picks: int,
-    canvas: np.ndarray,
+    blended: np.ndarray,
     block: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Predict one plane around the cells at `places`. `planes` are that plane of the two references.
+    """Predict one plane around the cells at `positions`. `planes` are that plane of the two references.
 
     If any pick is by field, their fields follow, as from `with_fields`. Only the samples in the cell rows from
     `band[0]` up to `band[1]` are written.
@@ -137,25 +137,26 @@ def blend(
     width, overlap_x = size >> shift_x, overlap_of(size) >> shift_x
     height, overlap_y = size >> shift_y, overlap_of(size) >> shift_y
     rows, upper, lower = height + overlap_y, band[0] * height, band[1] * height
-    cleared = 0
-    for index in range(len(places)):
-        while cleared < len(places) and places[cleared, 0] <= places[index, 0] + 1:  # just ahead, to stay in the cache
-            top, left = places[cleared, 0] * height - overlap_y // 2, places[cleared, 1] * width - overlap_x // 2
+    cleared = 0  # just ahead of the sums, to stay in the cache
+    for index in range(len(positions)):
+        while cleared < len(positions) and positions[cleared, ROW] <= positions[index, ROW] + 1:
+            top = positions[cleared, ROW] * height - overlap_y // 2
+            left = positions[cleared, COLUMN] * width - overlap_x // 2
             for row in range(max(upper - top, 0), min(lower - top, rows)):
                 for start in range(0, width + overlap_x + LANES // 2, LANES):
-                    store(canvas, MARGIN + top + row, MARGIN + left + start, splat(0))
+                    store(blended, MARGIN + top + row, MARGIN + left + start, splat(0))
             cleared += 1
-        cell_y, cell_x = places[index, 0], places[index, 1]
+        cell_y, cell_x = positions[index, ROW], positions[index, COLUMN]
         top, left = cell_y * height - overlap_y // 2, cell_x * width - overlap_x // 2
         first, end = max(upper - top, 0), min(lower - top, rows)
         for start in range(0, width + overlap_x if first < end else 0, LANES):
             _mix(planes, sharp, picks[index, :most_picks], top + first, left + start, end - first, block, sums)
-            across = window(start, width, overlap_x, cell_x == 0, cell_x == grid[1] - 1)
+            across = window(start, width, overlap_x, cell_x == 0, cell_x == grid[COLUMN] - 1)
             for row in range(end - first):
                 if row % LANES == 0:
-                    store(block, 0, 0, window(first + row, height, overlap_y, cell_y == 0, cell_y == grid[0] - 1))
+                    store(block, 0, 0, window(first + row, height, overlap_y, cell_y == 0, cell_y == grid[ROW] - 1))
                 y, x = MARGIN + top + first + row, MARGIN + left + start
-                store(canvas, y, x, load(canvas, y, x) + load(sums, row, 0) * across * block[0, row % LANES])
+                store(blended, y, x, load(blended, y, x) + load(sums, row, 0) * across * block[0, row % LANES])
 
 
 @inner
@@ -191,9 +192,9 @@ def _mix(
 
 
 @kernel
-def commit(planes: np.ndarray, wanted: np.ndarray, canvas: np.ndarray) -> None:
-    """Copy the canvas into the `wanted` macroblocks of `planes[0]`."""
-    plane = planes[0]
+def commit(planes: np.ndarray, wanted: np.ndarray, blended: np.ndarray) -> None:
+    """Copy `blended` into the damaged picture's `wanted` macroblocks."""
+    plane = planes[CURRENT]
     height, width = MACROBLOCK >> plane.shift_y, MACROBLOCK >> plane.shift_x
     for row in range(wanted.shape[0]):
         start = 0
@@ -202,5 +203,5 @@ def commit(planes: np.ndarray, wanted: np.ndarray, canvas: np.ndarray) -> None:
                 continue
             for y in range(row * height, (row + 1) * height if start < end else 0):
                 for x in range(start * width, end * width, LANES):
-                    write(plane, y, x, load(canvas, MARGIN + y, MARGIN + x), end * width - x)
+                    write(plane, y, x, load(blended, MARGIN + y, MARGIN + x), end * width - x)
             start = end + 1

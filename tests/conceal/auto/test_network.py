@@ -1,0 +1,40 @@
+from io import BytesIO
+
+import numpy as np
+import pytest
+
+from conceal.auto import network
+from conceal.auto.amounts import INPUTS
+from conceal.auto.site import FACTS, FEATURES, TRAITS, Candidate, Cue
+
+
+def saved():
+    file = BytesIO()
+    network.save(file, network.stored())
+    return BytesIO(file.getvalue())
+
+
+def test_saved_weights_are_read_back():
+    np.testing.assert_equal(network.read(saved()), network.stored())
+
+
+def test_every_input_of_the_networks_has_a_name():
+    model = network.stored()
+    assert [len(model[name]) for name in ("facts", "traits", "touch0")] == [FACTS, TRAITS, INPUTS]
+    assert model["lanes"].shape[1] == len(Candidate)
+    assert list(Cue) == list(range(INPUTS - len(Cue), INPUTS))
+
+
+@pytest.mark.parametrize(
+    ("features", "message"),
+    [
+        ([FEATURES[1], FEATURES[0], *FEATURES[2:]], "Candidate.ZERO in place of Candidate.IMPLIED"),
+        ([*FEATURES, "Term.NEW"], "nothing in place of Term.NEW"),
+        (FEATURES[:-1], "Term.SPATIAL in place of nothing"),
+    ],
+)
+def test_weights_fitted_to_other_features_are_refused(features, message, monkeypatch):
+    file = saved()
+    monkeypatch.setattr(network, "FEATURES", features)
+    with pytest.raises(ValueError, match=message):
+        network.read(file)
