@@ -1,1 +1,1 @@
-"""The default method: many guesses at the motion, weighed by a small fitted network and blended."""
+"""The default method: candidate motion vectors, weighed by a small fitted network and blended by OBMC."""
