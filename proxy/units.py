@@ -1,8 +1,41 @@
 """What the transport hands to the repair loop. Loss travels with the data that follows it."""
 
 from dataclasses import dataclass
+from enum import Enum
 
 CLOCK_HZ = 90_000
+_UNCOUNTED_PACKETS = 240  # room for every picture of the longest outage that is back-filled
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """Packets that are missing at one place in the stream. False if there are none."""
+
+    least: int = 0
+    most: int = 0
+
+    def __bool__(self) -> bool:
+        return self.most > 0
+
+    def __add__(self, other: "Gap") -> "Gap":
+        return Gap(self.least + other.least, self.most + other.most)
+
+
+NO_GAP = Gap()
+
+
+class LossSignal(Enum):
+    """How a transport tells of loss."""
+
+    SEQUENCE_NUMBER = "exactly"
+    CONTINUITY_COUNTER = "modulo 16"  # a transport stream's, so a gap can also go unseen
+    NONE = "not at all"  # a bare elementary stream: only reading the slices shows a gap
+
+    def gap(self, packets: int) -> Gap:
+        """What it means when this many are seen to be missing."""
+        if not packets:
+            return NO_GAP
+        return Gap(packets, packets + _UNCOUNTED_PACKETS * (self is LossSignal.CONTINUITY_COUNTER))
 
 
 @dataclass(slots=True)
@@ -10,9 +43,8 @@ class Start:
     """A source begins, or begins again: nothing after this refers to anything before it."""
 
     codec: str  # "h264", "h265" or "mpeg2"
-    signals_loss: bool = True  # false for bare elementary streams, where only reading the slices shows a gap
+    loss_signal: LossSignal = LossSignal.SEQUENCE_NUMBER
     has_audio: bool = False  # Audio events will follow
-    counts_loss: bool = True  # false for a transport stream, whose counters tell a gap's size only modulo 16
 
 
 @dataclass(slots=True)
@@ -24,8 +56,8 @@ class Unit:
     # up to a gap; it is true of the first picture among them only. None where unknown.
     timestamp: int | None = None
     arrival: float = 0.0  # when its last datagram came, in seconds
-    lost_before: int = 0  # packets missing between the previous unit's data and this one's; at least 1 at any gap
-    cut: bool = False  # a gap follows, and may have taken this unit's tail; the next unit has lost_before set
+    gap: Gap = NO_GAP  # between the previous unit's data and this one's
+    cut: bool = False  # a gap follows, and may have taken this unit's tail; the next unit carries it
     marked: bool = False  # the sender hints that a picture ends here
     # The unit as far as it has come, offered early because it may be whole. It comes again, in its final form.
     provisional: bool = False

@@ -2,7 +2,7 @@
 
 import re
 
-from proxy.codecs.base import BitstreamError
+from proxy.codecs.errors import BitstreamError
 
 START_CODE = b"\0\0\1"
 _NEEDS_ESCAPE = re.compile(rb"\x00\x00(?=[\x00-\x03])")

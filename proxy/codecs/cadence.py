@@ -31,12 +31,12 @@ class Member(NamedTuple):
 class Arrival(NamedTuple):
     """The picture that follows a gap."""
 
-    order: int
+    poc: int
     is_reference: bool
     bidirectional: bool
 
     def member(self, base: int) -> Member:
-        return Member(self.order - base, self.is_reference, self.bidirectional)
+        return Member(self.poc - base, self.is_reference, self.bidirectional)
 
 
 class Cadence:
@@ -72,47 +72,47 @@ class Cadence:
     def observe(self, picture: Arrival, guessed: bool = False) -> None:
         """Note a frame, in coding order."""
         if self.anchor is not None and not (guessed or self._anchor_guessed):
-            self._steps.append(abs(picture.order - self.anchor))
+            self._steps.append(abs(picture.poc - self.anchor))
             if picture.bidirectional and self._whole:
-                self._looks_ahead = picture.order < self.anchor
-        if picture.is_reference and (self.anchor is None or picture.order > self.anchor):
-            self._start_group(picture.order, guessed)
+                self._looks_ahead = picture.poc < self.anchor
+        if picture.is_reference and (self.anchor is None or picture.poc > self.anchor):
+            self._start_group(picture.poc, guessed)
         elif self.base is not None and len(self._members) < _MAX_GROUP:
             self._members.append(picture.member(self.base))
             if self._trusted and self._whole:
                 self.pyramid |= picture.is_reference
-                self._lag = max(self._lag, min(self.base - picture.order, self.longest_span))
+                self._lag = max(self._lag, min(self.base - picture.poc, self.longest_span))
 
     def admits(self, count: int, after: Arrival) -> bool:
         """Whether this picture could follow the loss of that many references."""
-        if self.anchor is None or after.order == self.anchor:
+        if self.anchor is None or after.poc == self.anchor:
             return False
         base = self.anchor if self.base is None else self.base
         if (
-            after.order < base - self._lag
-            or after.order == base
-            or any(base + member.offset == after.order for member in self._members)
+            after.poc < base - self._lag
+            or after.poc == base
+            or any(base + member.offset == after.poc for member in self._members)
         ):
             return False
         spare = len(self._pending_references(after))
-        if after.order < self.anchor:
+        if after.poc < self.anchor:
             return count <= spare + (self._lag > 0) or self._within_group(count, after) is not None
-        reach = after.order - self.anchor + after.bidirectional * self.longest_span
-        return count <= spare + reach // self.step and after.order - self.anchor <= (count + 1) * self.longest_span
+        reach = after.poc - self.anchor + after.bidirectional * self.longest_span
+        return count <= spare + reach // self.step and after.poc - self.anchor <= (count + 1) * self.longest_span
 
-    def afresh(self, order: int) -> "Cadence":
+    def afresh(self, poc: int) -> "Cadence":
         """A copy that has just seen a key picture, on which to try the idea that one was lost."""
         other = copy(self)
         other.restart()
-        other.anchor = order
+        other.anchor = poc
         return other
 
     def guess(self, count: int, after: Arrival) -> list[int]:
         """The orders of `count` lost references, in coding order."""
         if self.anchor is None:
-            return self._evenly(after.order - (count + 1) * self.step, count, after)
+            return self._evenly(after.poc - (count + 1) * self.step, count, after)
         pending = self._pending_references(after)
-        if after.order <= self.anchor and len(pending) >= count:
+        if after.poc <= self.anchor and len(pending) >= count:
             return pending[:count]
         if orders := self._within_group(count, after):
             return orders
@@ -121,16 +121,16 @@ class Cadence:
                 return pending[:taken] + orders
         return self._evenly(self.anchor, count, after)
 
-    def _start_group(self, order: int, guessed: bool) -> None:
+    def _start_group(self, poc: int, guessed: bool) -> None:
         if self.anchor is not None and self.base is not None and self._trusted and self._whole:
             self._groups[self.anchor - self.base] = tuple(self._members)
             if len(self._members) > 1:
                 self.pyramid = any(member.is_reference for group in self._groups.values() for member in group)
         self._trusted = self.anchor is not None and not (guessed or self._anchor_guessed)
         if self.anchor is not None and self._trusted:
-            self._spans.append(order - self.anchor)
+            self._spans.append(poc - self.anchor)
             self._groups = {span: group for span, group in self._groups.items() if span in self._spans}
-        self.base, self.anchor, self._anchor_guessed = self.anchor, order, guessed
+        self.base, self.anchor, self._anchor_guessed = self.anchor, poc, guessed
         self._members, self._whole = [], True
 
     def _group(self, span: int, step: int) -> tuple[Member, ...]:
@@ -148,7 +148,7 @@ class Cadence:
             return []
         pending: list[int] = []
         for member in self._group(self.anchor - self.base, self.step):
-            if self.base + member.offset == after.order:
+            if self.base + member.offset == after.poc:
                 break
             if member in self._members:
                 pending.clear()
@@ -158,15 +158,15 @@ class Cadence:
 
     def _within_group(self, count: int, after: Arrival) -> list[int] | None:
         """A pyramid of a shape not seen yet. Each reference halves the earliest stretch that is still unfilled."""
-        if not self.pyramid or self._lag or self.anchor is None or self.base is None or after.order >= self.anchor:
+        if not self.pyramid or self._lag or self.anchor is None or self.base is None or after.poc >= self.anchor:
             return None
         step = self.step
         known = [self.base, self.anchor, *(self.base + member.offset for member in self._members)]
         for _ in range(count):
             for low, high in pairwise(sorted(known)):
-                free = [order for order in range(low + step, high, step)[:_MAX_GROUP] if order != after.order]
+                free = [poc for poc in range(low + step, high, step)[:_MAX_GROUP] if poc != after.poc]
                 if free:
-                    known.append(min((abs(2 * order - low - high), -order, order) for order in free)[-1])
+                    known.append(min((abs(2 * poc - low - high), -poc, poc) for poc in free)[-1])
                     break
             else:
                 return None
@@ -188,8 +188,8 @@ class Cadence:
         @cache
         def best(anchor: int, previous: int, count: int) -> tuple[float, tuple[int, ...]]:
             if count == 0:
-                own = costs(previous).get(after.order - anchor, 2 * max(costs(previous).values()))
-                return inf if in_lost_group or after.order <= anchor else own * after.is_reference, ()
+                own = costs(previous).get(after.poc - anchor, 2 * max(costs(previous).values()))
+                return inf if in_lost_group or after.poc <= anchor else own * after.is_reference, ()
             options: list[tuple[float, tuple[int, ...]]] = [(inf, ())]
             for span, cost in costs(previous).items():
                 orders, cost = [anchor + span], cost + _LOST_PICTURE_COST
@@ -198,7 +198,7 @@ class Cadence:
                         options.append((cost, tuple(orders)))
                     orders += [anchor + member.offset] * member.is_reference
                     cost += _LOST_PICTURE_COST
-                if len(orders) <= count and anchor + span < after.order:
+                if len(orders) <= count and anchor + span < after.poc:
                     rest_cost, rest = best(anchor + span, span, count - len(orders))
                     options.append((cost + rest_cost, (*orders, *rest)))
             return min(options)
@@ -209,8 +209,8 @@ class Cadence:
     def _evenly(self, start: int, count: int, after: Arrival) -> list[int]:
         """Where no pattern fits: spread out before `after`, but for a B picture's later reference and any excess."""
         step = self.step
-        room = max(0, (after.order - start - 1) // step)
+        room = max(0, (after.poc - start - 1) // step)
         before = min(room, max(0, count - (after.bidirectional and self._looks_ahead)))
         orders = [start + step * ((room + 1) * index // (before + 1)) for index in range(1, before + 1)]
-        span = self._spans[-1] if self._spans and after.order < start else step
-        return orders + [max(start, after.order) + span * index for index in range(1, count - before + 1)]
+        span = self._spans[-1] if self._spans and after.poc < start else step
+        return orders + [max(start, after.poc) + span * index for index in range(1, count - before + 1)]

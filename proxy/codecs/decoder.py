@@ -1,39 +1,33 @@
-"""libavcodec, set up so that its reference pictures can be repaired from outside."""
+"""From pictures to samples. A decoder is given every picture in coding order, and changes none."""
 
-from typing import Any, cast
+from abc import ABC, abstractmethod
+from typing import Generic, NamedTuple, TypeVar
 
-import av
-import numpy as np
+from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
+from proxy.snapshot import Shared
 
-_PADDING = bytes(64)
-
-
-def open_decoder(name: str, native_concealment: bool, flags: str = "", threads: int = 1) -> av.VideoCodecContext:
-    """Damaged pictures shown, nothing cropped, and no concealment unless asked for.
-
-    Threads share a picture's slices, never its frames: a repair must be finished before the next picture begins.
-    """
-    decoder: Any = av.CodecContext.create(name, "r")
-    decoder.thread_type = "SLICE"
-    decoder.thread_count = 1 if native_concealment else threads  # slice threads turn its concealment off
-    options = {"flags": "+output_corrupt" + flags, "flags2": "+showall+ignorecrop", "apply_cropping": "0"}
-    decoder.options = options if native_concealment else {**options, "ec": "0"}
-    return decoder
+Coded = TypeVar("Coded", bound=CodedPicture)
 
 
-def padded_packet(data: bytes) -> av.Packet:
-    """libavcodec reads past a packet's end, and PyAV adds nothing there."""
-    return av.Packet(data + _PADDING)
+class DecodeResult(NamedTuple):
+    # The frame, uncropped and writable, in the decoder's own reference memory. None after a first field, or on failure.
+    planes: Planes | None
+    failed: bool  # the decoder met an error
 
 
-def plane_views(frame: av.VideoFrame, size: tuple[int, int] | None = None) -> tuple[np.ndarray, ...]:
-    """Arrays over the frame's own memory, which they keep alive. `size` narrows them to a luma width and height."""
-    sample = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)
-    views = []
-    for plane in frame.planes:
-        rows = np.frombuffer(cast(Any, plane), sample).reshape(plane.height, plane.line_size // sample.itemsize)
-        width, height = plane.width, plane.height
-        if size is not None:
-            width, height = -(-size[0] * width // frame.width), -(-size[1] * height // frame.height)
-        views.append(rows[:height, :width])
-    return tuple(views)
+class Decoder(Shared, ABC, Generic[Coded]):
+    def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
+        """`threads` is the most that it may use, if that leaves every sample as it is."""
+        self._native_concealment = native_concealment
+        self._threads = threads
+
+    def advance(self, picture: Coded) -> None:
+        """Start on an open picture's slices so far, all whole, so that less is left for `decode`. Optional."""
+
+    def preview(self, first: Coded) -> Planes | None:
+        """What arrived of an intra first field, decoded aside, so that its stand-ins can continue it. Optional."""
+        return None
+
+    @abstractmethod
+    def decode(self, picture: Coded, slices: tuple[CodedSlice, ...]) -> DecodeResult:
+        """`slices` are the picture's `received` or `complete` ones. Never raises on bad data."""

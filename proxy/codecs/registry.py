@@ -1,14 +1,26 @@
-"""The codecs by name: folder `x` holds `codec.XCodec`. Each is imported when needed, as that loads the compiler."""
+"""The codecs by name: folder `x` holds `parser.XParser` and `decoder.XDecoder`.
+
+Each is imported when needed, as that loads the compiler.
+"""
 
 import importlib
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from proxy.codecs.base import Codec
+    from proxy.codecs.decoder import Decoder
+    from proxy.codecs.parser import Parser
 
-CODECS = sorted(file.parent.name for file in Path(__file__).parent.glob("*/codec.py"))
+CODECS = sorted(file.parent.name for file in Path(__file__).parent.glob("*/parser.py"))
 
 
-def codec_class(name: str) -> "type[Codec]":
-    return getattr(importlib.import_module(f"proxy.codecs.{name}.codec"), f"{name.capitalize()}Codec")
+def parser_class(codec: str) -> "type[Parser]":
+    return _find(codec, "parser")
+
+
+def decoder_class(codec: str) -> "type[Decoder[Any]]":
+    return _find(codec, "decoder")
+
+
+def _find(codec: str, part: str) -> Any:
+    return getattr(importlib.import_module(f"proxy.codecs.{codec}.{part}"), codec.capitalize() + part.capitalize())

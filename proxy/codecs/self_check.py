@@ -7,7 +7,7 @@ from typing import Any
 import av
 import numpy as np
 
-from proxy.codecs.decoder import open_decoder, plane_views
+from proxy.codecs.libavcodec import open_decoder, plane_views
 from proxy.errors import MendcastError
 
 _SIDE = 32

@@ -11,8 +11,9 @@ from collections import deque
 from concurrent.futures import Executor, Future
 
 from metrics.repair import RepairStats
+from proxy.errors import log_bug
 from proxy.repair.loop import RepairLoop
-from proxy.units import Event, Start, Unit
+from proxy.units import Event, LossSignal, Start, Unit
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,7 @@ class Worker:
         self._queue: deque[tuple[float, Event]] = deque()  # each with the time that it was queued
         self._queued_bytes = 0
         self._shed = 0  # units dropped, and not yet reported to the loop as a gap
+        self._signal = LossSignal.SEQUENCE_NUMBER
         self._scheduled = False
         self._idle = False
         self._finished: Future[None] | None = None
@@ -42,8 +44,10 @@ class Worker:
             if self._queue and (now - self._queue[0][0] > MAX_QUEUED_S or self._queued_bytes > MAX_QUEUED_BYTES):
                 self._shed_queue(now)
             for event in events:
-                if self._shed and isinstance(event, Unit) and not event.provisional:
-                    event.lost_before, self._shed = event.lost_before + self._shed, 0
+                if isinstance(event, Start):
+                    self._signal = event.loss_signal
+                elif self._shed and isinstance(event, Unit) and not event.provisional:
+                    event.gap, self._shed = event.gap + self._signal.gap(self._shed), 0
                 self._queue.append((now, event))
                 self._queued_bytes += _size(event)
             self._stats.queue_units = len(self._queue)
@@ -83,7 +87,7 @@ class Worker:
             self._work()
         except Exception as error:
             self._stats.repairs_degraded["error"] += 1
-            log.warning("a picture could not be handled: %r", error)
+            log_bug(log, "a picture could not be handled", error)
         with self._lock:
             self._stats.queue_units = len(self._queue)
             self._scheduled = False

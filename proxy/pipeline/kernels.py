@@ -19,7 +19,7 @@ from numba.core import event
 from conceal.jit import cache_folder
 from conceal.registry import create
 from conceal.warm_up import warm_up
-from proxy.codecs.registry import CODECS, codec_class
+from proxy.codecs.registry import CODECS, parser_class
 from proxy.config.settings import NATIVE_METHOD
 from proxy.pipeline.cores import usable_cores
 
@@ -75,7 +75,7 @@ def _compile(missing: list[str]) -> None:
 
 def _load(part: str) -> None:
     if part in CODECS:
-        codec_class(part).warm_up()
+        parser_class(part).warm_up()
     else:
         warm_up(create(part))
 

@@ -5,8 +5,8 @@ from fractions import Fraction
 import av
 import numpy as np
 
-from proxy.codecs.base import Sequence
-from proxy.codecs.decoder import plane_views
+from proxy.codecs.libavcodec import plane_views
+from proxy.codecs.sequence import Sequence
 from proxy.frame import VideoFormat
 from proxy.units import CLOCK_HZ
 

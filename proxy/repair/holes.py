@@ -1,125 +1,77 @@
 """One frame for each picture that was wholly lost.
 
-Only at display time is it clear where pictures are missing. A step in the timestamps, or else in picture
-order, is a hole only if packets were lost near it: a sender that pauses has lost nothing. The hole gets the
-stand-in that the decoder was given, if its guessed place was right, or else a picture painted from both sides.
+A hole gets the stand-in that the decoder was given, if its guessed place was right, or else a picture painted from
+both sides.
 """
 
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 
+from proxy.codecs.clock import PictureClock
 from proxy.frame import FrameState
-from proxy.repair.decoded import Decoded, neighbours
-from proxy.repair.mend import blank_picture
+from proxy.repair.decoded import DecodedFrame, blank_picture, neighbours
+from proxy.repair.losses import Instant, LossAccount
 from proxy.repair.painter import Painter
-from proxy.repair.timeline import OUTAGE_TICKS, Timeline
 
-_REORDER_REACH = 18  # frames: a lost reference is displayed after at most this many that were coded later
 _MAX_STAND_INS = 16
 
 
-@dataclass(slots=True)
-class _Loss:
-    pictures: int  # the most that it can have taken
-    position: int  # frames that had been received before it
-
-
 class HoleFiller:
-    def __init__(self, timeline: Timeline, painter: Painter) -> None:
-        self._timeline = timeline
+    def __init__(self, clock: PictureClock, losses: LossAccount, painter: Painter) -> None:
+        self._clock = clock
+        self._losses = losses
         self._painter = painter
-        self._losses: deque[_Loss] = deque(maxlen=4 * _REORDER_REACH)
-        self._stand_ins: deque[Decoded] = deque(maxlen=_MAX_STAND_INS)
-        self._shown: deque[Decoded] = deque(maxlen=3)
-        self._received = 0
-        self._released = 0
-        self._unplaced: Decoded | None = None  # the latest stand-in, until any hole is filled
+        self._stand_ins: deque[DecodedFrame] = deque(maxlen=_MAX_STAND_INS)
+        self._unplaced: DecodedFrame | None = None  # the latest stand-in, until any hole is filled
+        self._shown: deque[DecodedFrame] = deque(maxlen=3)
+        self.last: Instant | None = None  # of the frame shown last
 
-    def note_loss(self, pictures: int) -> None:
-        self._losses.append(_Loss(pictures, self._received))
-
-    def note_received(self) -> None:
-        self._received += 1
-
-    def offer(self, stand_in: Decoded) -> None:
+    def offer(self, stand_in: DecodedFrame) -> None:
         self._stand_ins.append(stand_in)
         self._unplaced = stand_in
 
-    def before(self, frame: Decoded, later: list[Decoded], reordered: bool) -> Iterator[Decoded]:
-        """Frames for the pictures missing between the one shown last and this."""
-        guessed = False
-        if self._shown:
-            last = self._shown[-1]
-            missing = self._count_missing(last, frame) if self._losses else 0
-            if frame.timestamp is None and last.timestamp is not None:
-                frames = max(missing + 1, round((frame.time - last.time) / self._timeline.step))
-                frame.timestamp = last.timestamp + round(frames * self._timeline.period)
-                guessed = True  # only the next true timestamp can show all that was lost
+    def up_to(self, frame: DecodedFrame, later: list[DecodedFrame], reordered: bool) -> Iterator[DecodedFrame]:
+        """A frame for each picture missing since the one shown last, and then this one; all ready for display."""
+        last, this = self.last, Instant(frame.coded.epoch, frame.time, frame.timestamp)
+        if last is not None:
+            invented = sum(last.time < stand_in.time < this.time for stand_in in self._stand_ins)
+            missing = self._losses.missing_between(last, this, invented)
+            if this.timestamp is None and last.timestamp is not None:
+                frames = max(missing + 1, round((this.time - last.time) / self._clock.step))
+                this = this._replace(timestamp=last.timestamp + round(frames * self._clock.period))
             for index in range(1, missing + 1):
-                filler = self._fill(last, frame, index / (missing + 1), later)
-                self._shown.append(filler)
-                yield filler
+                _, time, timestamp = _between(last, this, index / (missing + 1))
+                self._shown.append(self._fill(time, frame, later))
+                yield self._shown[-1].frozen(timestamp)
+        self.last = this
         self._shown.append(frame)
-        self._released += 1
-        horizon = self._released - (_REORDER_REACH if reordered else 0)
-        while not guessed and self._losses and self._losses[0].position < horizon:
-            self._losses.popleft()
+        self._losses.note_displayed(reordered, timestamp_guessed=this.timestamp != frame.timestamp)
         if self._stand_ins:
             self._stand_ins = deque((s for s in self._stand_ins if s.time > frame.time), _MAX_STAND_INS)
+        yield frame.frozen(this.timestamp)
 
-    def after_last(self) -> list[Decoded]:
+    def after_last(self) -> list[DecodedFrame]:
         """The source has ended on pictures that are shown before the lost reference they predict from."""
-        return [frame for frame in self._stand_ins if frame is self._unplaced and self._losses]
+        return [s.frozen(s.timestamp) for s in self._stand_ins if s is self._unplaced and self._losses.is_open]
 
-    def _count_missing(self, last: Decoded, frame: Decoded) -> int:
-        timeline = self._timeline
-        possible = sum(loss.pictures for loss in self._losses)
-        by_order = max(0, round((frame.time - last.time) / timeline.step) - 1)
-        missing = by_order
-        if last.timestamp is not None and frame.timestamp is not None:
-            ticks = frame.timestamp - last.timestamp
-            if ticks - timeline.period > OUTAGE_TICKS or (-OUTAGE_TICKS < ticks <= 0 and timeline.stamps_are_regular):
-                return 0
-            by_stamps = round(ticks / timeline.period) - 1
-            if ticks > 0 and timeline.stamps_are_regular:
-                missing = by_stamps if by_stamps <= possible else min(by_stamps, by_order)
-            elif frame.epoch != last.epoch:
-                missing = sum(last.time < stand_in.time < frame.time for stand_in in self._stand_ins)
-        elif by_order * timeline.period > OUTAGE_TICKS:
-            return 0
-        # A transport stream's counter wraps, so it may have lost more packets than it says.
-        return max(0, missing if missing == by_order and frame.epoch == last.epoch else min(missing, possible))
-
-    def _fill(self, last: Decoded, frame: Decoded, share: float, later: list[Decoded]) -> Decoded:
-        time = last.time + round(share * (frame.time - last.time))
-        timestamp = None
-        if last.timestamp is not None and frame.timestamp is not None:
-            timestamp = last.timestamp + round(share * (frame.timestamp - last.timestamp))
+    def _fill(self, time: int, frame: DecodedFrame, later: list[DecodedFrame]) -> DecodedFrame:
         self._unplaced = None
         for stand_in in reversed(self._stand_ins):
             if stand_in.time == time:
-                stand_in.timestamp = timestamp
                 return stand_in
         previous = self._shown[-1]
-        picture = blank_picture(previous.sequence, time)
-        around = [*self._stand_ins, *later, *self._shown, frame]
-        for other in around:
-            other.settle()
-        others = neighbours(around, previous.sequence, time)
+        picture = blank_picture(previous.coded.sequence, time)
+        others = neighbours([*self._stand_ins, *later, *self._shown, frame], previous.coded.sequence, time)
         if self._painter.native or not others or self._painter.overloaded(frame.arrival):
-            picture.planes = previous.planes
+            picture.planes = previous.frozen(None).planes
         else:
             self._painter.conceal(picture, others, frame.arrival)
-        return replace(
-            previous,
-            planes=picture.planes,
-            pictures=[picture],
-            time=time,
-            timestamp=timestamp,
-            arrival=frame.arrival,
-            state=FrameState.LOST,
-            lost=picture.syntax.lost,
-            may_change=picture.planes is previous.planes and previous.may_change,
-            _views={},
-        )
+        lost = picture.syntax.lost
+        return DecodedFrame(picture.planes, previous.coded, [picture], time, None, frame.arrival, FrameState.LOST, lost)
+
+
+def _between(last: Instant, this: Instant, share: float) -> Instant:
+    timestamp = None
+    if last.timestamp is not None and this.timestamp is not None:
+        timestamp = last.timestamp + round(share * (this.timestamp - last.timestamp))
+    return Instant(last.epoch, last.time + round(share * (this.time - last.time)), timestamp)

@@ -1,6 +1,6 @@
 """The worker's entry: transport events in, repaired frames out.
 
-    assemble -> mend (read, complete, decode, paint) -> display (order, holes) -> present
+    assemble -> mend (read, complete, decode) -> DPB (paint) -> display (order, holes) -> present
 
 All but the last start afresh with each source; the output's format and clock outlive them.
 """
@@ -52,7 +52,7 @@ class RepairLoop:
         source = self._source
         if self._presenter.lacks_clean_frame:
             return "no key frame has come whole, and hold shows nothing else; use --on-damage conceal, or lose less"
-        if source is None or source.joined:
+        if source is None or source.random_access.joined:
             return None
         if source.assembler.refusal:
             return f"the video cannot be decoded: {source.assembler.refusal}"
@@ -61,7 +61,7 @@ class RepairLoop:
     @property
     def wants_key_frame(self) -> bool:
         """Whether the decoder's references are inexact, or it has none yet."""
-        return self._source is not None and not self._source.exact
+        return self._source is not None and not self._source.dpb.is_exact
 
     def push(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -71,7 +71,7 @@ class RepairLoop:
     def take(self, event: Event) -> None:
         if isinstance(event, Unit):
             if self._source is not None:
-                self._source.assembler.push(event)
+                self._source.push(event)
         elif isinstance(event, Start):
             try:
                 self.finish()

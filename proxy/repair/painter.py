@@ -10,6 +10,8 @@ import numpy as np
 from conceal.method import Effort, Method
 from conceal.picture import Picture
 from metrics.repair import RepairStats
+from proxy.errors import log_bug
+from proxy.snapshot import Shared
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +23,7 @@ _RETRY = 0.94  # on an expected cost each time it is passed over, so that one sl
 _HINDSIGHT_SHARE = 0.2
 
 
-class Painter:
+class Painter(Shared):
     def __init__(
         self, method: Method | None, stats: RepairStats, budget_s: float, clock: Callable[[], float] | None
     ) -> None:
@@ -119,7 +121,7 @@ class Painter:
             yield
         except Exception as error:
             self._stats.repairs_degraded["error"] += 1
-            log.warning("a repair failed, and the picture is patched by copying: %r", error)
+            log_bug(log, "a repair failed, and the picture is patched by copying", error)
 
 
 def _copy_lost(picture: Picture, neighbours: list[Picture]) -> None:

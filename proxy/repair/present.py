@@ -6,24 +6,25 @@ from dataclasses import replace
 import numpy as np
 
 from metrics.repair import RepairStats
+from proxy.codecs.clock import PictureClock
 from proxy.frame import Frame, FrameState, VideoFormat
 from proxy.repair.conform import crop, fit, fit_mask, frame_rate
-from proxy.repair.decoded import Decoded
+from proxy.repair.decoded import DecodedFrame
 from proxy.repair.output_clock import OutputClock
-from proxy.repair.timeline import Timeline
+from proxy.snapshot import Shared
 
-_FRAMES_TO_MEASURE_RATE = 13  # only a file can wait for them
+_FRAMES_TO_MEASURE_RATE = 12  # only a file can wait for them; the clock has then seen one more
 
 
-class Presenter:
+class Presenter(Shared):
     def __init__(self, stats: RepairStats, hold: bool, live: bool, emit: Callable[[Frame], None]) -> None:
         self._stats = stats
         self.holds = hold
         self._emit = emit
-        self._early: list[tuple[Decoded, bool]] = []
+        self._early: list[tuple[DecodedFrame, bool]] = []
         self._frames_to_wait = 1 if live else _FRAMES_TO_MEASURE_RATE
         self._format: VideoFormat | None = None
-        self._clock = OutputClock()
+        self._output_clock = OutputClock()
         self._last_clean: Frame | None = None
         self._last_planes: tuple[np.ndarray, ...] = ()
 
@@ -32,26 +33,23 @@ class Presenter:
         """Whether frames have come, and all were withheld."""
         return self.holds and self._format is not None and self._last_clean is None
 
-    def show(self, timeline: Timeline, decoded: Decoded, reordered: bool) -> None:
-        decoded.settle()
-        if decoded.may_change:
-            decoded = replace(decoded, planes=tuple(plane.copy() for plane in decoded.planes))
+    def show(self, clock: PictureClock, decoded: DecodedFrame, reordered: bool) -> None:
         if self._format is not None:
             self._present(decoded, self._format, reordered)
             return
         self._early.append((decoded, reordered))
         if len(self._early) >= self._frames_to_wait:
-            self.flush(timeline)
+            self.flush(clock)
 
-    def flush(self, timeline: Timeline) -> None:
+    def flush(self, clock: PictureClock) -> None:
         if not self._early:
             return
-        first = self._early[0][0]
+        first = self._early[0][0].coded
         sequence = first.sequence
         self._format = VideoFormat(
             *sequence.crop[2:],
             sequence.pixel_format,
-            frame_rate(timeline.period, sequence.rate),
+            frame_rate(clock.period, sequence.rate),
             sequence.sample_aspect,
             first.field_order,
             sequence.full_range,
@@ -60,13 +58,13 @@ class Presenter:
         for decoded, reordered in early:
             self._present(decoded, self._format, reordered)
 
-    def _present(self, decoded: Decoded, target: VideoFormat, reordered: bool) -> None:
+    def _present(self, decoded: DecodedFrame, target: VideoFormat, reordered: bool) -> None:
         period_s = target.rate.denominator / target.rate.numerator
-        planes = fit(crop(decoded.planes, decoded.sequence), decoded.sequence.pixel_format, target)
+        planes = fit(crop(decoded.planes, decoded.coded.sequence), decoded.coded.sequence.pixel_format, target)
         for plane in planes:
             plane.flags.writeable = False
-        mask = fit_mask(decoded.lost, decoded.sequence, target)
-        timestamp_s = self._clock.tick(decoded.timestamp, period_s)
+        mask = fit_mask(decoded.lost, decoded.coded.sequence, target)
+        timestamp_s = self._output_clock.tick(decoded.timestamp, period_s)
         frame = Frame(planes, target, timestamp_s, decoded.state, mask, decoded.timestamp, decoded.arrival, reordered)
         repeated, self._last_planes = decoded.planes is self._last_planes, decoded.planes
         if decoded.lost is not None:

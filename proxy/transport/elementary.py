@@ -2,6 +2,7 @@
 
 from proxy.transport.flow import Context, Flow
 from proxy.transport.splitter import START_CODE, Splitter
+from proxy.units import LossSignal
 
 # After such a pause the sender may be another program, and only a start code shows that it is not.
 _PAUSE_SECONDS = 0.5
@@ -9,7 +10,7 @@ _PAUSE_SECONDS = 0.5
 
 class ElementaryFlow(Flow):
     def __init__(self, context: Context, codec: str) -> None:
-        context.sink.start(codec, signals_loss=False)
+        context.sink.start(codec, LossSignal.NONE)
         self._splitter = Splitter(context, codec)
         self._stats = context.stats
         self._longest = 0

@@ -1,7 +1,7 @@
 """Collects events, and attaches each gap to the unit that follows it."""
 
 from metrics.network import NetworkStats
-from proxy.units import Event, Start, Unit
+from proxy.units import Event, LossSignal, Start, Unit
 
 # Above the largest picture that any level of the three codecs allows at 8K and usual bit rates.
 MAX_UNIT_BYTES = 32 << 20
@@ -12,29 +12,30 @@ class Sink:
         self.events: list[Event] = []
         self.starts = 0
         self._stats = stats
+        self._signal = LossSignal.SEQUENCE_NUMBER
         self._lost = 0
 
-    def start(self, codec: str, signals_loss: bool = True, has_audio: bool = False, counts_loss: bool = True) -> None:
+    def start(self, codec: str, signal: LossSignal = LossSignal.SEQUENCE_NUMBER, has_audio: bool = False) -> None:
         if self.starts:
             self._stats.source_changes += 1
         self.starts += 1
-        self._lost = 0
-        self.events.append(Start(codec, signals_loss, has_audio, counts_loss))
+        self._signal, self._lost = signal, 0
+        self.events.append(Start(codec, signal, has_audio))
 
     def gap(self, packets: int) -> None:
         self._lost += packets
 
     def unit(self, data: bytes, timestamp: int | None, arrival: float, cut: bool = False, marked: bool = False) -> None:
-        self.events.append(Unit(data, timestamp, arrival, self._lost, cut, marked))
+        self.events.append(Unit(data, timestamp, arrival, self._signal.gap(self._lost), cut, marked))
         self._lost = 0
 
     def remnant(self, timestamp: int | None, arrival: float, marked: bool) -> None:
         """An empty unit, for data whose start was lost. It leaves the gap open for the next unit too."""
-        self.events.append(Unit(b"", timestamp, arrival, max(1, self._lost), marked=marked))
+        self.events.append(Unit(b"", timestamp, arrival, self._signal.gap(max(1, self._lost)), marked=marked))
         self._lost = 1
 
     def offer(self, data: bytes, timestamp: int | None, arrival: float) -> None:
-        self.events.append(Unit(data, timestamp, arrival, self._lost, provisional=True))
+        self.events.append(Unit(data, timestamp, arrival, self._signal.gap(self._lost), provisional=True))
 
     def take(self) -> list[Event]:
         events, self.events = self.events, []

@@ -17,7 +17,7 @@ from conceal.picture import MACROBLOCK, Picture, Syntax
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
 from proxy.pipeline.offline import repair_datagrams
-from proxy.repair.mend import HISTORY_FRAMES
+from proxy.repair.dpb import RECENT_FRAMES
 from proxy.trial.transmission import Transmission
 
 _NEIGHBOURS = 4
@@ -61,7 +61,7 @@ class _Recorder(Auto):
     def __init__(self, model: dict[str, np.ndarray]) -> None:
         super().__init__(model)
         self.situations: list[Situation] = []
-        self._concealed: deque[Picture] = deque(maxlen=HISTORY_FRAMES)
+        self._concealed: deque[Picture] = deque(maxlen=RECENT_FRAMES)
 
     def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:
         painted = super().conceal(picture, neighbours, effort)

@@ -13,7 +13,8 @@ from conceal import Method, Picture
 from conceal.motion import clear_lost
 from conceal.picture import BLOCKS_PER_MACROBLOCK, MACROBLOCK, NOT_INTRA
 from proxy.codecs.bits import START_CODE
-from proxy.codecs.h264.codec import H264Codec
+from proxy.codecs.h264.parser import H264Parser
+from proxy.codecs.registry import decoder_class
 from proxy.errors import MendcastError
 from proxy.loss.coded import CodedVideo
 from proxy.trial.clip import Clip
@@ -32,14 +33,14 @@ def encode_h264(clip: Clip, qp: int, parameters: str) -> CodedVideo:
 
 def decode(video: CodedVideo) -> Iterator[Picture]:
     """Each picture as soon as it is decoded, with its syntax. Its planes are the decoder's reference."""
-    codec = H264Codec()
+    parser, decoder = H264Parser(), decoder_class("h264")()
     for coded in video.pictures:
         units = [Unit(data.rstrip(b"\0"), coded.pts) for data in coded.data.split(START_CODE)[1:]]
-        *_, picture = (picture for unit in units for picture in codec.accept(unit))
-        syntax, planes = picture.read(), codec.decode(picture)
+        *_, picture = (picture for unit in units for picture in parser.accept(unit))
+        syntax, planes = picture.read(), decoder.decode(picture, picture.received()).planes
         if planes is None or syntax.lost.any():
             raise MendcastError("a picture that lost nothing could not be read; please report this clip")
-        yield Picture(planes, picture.order, syntax, picture.intra)
+        yield Picture(planes, picture.poc, syntax, picture.intra)
 
 
 def blanked(picture: Picture, lost: np.ndarray) -> Picture:

@@ -7,15 +7,16 @@ from functools import cache
 import numpy as np
 
 from conceal.picture import Syntax
-from proxy.codecs.base import BitstreamError, Structure
 from proxy.codecs.bits import START_CODE
-from proxy.codecs.h264.codec import H264Codec
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h264.invent import blank_header
+from proxy.codecs.h264.parser import H264Parser
 from proxy.codecs.h264.slice_header import P
 from proxy.codecs.h264.slices import Orders, Reference
 from proxy.codecs.h264.stand_in.writer import StandInWriter
+from proxy.codecs.sequence import Structure
 from proxy.units import Unit
-from tests.support.video import TICKS, decode, encode, moving_texture, planes_of, same, split_units
+from tests.support.video import TICKS, decode, encode, moving_texture, packets_lost, planes_of, same, split_units
 
 WIDTH, HEIGHT = 96, 64
 P_ONLY = "bframes=0:ref=2"
@@ -52,28 +53,28 @@ def deliver(pictures, lost=(), cut=(), stamped=True):
                 gap += 1
                 continue
             kept = unit[: len(unit) // 2] if place in cut else unit
-            units.append(Unit(kept, timestamp if stamped else None, lost_before=gap, cut=place in cut))
+            units.append(Unit(kept, timestamp if stamped else None, gap=packets_lost(gap), cut=place in cut))
             gap = int(place in cut)
     return units
 
 
 def pictures_of(units, codec=None, advance=False):
     """Each picture, once the next has begun."""
-    codec, current = codec or H264Codec(), None
+    codec, current = codec or H264Parser(), None
     for unit in units:
         with suppress(BitstreamError):
             for picture in codec.accept(unit):
                 if current is not None and picture is not current:
                     yield current
                 current = picture
-            if advance and current is not None and not (unit.cut or unit.lost_before or current.invented):
+            if advance and current is not None and not (unit.cut or unit.gap.least or current.invented):
                 codec.advance(current)
     yield from [current] * (current is not None) + codec.finish()
 
 
 def play(units, truth=None, estimate=None, advance=False):
     """(first picture, planes) for each frame in coding order. Damaged frames are painted with `truth`."""
-    codec, frames, first, damaged = H264Codec(), [], None, False
+    codec, frames, first, damaged = H264Parser(), [], None, False
     for picture in pictures_of(units, codec, advance):
         if not picture.second_field:
             first, damaged = picture, False

@@ -5,8 +5,8 @@ from dataclasses import replace
 import av
 import numpy as np
 
-from proxy.codecs.base import BitstreamError
-from proxy.codecs.h264.codec import H264Codec
+from proxy.codecs.errors import BitstreamError
+from proxy.codecs.h264.parser import H264Parser
 from proxy.codecs.h264.reader.parsing import workspace
 from proxy.codecs.h264.reader.picture import read_picture
 from proxy.codecs.h264.reader.state import I_NXN
@@ -15,7 +15,7 @@ from proxy.units import Unit
 
 def coded_pictures(units):
     """Every picture, in coding order. The list keeps them alive for direct prediction."""
-    codec, pictures = H264Codec(), {}
+    codec, pictures = H264Parser(), {}
     for unit in units:
         try:
             pictures |= dict.fromkeys(codec.accept(Unit(unit)))

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from proxy.codecs.h265.codec import H265Codec
 from proxy.codecs.h265.headers import nal
+from proxy.codecs.h265.parser import H265Parser
 from proxy.units import Unit
-from tests.support.video import encode, moving_texture, same, split_units
+from tests.support.video import encode, moving_texture, packets_lost, same, split_units
 
 SLICED = "ctu=16:slices=3:pools=2"  # x265 makes slices only with wavefronts, and those only with a thread pool
 UNFILTERED = "no-deblock=1:no-sao=1"
@@ -39,7 +39,7 @@ def without(pictures, is_lost):
             if position >= 0 and is_lost(index, position):
                 lost += 1
             else:
-                units.append(replace(unit, lost_before=lost))
+                units.append(replace(unit, gap=packets_lost(lost)))
                 lost = 0
     return units
 
@@ -61,9 +61,9 @@ class Decoded:
 
 def play(units, truth=None, true_motion=True):
     """Decode by (epoch, order). With `truth`, from an earlier call, what is lost gets its true motion and samples."""
-    codec, result = H265Codec(), {}
+    codec, result = H265Parser(), {}
     for picture in accept_all(codec, units):
-        key, syntax = (picture.epoch, picture.order), picture.read()
+        key, syntax = (picture.epoch, picture.poc), picture.read()
         damaged = syntax.lost.any()
         if damaged:
             if truth and true_motion:

@@ -8,11 +8,11 @@ import numpy as np
 from conceal.picture import Syntax
 from proxy.codecs.bits import START_CODE, BitWriter
 from proxy.codecs.mpeg2 import headers
-from proxy.codecs.mpeg2.codec import Mpeg2Codec
 from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, TOP_FIELD, Coding, I, Matrices, P, SequenceHeader
+from proxy.codecs.mpeg2.parser import Mpeg2Parser
 from proxy.codecs.mpeg2.stand_in import StandIns
 from proxy.units import Unit
-from tests.support.video import TICKS, decode, encode, moving_texture, planes_of
+from tests.support.video import TICKS, decode, encode, moving_texture, packets_lost, planes_of
 
 WIDTH, HEIGHT = 176, 128
 INTERLACED = SequenceHeader(WIDTH, HEIGHT, 1, None, mpeg2=True, progressive_sequence=False)
@@ -79,19 +79,19 @@ def deliver(pictures, lost=lambda picture, code: False, stamped=True):
             if lost(index, unit[0]):
                 gap, timestamp = gap + 1, None
             else:
-                units.append(Unit(unit, timestamp if stamped else None, lost_before=gap))
+                units.append(Unit(unit, timestamp if stamped else None, gap=packets_lost(gap)))
                 gap = 0
     return units
 
 
 def pictures_of(units, codec=None):
-    codec = codec or Mpeg2Codec()
+    codec = codec or Mpeg2Parser()
     return list(dict.fromkeys([picture for unit in units for picture in codec.accept(unit)] + codec.finish()))
 
 
 def play(units, truth=None):
     """Each frame's planes by its number. Holes are painted from `truth`, as a perfect method would."""
-    codec, frames, parts = Mpeg2Codec(), {}, []
+    codec, frames, parts = Mpeg2Parser(), {}, []
     for picture in pictures_of(units, codec):
         parts.append(picture)
         if picture.read().lost.any():
@@ -102,9 +102,9 @@ def play(units, truth=None):
             continue
         for part in parts if truth else ():
             rows = slice(part.coding.picture_structure == BOTTOM_FIELD, None, 1 + part.coding.is_field)
-            for plane, true in zip(planes, truth[picture.order // 2], strict=True):
+            for plane, true in zip(planes, truth[picture.poc // 2], strict=True):
                 lost = part.read().lost
                 mask = np.kron(lost, np.ones(np.array(plane[rows].shape) // lost.shape, bool))
                 np.copyto(plane[rows], true[rows], where=mask)
-        frames[picture.order // 2], parts = tuple(plane.copy() for plane in planes), []
+        frames[picture.poc // 2], parts = tuple(plane.copy() for plane in planes), []
     return frames

@@ -5,6 +5,8 @@ from fractions import Fraction
 import av
 import numpy as np
 
+from proxy.units import Gap
+
 TICKS = 3000
 
 
@@ -67,3 +69,7 @@ def same(a, b):
 def psnr(a, b, peak=255):
     error = np.mean(np.square(a.astype(np.float64) - b))
     return 99.0 if error == 0 else float(10 * np.log10(peak**2 / error))
+
+
+def packets_lost(count):
+    return Gap(count, count)

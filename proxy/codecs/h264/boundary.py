@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 
-from proxy.codecs.base import BitstreamError
 from proxy.codecs.bits import unescape
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h264.parameters import Pps
 from proxy.codecs.h264.slice_header import SliceHeader, parse_slice_header
 from proxy.codecs.h264.slices import ReferenceLists

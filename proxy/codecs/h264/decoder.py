@@ -5,22 +5,28 @@ releases the frame and leaves the references as they are.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import av
-import numpy as np
 from av.codec.context import Flags2
 
-from proxy.codecs.base import Sequence
 from proxy.codecs.bits import START_CODE
-from proxy.codecs.decoder import open_decoder, padded_packet, plane_views
+from proxy.codecs.decoder import Decoder, DecodeResult
 from proxy.codecs.h264.parameters import Pps, Sps
+from proxy.codecs.h264.picture import H264Picture
+from proxy.codecs.h264.slice_header import I, SliceHeader
+from proxy.codecs.h264.stand_in.writer import StandInWriter
+from proxy.codecs.libavcodec import open_decoder, padded_packet, plane_views
+from proxy.codecs.picture import CodedSlice, Planes
+from proxy.codecs.sequence import Sequence
 
 END_OF_SEQUENCE = b"\0" + START_CODE + b"\x0a"
 MAX_HELD_FRAMES = 16
 
 
-class Decoder:
-    def __init__(self, native_concealment: bool, threads: int = 1) -> None:
+class H264Decoder(Decoder[H264Picture]):
+    def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
+        super().__init__(native_concealment, threads)
         self._context = open_decoder("h264", native_concealment, threads=threads)
         self._context.reorder_depth = MAX_HELD_FRAMES
         self._context.open()
@@ -28,10 +34,49 @@ class Decoder:
         self._pps: dict[int, Pps] = {}
         self._serial = 0  # tags a frame's packets
         self._frame: av.VideoFrame | None = None
-        self.failed = False  # for the caller to clear
+        self._failed = False
+        self._fed_up_to = 0  # it has the current picture's slices that start below this address
+        self._slices_in_order = True  # false once the stream has used arbitrary slice order
 
-    def parameter_units(self, sets: Iterable[Pps]) -> list[bytes]:
-        """Those that libavcodec lacks, for the caller to feed next."""
+    def advance(self, picture: H264Picture) -> None:
+        self._slices_in_order &= picture.slices_in_order
+        if self._slices_in_order and not (self._native_concealment or picture.starts_late):
+            self._feed(picture, picture.received(), partial=True)
+
+    def decode(self, picture: H264Picture, slices: tuple[CodedSlice, ...]) -> DecodeResult:
+        self._slices_in_order &= picture.slices_in_order
+        self._feed(picture, slices, partial=self._fed_up_to > 0)
+        planes = self._take_planes(picture.sequence) if picture.ends_frame else None
+        failed, self._failed, self._fed_up_to = self._failed, False, 0
+        return DecodeResult(planes, failed)
+
+    def preview(self, first: H264Picture) -> Planes | None:
+        """What arrived of an intra first field. It needs no reference, so a decoder of its own can show it now."""
+        if not (first.intra and first.slices):
+            return None
+        header, decoder = first.header, H264Decoder()
+        partner = SliceHeader(header.pps, header.nal_ref_idc, False, 0, I, header.frame_num, field_pic_flag=True)
+        partner.bottom_field_flag = not header.bottom_field_flag
+        blank = StandInWriter(first.read(), 0, None).write(partner, ((), ()), 0, header.size_in_mbs)
+        decoder.decode(first, first.with_stand_ins(None))
+        planes = decoder.decode(replace(first, second_field=True, sei=[]), (CodedSlice(0, blank),)).planes
+        return planes and tuple(plane[int(header.bottom_field_flag) :: 2] for plane in planes)
+
+    def _feed(self, picture: H264Picture, slices: tuple[CodedSlice, ...], partial: bool) -> None:
+        """What it has not had yet. A `partial` picture ends with its last macroblock."""
+        units = [data for address, data in slices if address >= self._fed_up_to]
+        if not units:
+            return
+        headers = self._parameter_units(picture.parameter_sets) + ([] if self._fed_up_to else picture.sei)
+        self._fed_up_to = slices[-1].address + 1
+        if partial:
+            self._context.flags2 |= Flags2.chunks.value
+        self._send(START_CODE.join([b"\0", *headers, *units]))
+        if partial:
+            self._context.flags2 &= ~Flags2.chunks.value
+
+    def _parameter_units(self, sets: Iterable[Pps]) -> list[bytes]:
+        """Those that libavcodec lacks."""
         units = []
         for pps in sets:
             if self._sps.get(pps.sps.seq_parameter_set_id) is not pps.sps:
@@ -43,15 +88,7 @@ class Decoder:
                 units.append(pps.data)
         return units
 
-    def feed(self, units: list[bytes], partial: bool) -> None:
-        """A whole frame or field; or, if `partial`, some slices of one, which ends with its last macroblock."""
-        if partial:
-            self._context.flags2 |= Flags2.chunks.value
-        self._send(START_CODE.join([b"\0", *units]))
-        if partial:
-            self._context.flags2 &= ~Flags2.chunks.value
-
-    def take_planes(self, sequence: Sequence) -> tuple[np.ndarray, ...] | None:
+    def _take_planes(self, sequence: Sequence) -> Planes | None:
         """The frame just fed. Bad data can make libavcodec start others, which are thrown away."""
         for _ in range(MAX_HELD_FRAMES):
             if self._frame is not None or not self._send(END_OF_SEQUENCE):
@@ -60,7 +97,7 @@ class Decoder:
         self._serial += 1
         if frame is not None and _as_described(frame, sequence):  # is_corrupt is no guide: any second slice sets it
             return plane_views(frame)
-        self.failed = True
+        self._failed = True
         return None
 
     def _send(self, data: bytes) -> bool:
@@ -70,7 +107,7 @@ class Decoder:
         try:
             frames = self._context.decode(packet)
         except av.FFmpegError:
-            self.failed = True
+            self._failed = True
             return False
         for frame in frames:
             if frame.pts == self._serial:
@@ -80,5 +117,4 @@ class Decoder:
 
 def _as_described(frame: av.VideoFrame, sequence: Sequence) -> bool:
     """Not so if libavcodec has refused a new SPS and kept the old one."""
-    described = (sequence.coded_width, sequence.coded_height, sequence.pixel_format)
-    return (frame.width, frame.height, frame.format.name.replace("yuvj", "yuv")) == described
+    return (frame.width, frame.height, frame.format.name.replace("yuvj", "yuv")) == sequence.shape

@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from typing import NamedTuple
 
 from proxy.codecs.cadence import Arrival, Cadence
-from proxy.codecs.clock import OrderClock
+from proxy.codecs.clock import PictureClock
 from proxy.codecs.h264.invent import latest_first
 from proxy.codecs.h264.marking import Frame
 from proxy.codecs.h264.parameters import Sps
@@ -25,9 +25,9 @@ class Role(NamedTuple):
 
 
 class Habits:
-    def __init__(self) -> None:
+    def __init__(self, clock: PictureClock) -> None:
         self.cadence = Cadence()
-        self.clock = OrderClock()
+        self.clock = clock
         self.bottom_first = False
         self.field_distance = 1  # in order, from a frame's first field to its second
         self._field_ticks: int | None = None  # the same in time; 0 if second fields have no timestamps of their own
@@ -45,10 +45,6 @@ class Habits:
     def bottom_offset(self) -> int:
         return -self.field_distance if self.bottom_first else self.field_distance
 
-    def restart(self) -> None:
-        self.cadence.restart()
-        self.clock.restart()
-
     def observe(self, picture: H264Picture, tracker: Tracker) -> None:
         """Note the picture that the tracker has just begun."""
         if picture.second_field:
@@ -59,22 +55,21 @@ class Habits:
             self.cadence.pyramid = (picture.sequence.reorder_depth or 0) > 1
         if picture.epoch != self._epoch:
             self._epoch = picture.epoch
-            self.restart()
-        self._first_order, self._first_role = picture.order, self._role(picture.order)
+            self.cadence.restart()
+        self._first_order, self._first_role = picture.poc, self._role(picture.poc)
         self._observe_marking(picture, tracker, self._first_role)
         self._first_timestamp = None if picture.invented else picture.timestamp
         if not picture.invented:
-            self.clock.observe(picture.order, picture.timestamp)
             self._observe_coding(picture)
-        arrival = Arrival(picture.order, picture.is_reference, picture.header.slice_type == B)
+        arrival = Arrival(picture.poc, picture.is_reference, picture.header.slice_type == B)
         self.cadence.observe(arrival, guessed=picture.invented)
 
-    def unmarked_by(self, order: int, tracker: Tracker, sps: Sps, needed: set[int]) -> list[Frame]:
+    def unmarked_by(self, poc: int, tracker: Tracker, sps: Sps, needed: set[int]) -> list[Frame]:
         """What a lost reference probably dropped, sparing `needed` frame_nums. Nothing, for the sliding window."""
         frames, second_field = tracker.frames, tracker.lone_field is not None
         ranked = latest_first(frames)
         kept = self._usually_kept(
-            self._first_role._replace(second_field=True) if second_field else self._role(order), sps
+            self._first_role._replace(second_field=True) if second_field else self._role(poc), sps
         )
         spare = [frame for frame in ranked if frame.frame_num not in needed]
         dropped = [frame for frame in spare if kept is not None and ranked.index(frame) not in kept]
@@ -84,25 +79,25 @@ class Habits:
         return spare[-1:] if oldest and oldest[0].frame_num in needed else []
 
     def frame_timestamp(self, second_field_timestamp: int | None) -> int | None:
-        ticks, rate = self._field_ticks, self.clock.ticks_per_order()
+        ticks, rate = self._field_ticks, self.clock.ticks_per_poc
         if ticks is None and rate is not None:
             ticks = round(rate * self.cadence.step / 2)
         return None if second_field_timestamp is None or ticks is None else second_field_timestamp - ticks
 
     def _observe_second_field(self, picture: H264Picture) -> None:
-        if picture.invented or not 0 <= picture.order - self._first_order <= self.cadence.step:
+        if picture.invented or not 0 <= picture.poc - self._first_order <= self.cadence.step:
             return
-        self.field_distance = picture.order - self._first_order
+        self.field_distance = picture.poc - self._first_order
         self.bottom_first = picture.field_order is FieldOrder.BOTTOM_FIRST
         if self._first_timestamp is not None:
             self._field_ticks = 0 if picture.timestamp is None else picture.timestamp - self._first_timestamp
 
-    def _role(self, order: int) -> Role:
+    def _role(self, poc: int) -> Role:
         base, anchor, step = self.cadence.base, self.cadence.anchor, self.cadence.step
         if anchor is None:
             return Role(1, 1)
-        start, end = (anchor, order) if order > anchor or base is None else (base, anchor)
-        span, place = (min(max(each - start, 0) // step, _LONGEST_SPAN) for each in (end, order))
+        start, end = (anchor, poc) if poc > anchor or base is None else (base, anchor)
+        span, place = (min(max(each - start, 0) // step, _LONGEST_SPAN) for each in (end, poc))
         return Role(span, place)
 
     def _usually_kept(self, role: Role, sps: Sps) -> set[int] | None:

@@ -15,17 +15,17 @@ def blank_header(like: SliceHeader, frame_num: int, bottom: bool | None, referen
     return header
 
 
-def at_order(header: SliceHeader, order: int, bottom_offset: int, tracker: Tracker) -> SliceHeader:
+def at_order(header: SliceHeader, poc: int, bottom_offset: int, tracker: Tracker) -> SliceHeader:
     """Put a field, or a frame's earlier field, at this order, as far as the header has a say in that."""
     sps = header.pps.sps
     if header.field_pic_flag or not header.pps.bottom_field_pic_order_in_frame_present_flag:
         bottom_offset = 0
-    top = order - min(bottom_offset, 0)
+    top = poc - min(bottom_offset, 0)
     if sps.pic_order_cnt_type == 0:
         lsb = top % (1 << sps.log2_max_pic_order_cnt_lsb)
         return replace(header, pic_order_cnt_lsb=lsb, delta_pic_order_cnt_bottom=bottom_offset)
     if sps.pic_order_cnt_type == 1 and not sps.delta_pic_order_always_zero_flag:
-        return replace(header, delta_pic_order_cnt=(order - min(tracker.orders_of(header)), 0))
+        return replace(header, delta_pic_order_cnt=(poc - min(tracker.orders_of(header)), 0))
     return header
 
 
@@ -35,9 +35,9 @@ def predicted(header: SliceHeader, tracker: Tracker) -> SliceHeader:
     if not whole:
         return header
     header = replace(header, slice_type=P, num_ref_idx_active=(1, 0))
-    order = min(tracker.orders_of(header))
-    earlier = [frame for frame in whole if frame.fields == BOTH and not frame.long_term and frame.order < order]
-    if earlier and (distance := _pic_num_distance(max(earlier, key=lambda frame: frame.order), header)):
+    poc = min(tracker.orders_of(header))
+    earlier = [frame for frame in whole if frame.fields == BOTH and not frame.long_term and frame.poc < poc]
+    if earlier and (distance := _pic_num_distance(max(earlier, key=lambda frame: frame.poc), header)):
         header.modifications = ((Modification(0, distance - 1),), ())
     return header
 
@@ -60,7 +60,7 @@ def named_frame_nums(header: SliceHeader) -> set[int]:
 
 def latest_first(frames: Frames) -> list[Frame]:
     """The short-term frames, by display order."""
-    return sorted((frame for frame in frames if not frame.long_term), key=lambda frame: -frame.order)
+    return sorted((frame for frame in frames if not frame.long_term), key=lambda frame: -frame.poc)
 
 
 def _pic_num_distance(frame: Frame, header: SliceHeader) -> int:

@@ -20,13 +20,13 @@ class Name(NamedTuple):
     fields: int
 
 
-def build_lists(header: SliceHeader, order: int, frames: Frames) -> ReferenceLists:
+def build_lists(header: SliceHeader, poc: int, frames: Frames) -> ReferenceLists:
     """As in libavcodec, the initial list's first entry takes the place of any that is missing."""
     if not header.num_ref_idx_active[0]:
         return (), ()
     known = {(frame.long_term, _number(frame)): frame for frame in frames}
     lists = []
-    for index, initial in enumerate(_initial_lists(header, order, frames)):
+    for index, initial in enumerate(_initial_lists(header, poc, frames)):
         names = initial[: header.num_ref_idx_active[index]]
         for position, name in enumerate(modified_names(header, index)):  # 8.2.4.3.1, 8.2.4.3.2
             if name[:2] in known and known[name[:2]].fields & name.fields == name.fields:
@@ -50,16 +50,16 @@ def modified_names(header: SliceHeader, index: int) -> list[Name]:
     return names
 
 
-def _initial_lists(header: SliceHeader, order: int, frames: Frames) -> tuple[list[Name], list[Name]]:
+def _initial_lists(header: SliceHeader, poc: int, frames: Frames) -> tuple[list[Name], list[Name]]:
     """8.2.4.2"""
     own = FIELDS[header.structure]
     short_term = [frame for frame in frames if not frame.long_term]
     long_term = _names(sorted((frame for frame in frames if frame.long_term), key=_number), own)
     if header.slice_type != B:
         return _names(short_term, own) + long_term, []
-    short_term.sort(key=lambda frame: frame.order)
-    past = [frame for frame in reversed(short_term) if frame.order <= order]
-    future = [frame for frame in short_term if frame.order > order]
+    short_term.sort(key=lambda frame: frame.poc)
+    past = [frame for frame in reversed(short_term) if frame.poc <= poc]
+    future = [frame for frame in short_term if frame.poc > poc]
     list_0, list_1 = _names(past + future, own) + long_term, _names(future + past, own) + long_term
     if list_0 == list_1:
         list_1[:2] = list_1[1::-1]

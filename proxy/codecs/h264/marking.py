@@ -6,9 +6,10 @@ breaks the rules, as one does after a loss, this follows libavcodec: the point i
 
 from typing import NamedTuple
 
-from proxy.codecs.base import CodedPicture, Structure
 from proxy.codecs.h264.slice_header import Marking, Operation, SliceHeader
 from proxy.codecs.h264.slices import Orders
+from proxy.codecs.picture import CodedPicture
+from proxy.codecs.sequence import Structure
 
 TOP, BOTTOM, BOTH = 1, 2, 3
 FIELDS = {Structure.TOP_FIELD: TOP, Structure.BOTTOM_FIELD: BOTTOM, Structure.FRAME: BOTH}
@@ -22,7 +23,7 @@ class Frame(NamedTuple):
     pictures: tuple[CodedPicture, ...] = ()  # none for a frame that only fills a gap in frame_num
 
     @property
-    def order(self) -> int:
+    def poc(self) -> int:
         return min(self.orders)
 
     @property
@@ -67,7 +68,7 @@ def mark(frames: Frames, header: SliceHeader, current: Frame, second_field: bool
             current = current._replace(long_term_frame_idx=marking.long_term)
         elif marking.operation == Operation.UNMARK_ALL:
             kept = []
-            current = current._replace(frame_num=0, orders=Orders(*(order - current.order for order in current.orders)))
+            current = current._replace(frame_num=0, orders=Orders(*(poc - current.poc for poc in current.orders)))
         else:
             kept = _apply(marking, header, kept)
     for frame in kept if second_field else ():

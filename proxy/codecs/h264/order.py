@@ -25,8 +25,8 @@ def derive_orders(header: SliceHeader, state: OrderState) -> tuple[Orders, Order
     elif sps.pic_order_cnt_type == 1:
         orders = _type_1(header, offset + header.frame_num)
     else:
-        order = 2 * (offset + header.frame_num) - (not header.nal_ref_idc)  # (8-12)
-        orders = Orders(order, order)
+        poc = 2 * (offset + header.frame_num) - (not header.nal_ref_idc)  # (8-12)
+        orders = Orders(poc, poc)
     if header.unmarks_all:
         return orders, OrderState(orders.top - min(orders))
     return orders, OrderState(orders.top if header.nal_ref_idc else state.reference_order, header.frame_num, offset)
@@ -36,22 +36,22 @@ def _type_0(header: SliceHeader, previous: int) -> Orders:
     """8.2.1.1: the count with these low bits that is nearest to the previous reference's."""
     max_lsb = 1 << header.pps.sps.log2_max_pic_order_cnt_lsb
     ahead = (header.pic_order_cnt_lsb - previous) % max_lsb
-    order = previous + (ahead if ahead <= max_lsb // 2 else ahead - max_lsb)
-    return Orders(order, order + header.delta_pic_order_cnt_bottom)
+    poc = previous + (ahead if ahead <= max_lsb // 2 else ahead - max_lsb)
+    return Orders(poc, poc + header.delta_pic_order_cnt_bottom)
 
 
 def _type_1(header: SliceHeader, abs_frame_num: int) -> Orders:
     """8.2.1.2"""
     sps = header.pps.sps
     cycle = sps.offset_for_ref_frame
-    order = header.delta_pic_order_cnt[0]
+    poc = header.delta_pic_order_cnt[0]
     if not header.nal_ref_idc:
         abs_frame_num -= 1
-        order += sps.offset_for_non_ref_pic
+        poc += sps.offset_for_non_ref_pic
     if cycle and abs_frame_num > 0:
         cycles, within = divmod(abs_frame_num - 1, len(cycle))
-        order += cycles * sum(cycle) + sum(cycle[: within + 1])
-    bottom = order + sps.offset_for_top_to_bottom_field + header.delta_pic_order_cnt[1]
+        poc += cycles * sum(cycle) + sum(cycle[: within + 1])
+    bottom = poc + sps.offset_for_top_to_bottom_field + header.delta_pic_order_cnt[1]
     if not header.field_pic_flag:
-        return Orders(order, bottom)
-    return Orders(bottom, bottom) if header.bottom_field_flag else Orders(order, order)
+        return Orders(poc, bottom)
+    return Orders(bottom, bottom) if header.bottom_field_flag else Orders(poc, poc)

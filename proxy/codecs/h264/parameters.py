@@ -6,9 +6,10 @@ Fields have the standard's names, with any "_minus" offset added back. `data` is
 from dataclasses import dataclass, field
 
 from conceal.lazy import lazy
-from proxy.codecs.base import BitstreamError, Sequence, check_size
 from proxy.codecs.bits import BitReader, unescape
+from proxy.codecs.errors import BitstreamError, check_size
 from proxy.codecs.h264.vui import Vui, parse_vui
+from proxy.codecs.sequence import Sequence
 
 HIGH_PROFILES = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 144, 244}
 MAX_REFERENCE_FRAMES = 16

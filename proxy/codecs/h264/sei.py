@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from proxy.codecs.base import BitstreamError
 from proxy.codecs.bits import BitReader, unescape
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h264.vui import Vui
 from proxy.frame import FieldOrder
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from proxy.codecs.base import BitstreamError, Structure
 from proxy.codecs.bits import BitReader
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h264.parameters import Pps
+from proxy.codecs.sequence import Structure
 
 P, B, I, SP, SI = range(5)  # noqa: E741 - slice_type modulo 5 (Table 7-6)
 LIST_COUNTS = (1, 2, 0, 1, 0)  # reference lists, by slice type

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from conceal.lazy import lazy
-from proxy.codecs.base import Structure
 from proxy.codecs.bits import unescape
 from proxy.codecs.h264.slice_header import SliceHeader, parse_slice_header
+from proxy.codecs.sequence import Structure
 
 
 class Orders(NamedTuple):
@@ -26,7 +26,7 @@ class Orders(NamedTuple):
 class Reference(NamedTuple):
     """An entry of a reference list: a frame, or one field."""
 
-    order: int
+    poc: int
     orders: Orders  # of its frame
     structure: Structure  # what the entry names, however that was coded
     long_term: bool

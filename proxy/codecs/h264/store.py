@@ -1,6 +1,6 @@
 """The parameter sets received so far. A bad or cut one never replaces a good one."""
 
-from proxy.codecs.base import BitstreamError
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h264.parameters import Pps, Sps, parse_pps, parse_sps, pps_ids
 from proxy.units import Unit
 

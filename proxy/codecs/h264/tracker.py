@@ -63,6 +63,8 @@ class Tracker:
         picture.field_order = first.field_order if first else _field_order(header, orders, hints)
         picture.recovery_frames = 0 if header.idr else hints.recovery_frame_cnt
         self.frames_before = self.frames
+        if not header.idr:
+            picture.retained = frozenset([frame.pictures[0].serial for frame in self.frames if frame.pictures])
         if header.nal_ref_idc:
             self.frames = mark(self.frames, header, _frame_of(picture, first), first is not None)
             self.prev_ref_frame_num = 0 if header.unmarks_all else header.frame_num
@@ -72,8 +74,8 @@ class Tracker:
         """8.2.5.2, with the orders that libavcodec gives to frames that do not exist."""
         sps, gap = header.pps.sps, self.gap_before(header)
         for behind in range(min(gap, sps.max_num_ref_frames), 0, -1):
-            order = self.frames[0].order + 2 if self.frames else min(self.orders_of(header)) - sps.max_frame_num * 4
-            frame = Frame((header.frame_num - behind) % sps.max_frame_num, Orders(order, order))
+            poc = self.frames[0].poc + 2 if self.frames else min(self.orders_of(header)) - sps.max_frame_num * 4
+            frame = Frame((header.frame_num - behind) % sps.max_frame_num, Orders(poc, poc))
             self.frames = slide_in(self.frames, frame, sps.max_num_ref_frames)
         if gap:
             self.prev_ref_frame_num = (header.frame_num - 1) % sps.max_frame_num
@@ -88,7 +90,7 @@ def _frame_of(picture: H264Picture, first: H264Picture | None) -> Frame:
     header = picture.header
     if first is None:
         return Frame(header.frame_num, picture.orders, FIELDS[header.structure], None, (picture,))
-    orders = Orders(first.order, picture.order) if header.bottom_field_flag else Orders(picture.order, first.order)
+    orders = Orders(first.poc, picture.poc) if header.bottom_field_flag else Orders(picture.poc, first.poc)
     return Frame(header.frame_num, orders, FIELDS[header.structure], None, (first, picture))
 
 

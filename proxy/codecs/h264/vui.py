@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
-from proxy.codecs.base import BitstreamError
 from proxy.codecs.bits import BitReader
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.vui import Appearance, read_appearance
 
 

@@ -4,7 +4,7 @@ Each picture lists all that the buffer must hold, so a lost reference shows in t
 listed ones are invented: however long an outage, that is 16 at most.
 """
 
-from proxy.codecs.clock import OrderClock
+from proxy.codecs.clock import PictureClock
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.parameters import Parameters
@@ -21,40 +21,39 @@ MAX_ORDER_AFTER_LOST_IDR = 4  # a first missing reference this early is taken to
 
 
 class PictureBuffer:
-    def __init__(self) -> None:
+    def __init__(self, clock: PictureClock) -> None:
         self.has_seen_loss = False
         self.can_lead = (
             False  # decoding has started properly, so a CRA picture's leading pictures have their references
         )
         self._epoch = 0
-        self._clock = OrderClock()
+        self._clock = clock
         self._counter: OrderCounter | None = None
-        self._held: dict[int, Slices | None] = {}  # by order; None for one that could not be invented
+        self._held: dict[int, H265Picture | None] = {}  # by POC; None for one that could not be invented
         self._long_term: set[int] = set()
         self._skips_rasl_before: int | None = None
 
     def end_sequence(self) -> None:
         self._counter = None
 
-    def held(self, order: int) -> Slices | None:
-        return self._held.get(order)
+    def held(self, poc: int) -> Slices | None:
+        return picture.slices if (picture := self._held.get(poc)) else None
 
     def admit(self, segment: Segment, arrival: Arrival) -> list[H265Picture]:
         """The picture that begins with this segment, after those that it shows to be lost. Empty if undecodable."""
         kind, parameters = segment.nal_header.nal_unit_type, segment.parameters
         references = self._continue_sequence(segment, arrival)
-        if references is not None and self._is_skipped(kind, references.order):
+        if references is not None and self._is_skipped(kind, references.poc):
             return []
         if references is not None:
             pictures = self._invent_missing(parameters, references)
         else:
             references, pictures = self._begin_sequence(segment)
         self.can_lead |= kind in nal.IRAP
-        self._clock.observe(references.order, arrival.timestamp)
         return [*pictures, self._store(segment.nal_header, parameters, segment.header, references)]
 
-    def _is_skipped(self, kind: int, order: int) -> bool:
-        return kind in nal.RASL and self._skips_rasl_before is not None and order < self._skips_rasl_before
+    def _is_skipped(self, kind: int, poc: int) -> bool:
+        return kind in nal.RASL and self._skips_rasl_before is not None and poc < self._skips_rasl_before
 
     def _continue_sequence(self, segment: Segment, arrival: Arrival) -> ReferenceSet | None:
         """The picture's references, unless it belongs to a new sequence."""
@@ -63,57 +62,56 @@ class PictureBuffer:
             return None
         if kind in nal.IRAP and not (kind == nal.CRA and self.can_lead):
             return None
-        order = counter.derive(header.slice_pic_order_cnt_lsb)
-        if has_uncounted_pictures(self._clock, order, arrival):
+        poc = counter.derive(header.slice_pic_order_cnt_lsb)
+        if has_uncounted_pictures(self._clock, poc, arrival):
             return None
-        references = ReferenceSet.resolve(header, order, counter.max_lsb, self._held)
-        if self._is_skipped(kind, order) or not counter.excludes(references, self._missing(references)):
+        references = ReferenceSet.resolve(header, poc, counter.max_lsb, self._held)
+        if self._is_skipped(kind, poc) or not counter.excludes(references, self._missing(references)):
             return references
         return None
 
     def _begin_sequence(self, segment: Segment) -> tuple[ReferenceSet, list[H265Picture]]:
         header, parameters = segment.header, segment.parameters
-        order, is_irap = header.slice_pic_order_cnt_lsb, segment.nal_header.nal_unit_type in nal.IRAP
-        counter = OrderCounter(parameters.sps, order)
-        references = ReferenceSet(order, ()) if is_irap else ReferenceSet.resolve(header, order, counter.max_lsb, ())
+        poc, is_irap = header.slice_pic_order_cnt_lsb, segment.nal_header.nal_unit_type in nal.IRAP
+        counter = OrderCounter(parameters.sps, poc)
+        references = ReferenceSet(poc, ()) if is_irap else ReferenceSet.resolve(header, poc, counter.max_lsb, ())
         self._epoch += 1
-        self._clock.restart()
         self._counter, self._held, self._long_term = counter, {}, set()
-        self._skips_rasl_before = order if is_irap else None
+        self._skips_rasl_before = poc if is_irap else None
         return references, self._invent_missing(parameters, references)
 
     def _missing(self, references: ReferenceSet) -> list[int]:
-        return [entry.order for entry in references.entries if entry.order not in self._held]
+        return [entry.poc for entry in references.entries if entry.poc not in self._held]
 
     def _invent_missing(self, parameters: Parameters, wanted: ReferenceSet) -> list[H265Picture]:
         counter, missing = self._counter, sorted(set(self._missing(wanted)))
         if not missing or counter is None:
             return []
-        if not counter.recent and wanted.order and 0 < missing[0] <= MAX_ORDER_AFTER_LOST_IDR:
+        if not counter.recent and wanted.poc and 0 < missing[0] <= MAX_ORDER_AFTER_LOST_IDR:
             missing.insert(0, 0)
         # A sender that strips a temporal layer may leave its pictures listed, though never as used.
-        lost = {entry.order for entry in wanted.entries if entry.used}
+        lost = {entry.poc for entry in wanted.entries if entry.used}
         pictures = []
-        for order in missing:
-            if order in counter.recent or not counter.is_near(order, counter.prev_tid0):
+        for poc in missing:
+            if poc in counter.recent or not counter.is_near(poc, counter.prev_tid0):
                 continue
-            picture = self._invent(parameters, order, wanted, counter)
-            picture.shown = self.can_lead and (self.has_seen_loss or order in lost)
+            picture = self._invent(parameters, poc, wanted, counter)
+            picture.shown = self.can_lead and (self.has_seen_loss or poc in lost)
             pictures.append(picture)
         return pictures
 
-    def _invent(self, parameters: Parameters, order: int, wanted: ReferenceSet, counter: OrderCounter) -> H265Picture:
+    def _invent(self, parameters: Parameters, poc: int, wanted: ReferenceSet, counter: OrderCounter) -> H265Picture:
         """It may use whatever is held, as the lost picture most likely did, and drops nothing that is `wanted`."""
-        kind = nal.TRAIL_R if order > counter.prev_tid0 and counter.is_near(order, wanted.order) else nal.TRAIL_N
+        kind = nal.TRAIL_R if poc > counter.prev_tid0 and counter.is_near(poc, wanted.poc) else nal.TRAIL_N
         if not counter.recent:
             kind = nal.BLA_W_LP  # an IDR picture, in effect, but with any count
-        kept = {entry.order for entry in wanted.entries}
-        held = [other for other, slices in self._held.items() if slices is not None]
-        held = [other for other in held if other in self._long_term or abs(other - order) < MAX_DELTA_POC]
-        held.sort(key=lambda other: (other not in kept, abs(other - order)))
+        kept = {entry.poc for entry in wanted.entries}
+        held = [other for other, picture in self._held.items() if picture is not None]
+        held = [other for other in held if other in self._long_term or abs(other - poc) < MAX_DELTA_POC]
+        held.sort(key=lambda other: (other not in kept, abs(other - poc)))
         entries = tuple(Reference(other, True, other in self._long_term) for other in held[:MAX_REFERENCES])
-        header = invented_header(parameters, kind, ReferenceSet(order, entries))
-        references = ReferenceSet.resolve(header, order, counter.max_lsb, self._held)
+        header = invented_header(parameters, kind, ReferenceSet(poc, entries))
+        references = ReferenceSet.resolve(header, poc, counter.max_lsb, self._held)
         return self._store(NalHeader(kind), parameters, header, references, invented=True)
 
     def _store(
@@ -126,21 +124,23 @@ class PictureBuffer:
     ) -> H265Picture:
         assert self._counter is not None
         slices, kind = Slices(parameters, references), nal_header.nal_unit_type
-        self._counter.note(nal_header, references.order)
-        self._held = {entry.order: self._held.get(entry.order) for entry in references.entries}
-        self._held[references.order] = slices
-        self._long_term = {entry.order for entry in references.entries if entry.long_term}
+        self._counter.note(nal_header, references.poc)
+        self._held = {entry.poc: self._held.get(entry.poc) for entry in references.entries}
+        self._long_term = {entry.poc for entry in references.entries if entry.long_term}
         in_top_layer = nal_header.temporal_id >= parameters.sps.max_sub_layers - 1
-        return H265Picture(
+        picture = H265Picture(
             sequence=parameters.sequence,
             epoch=self._epoch,
-            order=references.order,
+            poc=references.poc,
             intra=False,
             is_reference=invented or not (kind in nal.SUB_LAYER_NON_REFERENCE and in_top_layer),
-            references=tuple([entry.order for entry in references.entries if entry.used]),
+            references=tuple([entry.poc for entry in references.entries if entry.used]),
+            retained=frozenset([other.serial for other in self._held.values() if other]),
             invented=invented,
             shown=header.pic_output_flag,
             nal_header=nal_header,
             header=header,
             slices=slices,
         )
+        self._held[references.poc] = picture
+        return picture

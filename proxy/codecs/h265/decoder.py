@@ -5,24 +5,29 @@ that it returns in other memory than the reference.
 """
 
 import av
-import numpy as np
 
 from proxy.codecs.bits import START_CODE, escape
-from proxy.codecs.decoder import open_decoder, padded_packet, plane_views
+from proxy.codecs.decoder import Decoder, DecodeResult
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.parameters import Parameters
 from proxy.codecs.h265.headers.vps import write_vps
 from proxy.codecs.h265.picture import H265Picture
+from proxy.codecs.libavcodec import open_decoder, padded_packet, plane_views
+from proxy.codecs.picture import CodedSlice, Planes
 
 
-class Decoder:
-    def __init__(self, native_concealment: bool) -> None:
+class H265Decoder(Decoder[H265Picture]):
+    def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
+        super().__init__(native_concealment, threads)
         self._context = open_decoder("hevc", native_concealment)
         self._parameters: Parameters | None = None
         self._epoch: int | None = None
 
-    def decode(self, picture: H265Picture) -> tuple[np.ndarray, ...] | None:
-        units = picture.units()
+    def decode(self, picture: H265Picture, slices: tuple[CodedSlice, ...]) -> DecodeResult:
+        planes = self._decode(picture, [data for _, data in slices])
+        return DecodeResult(planes, planes is None)
+
+    def _decode(self, picture: H265Picture, units: list[bytes]) -> Planes | None:
         if not units:
             return None
         if self._epoch not in (None, picture.epoch) and picture.nal_header.nal_unit_type not in nal.IDR:

@@ -1,10 +1,10 @@
 """What the headers since the last slice say of the next picture."""
 
-from proxy.codecs.base import BitstreamError
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.mpeg2 import headers
 from proxy.codecs.mpeg2.headers import B, Coding, Matrices, SequenceHeader
 from proxy.codecs.mpeg2.numbering import Label
-from proxy.units import Unit
+from proxy.units import Gap, Unit
 
 
 class Announced:
@@ -32,8 +32,8 @@ class Announced:
         self.coding = self._bare_coding = self._bare_sequence = None
         self.any_header = self._starts_group = False
 
-    def take(self, unit: Unit, packets_lost: int) -> None:
-        """Any unit but a slice. `packets_lost` counts from the last slice."""
+    def take(self, unit: Unit, gap: Gap) -> None:
+        """Any unit but a slice. `gap` counts from the last slice."""
         code, data = unit.data[0], unit.data
         extension = data[1] >> 4 if code == headers.EXTENSION and len(data) > 1 else None
         self._settle_sequence(unit, extension)
@@ -45,8 +45,8 @@ class Announced:
             self.any_header, self.coding = True, None
             self.closed_gop, self._starts_group = headers.parse_closed_gop(data), True
         elif code == headers.PICTURE:
-            self._take_picture_header(unit, packets_lost)
-        elif extension == headers.PICTURE_CODING_EXTENSION and bare and not unit.lost_before:
+            self._take_picture_header(unit, gap)
+        elif extension == headers.PICTURE_CODING_EXTENSION and bare and not unit.gap:
             self._take_coding(headers.parse_coding_extension(data[:8], bare.picture_coding_type))
         elif extension == headers.QUANT_MATRIX_EXTENSION:
             self.matrices = headers.parse_quant_matrix_extension(data, self.matrices)
@@ -57,7 +57,7 @@ class Announced:
         (header, matrices), self._bare_sequence = self._bare_sequence, None
         if extension == headers.SEQUENCE_EXTENSION:
             header = headers.parse_sequence_extension(unit.data, header)
-        elif unit.lost_before or (self.sequence and self.sequence.mpeg2 and _same_size(header, self.sequence)):
+        elif unit.gap or (self.sequence and self.sequence.mpeg2 and _same_size(header, self.sequence)):
             if self.sequence is None or not _same_size(header, self.sequence):
                 return
             header = self.sequence  # Its extension was lost.
@@ -67,8 +67,8 @@ class Announced:
             self.sequence = header
         self.matrices = matrices
 
-    def _take_picture_header(self, unit: Unit, packets_lost: int) -> None:
-        self.any_header, self.coding, self.adjacent = True, None, not packets_lost
+    def _take_picture_header(self, unit: Unit, gap: Gap) -> None:
+        self.any_header, self.coding, self.adjacent = True, None, not gap
         self._temporal_reference, coding = headers.parse_picture_header(unit.data)
         self._timestamp = unit.timestamp
         if self.sequence is not None and self.sequence.mpeg2:

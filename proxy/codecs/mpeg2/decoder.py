@@ -1,25 +1,25 @@
 """libavcodec's MPEG-2 decoder, in coding order."""
 
 import av
-import numpy as np
 
 from proxy.codecs.bits import START_CODE
-from proxy.codecs.decoder import open_decoder, padded_packet, plane_views
+from proxy.codecs.decoder import Decoder, DecodeResult
+from proxy.codecs.libavcodec import open_decoder, padded_packet, plane_views
 from proxy.codecs.mpeg2.headers import Matrices, SequenceHeader, write_matrices, write_picture, write_sequence
 from proxy.codecs.mpeg2.picture import Mpeg2Picture
+from proxy.codecs.picture import CodedSlice
 
 
-class Decoder:
+class Mpeg2Decoder(Decoder[Mpeg2Picture]):
     """It sees only headers written from what was parsed, so a damaged or missing one cannot change its mode."""
 
-    def __init__(self, native_concealment: bool) -> None:
-        self.failed = False
-        self._native_concealment = native_concealment
+    def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
+        super().__init__(native_concealment, threads)
         self._context: av.VideoCodecContext | None = None
         self._header: SequenceHeader | None = None
         self._matrices: Matrices | None = None
 
-    def decode(self, picture: Mpeg2Picture) -> tuple[np.ndarray, ...] | None:
+    def decode(self, picture: Mpeg2Picture, slices: tuple[CodedSlice, ...]) -> DecodeResult:
         header, old = picture.header, self._header
         data = b""
         if self._context is None or old is None or old.shape != header.shape:
@@ -29,12 +29,11 @@ class Decoder:
         data += write_picture(picture.coding, header.mpeg2)
         if picture.matrices != self._matrices:
             data, self._matrices = data + write_matrices(picture.matrices), picture.matrices
-        slices = [each.data for each in picture.slices] if picture.completed is None else picture.completed
         try:
-            frames = self._context.decode(padded_packet(START_CODE.join([data, *slices])))
+            frames = self._context.decode(padded_packet(START_CODE.join([data, *(each.data for each in slices)])))
         except av.FFmpegError:
-            self.failed, self._matrices = True, None
-            return None
-        self.failed = picture.completed is None and (picture.lacks_rows() or any(f.is_corrupt for f in frames))
+            self._matrices = None
+            return DecodeResult(None, True)
         size = (picture.sequence.coded_width, picture.sequence.coded_height)
-        return plane_views(frames[-1]) if frames and (frames[-1].width, frames[-1].height) == size else None
+        planes = plane_views(frames[-1]) if frames and (frames[-1].width, frames[-1].height) == size else None
+        return DecodeResult(planes, picture.lacks_rows(slices) or any(frame.is_corrupt for frame in frames))

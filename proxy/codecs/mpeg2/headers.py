@@ -6,8 +6,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from conceal.lazy import lazy
-from proxy.codecs.base import BitstreamError, LimitError, Sequence, Structure, check_size
 from proxy.codecs.bits import START_CODE, BitReader, BitWriter
+from proxy.codecs.errors import BitstreamError, LimitError, check_size
+from proxy.codecs.sequence import Sequence, Structure
 
 PICTURE, LAST_SLICE, SEQUENCE_HEADER, EXTENSION, GROUP = 0x00, 0xAF, 0xB3, 0xB5, 0xB8  # Table 6-1
 SEQUENCE_EXTENSION, QUANT_MATRIX_EXTENSION, PICTURE_CODING_EXTENSION = 1, 3, 8  # Table 6-2

@@ -9,7 +9,7 @@ follows from the length of the last group.
 from collections import deque
 from typing import NamedTuple
 
-from proxy.codecs.clock import OrderClock
+from proxy.codecs.clock import PictureClock
 
 _WRAP = 1024  # of temporal_reference
 _LONGEST_JUMP = 4096  # frames; a timestamp that says more is of another clock
@@ -34,7 +34,7 @@ class Place(NamedTuple):
 
 
 class Numbering:
-    def __init__(self) -> None:
+    def __init__(self, clock: PictureClock) -> None:
         self.past: int | None = None  # the last two anchors
         self.future: int | None = None
         self.doubt = False  # something was lost since the last anchor that came with its header
@@ -44,7 +44,7 @@ class Numbering:
         self._group_length = 0
         self._groups_are_regular = False  # the last two were equally long
         self._spans: deque[int] = deque(maxlen=16)  # from anchor to anchor
-        self._clock = OrderClock()
+        self._clock = clock
 
     @property
     def _span(self) -> int:
@@ -61,14 +61,18 @@ class Numbering:
         return Place(base + reference, base, label.is_anchor)
 
     def can_time(self, label: Label) -> bool:
-        return self._clock.order_at(label.timestamp) is not None
+        return self._number_at(label.timestamp) is not None
+
+    def _number_at(self, timestamp: int | None) -> float | None:
+        poc = self._clock.poc_at(timestamp)
+        return None if poc is None else poc / 2
 
     def _base_of(self, label: Label) -> int:
         if self.future is None:
             return 0
         reference = label.temporal_reference
         floor = self._shown if self._guessed or not label.is_anchor else self.future  # the frame lies after this
-        by_clock = self._clock.order_at(label.timestamp) if self.doubt or self._guessed else None
+        by_clock = self._number_at(label.timestamp) if self.doubt or self._guessed else None
         if by_clock is not None and floor < round(by_clock) < floor + _LONGEST_JUMP:
             base = round(by_clock) - reference
             if base > self._base or (base == self._base and not label.starts_group):
@@ -135,7 +139,7 @@ class Numbering:
 
     def awaited_at(self, timestamp: int | None) -> list[Place]:
         """The B frame that is still to come and would bear this timestamp, if there is one."""
-        number = self._clock.order_at(timestamp)
+        number = self._number_at(timestamp)
         if number is None or self.past is None or self.future is None or not self._shown < round(number) < self.future:
             return []
         return [Place(round(number), self._base, False)]
@@ -149,14 +153,12 @@ class Numbering:
             return [Place(self._shown + 1, self._base, False), anchor]
         return [anchor, Place(self.future + 1, self._base, False)][: 1 + (self._span > 1)]
 
-    def enter(self, place: Place, timestamp: int | None) -> None:
+    def enter(self, place: Place) -> None:
         """Note a frame, in coding order."""
         if place.base > self._base and not self.doubt:
             self._groups_are_regular = place.base - self._base == self._group_length
             self._group_length = place.base - self._base
         self._base = place.base
-        if not place.guessed:
-            self._clock.observe(place.number, timestamp)
         if place.is_anchor:
             self._enter_anchor(place)
             return

@@ -6,11 +6,11 @@ import numpy as np
 
 from conceal.lazy import lazy
 from conceal.picture import Syntax
-from proxy.codecs.base import CodedPicture
 from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, Coding, Matrices, SequenceHeader
 from proxy.codecs.mpeg2.reader import Distances, Slice, SliceReader
 from proxy.codecs.mpeg2.stand_in import StandIns, holes
 from proxy.codecs.mpeg2.state import ENDED
+from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
 
 
 @dataclass(eq=False, kw_only=True)
@@ -20,11 +20,10 @@ class Mpeg2Picture(CodedPicture):
     coding: Coding
     distances: Distances
     slices: list[Slice] = field(default_factory=list)
-    completed: list[bytes] | None = None
 
     @property
-    def is_read(self) -> bool:
-        return "reading" in self.__dict__
+    def pocs(self) -> tuple[int, ...]:
+        return (self.poc,) if self.coding.is_field else (self.poc, self.poc + 1)
 
     @lazy
     def reading(self) -> tuple[Syntax, np.ndarray]:
@@ -35,7 +34,10 @@ class Mpeg2Picture(CodedPicture):
     def read(self) -> Syntax:
         return self.reading[0]
 
-    def complete(self, samples: tuple[np.ndarray, ...] | None = None) -> None:
+    def received(self) -> tuple[CodedSlice, ...]:
+        return tuple([CodedSlice(each.row(self.header) * self.header.width_in_mbs, each.data) for each in self.slices])
+
+    def complete(self, samples: Planes | None = None) -> tuple[CodedSlice, ...]:
         syntax, table = self.reading
         found = table[["first_mb", "end_mb", "kept_bits", "outcome"]].tolist()
         units = [
@@ -45,12 +47,12 @@ class Mpeg2Picture(CodedPicture):
         ]
         for row, first, end in holes(syntax.lost):
             units.append((row * self.header.width_in_mbs + first, self._stand_in(row, first, end, samples)))
-        self.completed = [data for _, data in sorted(units)]
+        return tuple(map(CodedSlice._make, sorted(units)))
 
-    def lacks_rows(self) -> bool:
+    def lacks_rows(self, slices: tuple[CodedSlice, ...]) -> bool:
         """Whether the start codes alone show a hole. Only in MPEG-1 may a row have no slice of its own."""
         rows = self.header.height_in_mbs >> self.coding.is_field
-        return self.header.mpeg2 and len({each.data[0] for each in self.slices}) < min(rows, 128)
+        return self.header.mpeg2 and len({each.data[0] for each in slices}) < min(rows, 128)
 
     def _stand_in(self, row: int, first: int, end: int, samples: tuple[np.ndarray, ...] | None) -> bytes:
         writer = StandIns(self.header, self.coding)

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from conceal.picture import Syntax
-from proxy.codecs.base import BitstreamError
 from proxy.codecs.bits import BitReader
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.maps import Maps
 from proxy.codecs.mpeg2 import codes
 from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, Coding, SequenceHeader
 from proxy.codecs.mpeg2.slice_data import read_slices
 from proxy.codecs.mpeg2.state import READER, SLICE
 from proxy.codecs.vlc import PADDING
+from proxy.units import NO_GAP, Gap
 
 Distances = tuple[tuple[int, int], tuple[int, int]]  # [direction][the reference's parity]
 BLOCK_COUNTS = {1: 6, 2: 8, 3: 12}  # by chroma_format
@@ -23,7 +24,7 @@ _INCREMENTS = {word: value for value, word in enumerate(codes.ADDRESS_INCREMENT,
 class Slice(NamedTuple):
     data: bytes  # from slice_vertical_position on
     cut: bool = False
-    lost_before: int = 0  # packets, since the slice before it
+    gap: Gap = NO_GAP  # since the slice before it
 
     def row(self, sequence: SequenceHeader) -> int:
         extension = self.data[1] >> 5 if sequence.has_tall_slices and len(self.data) > 1 else 0

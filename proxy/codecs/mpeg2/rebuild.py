@@ -27,7 +27,7 @@ class Evidence:
     def __init__(self, sequence: SequenceHeader, slices: Sequence[Slice]) -> None:
         slices = slices[:_MAX_SLICES]
         self._reader = SliceReader(sequence, slices)
-        self._open_ended = np.array([each.lost_before > 0 for each in slices[1:]] + [True])[: len(slices)]
+        self._open_ended = np.array([bool(each.gap) for each in slices[1:]] + [True])[: len(slices)]
         self._cut = np.array([each.cut for each in slices], bool)
 
     def share_read(self, coding: Coding) -> float:

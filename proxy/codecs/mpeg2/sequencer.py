@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from proxy.codecs.clock import PictureClock
 from proxy.codecs.mpeg2.headers import (
     BOTTOM_FIELD,
     FRAME,
@@ -35,13 +36,14 @@ class _FirstField:
 class Sequencer:
     """For pictures that share one `SequenceHeader.shape`."""
 
-    def __init__(self, header: SequenceHeader, epoch: int) -> None:
+    def __init__(self, header: SequenceHeader, epoch: int, clock: PictureClock) -> None:
         self.header = header
         self.matrices = Matrices()
         self.epoch = epoch
-        self.numbering = Numbering()
+        self.numbering = Numbering(clock)
         self.closed_gop = False
         self.first_parity: int | None = None  # the picture_structure that frames have been starting with
+        self._anchors: tuple[int, ...] = ()  # the `serial` of the last two
         self._waiting: _FirstField | None = None
 
     @property
@@ -109,11 +111,13 @@ class Sequencer:
         return same_class and coding.picture_structure == other_field(first.picture_structure)
 
     def _start_frame(self, coding: Coding, place: Place, timestamp: int | None, invented: bool = False) -> Mpeg2Picture:
-        self.numbering.enter(place, timestamp)
+        self.numbering.enter(place)
         if not (coding.is_field or coding.progressive_frame or invented):
             self.first_parity = TOP_FIELD if coding.top_field_first else BOTTOM_FIELD
         picture = self._picture(coding, place, None, invented)
         picture.timestamp = timestamp
+        if picture.is_reference:
+            self._anchors = (*self._anchors[-1:], picture.serial)
         self._waiting = _FirstField(picture, place) if coding.is_field else None
         return picture
 
@@ -123,15 +127,16 @@ class Sequencer:
         return self._picture(coding, first.place, first.picture, invented)
 
     def _picture(self, coding: Coding, place: Place, first: Mpeg2Picture | None, invented: bool) -> Mpeg2Picture:
-        kind, order = coding.picture_coding_type, 2 * place.number + (first is not None)
+        kind, poc = coding.picture_coding_type, 2 * place.number + (first is not None)
         forward, backward = self._reference_fields(coding, place, first)
         return Mpeg2Picture(
             sequence=self.header.low_delay_sequence if self.numbering.is_in_order else self.header.sequence,
             epoch=self.epoch,
-            order=order,
+            poc=poc,
             intra=kind == I,
             is_reference=kind != B,
             references=tuple(dict.fromkeys(self._used(kind, place, first, forward, backward))),
+            retained=frozenset(self._anchors),
             invented=invented,
             structure=STRUCTURES[coding.picture_structure],
             second_field=first is not None,
@@ -140,7 +145,7 @@ class Sequencer:
             header=self.header,
             matrices=self.matrices,
             coding=coding,
-            distances=(_distances(order, forward), _distances(order, backward)),
+            distances=(_distances(poc, forward), _distances(poc, backward)),
         )
 
     def _field_order(self, coding: Coding) -> FieldOrder:
@@ -157,7 +162,7 @@ class Sequencer:
         lags = (not top_first, top_first) if coding.is_field else (0, 0)
         fields = [[2 * anchor + lag for lag in lags] for anchor in anchors]
         if first is not None and coding.picture_coding_type == P:
-            fields[0][not top_first] = first.order
+            fields[0][not top_first] = first.poc
         return fields
 
     def _used(
@@ -167,7 +172,7 @@ class Sequencer:
             leads_closed_group = self.closed_gop and self.numbering.past in (None, place.base - 1)
             return backward if leads_closed_group else forward + backward
         if kind == P:  # Encoders let the P field of a key frame predict from the I field alone.
-            return [first.order] if first and first.intra else forward
+            return [first.poc] if first and first.intra else forward
         return []
 
     def _can_decode_b(self) -> bool:
@@ -179,8 +184,8 @@ def _starts_on_top(coding: Coding) -> bool:
     return coding.picture_structure == TOP_FIELD if coding.is_field else bool(coding.top_field_first)
 
 
-def _distances(order: int, fields: list[int]) -> tuple[int, int]:
-    top, bottom = (min(max(order - field, -_MAX_DISTANCE), _MAX_DISTANCE) or 1 for field in fields)
+def _distances(poc: int, fields: list[int]) -> tuple[int, int]:
+    top, bottom = (min(max(poc - field, -_MAX_DISTANCE), _MAX_DISTANCE) or 1 for field in fields)
     return top, bottom
 
 

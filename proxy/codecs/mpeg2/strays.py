@@ -47,8 +47,8 @@ def _second_field(sequencer: Sequencer) -> list[Vacancy]:
 
 def split_off(picture: Mpeg2Picture, sequencer: Sequencer, successor: Successor) -> list[Slice]:
     """Take from the latest picture the slices that are another's."""
-    gaps = [index for index, each in enumerate(picture.slices) if each.lost_before]
-    if not gaps or picture.is_read or not vacancies(sequencer, successor):
+    gaps = [index for index, each in enumerate(picture.slices) if each.gap]
+    if not gaps or picture.closed or not vacancies(sequencer, successor):
         return []
     start = None
     for first, end in zip(gaps, [*gaps[1:], None], strict=True):
@@ -56,7 +56,7 @@ def split_off(picture: Mpeg2Picture, sequencer: Sequencer, successor: Successor)
             start = first
             break
     if start is None and successor.adjacent:  # The missing picture began in one of the gaps.
-        start = max(gaps, key=lambda index: picture.slices[index].lost_before)
+        start = max(gaps, key=lambda index: picture.slices[index].gap.least)
     if start is None:
         return []
     picture.slices, strays = picture.slices[:start], picture.slices[start:]

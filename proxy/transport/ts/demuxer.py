@@ -12,6 +12,7 @@ from proxy.transport.ts.framer import Framer, TsPacket
 from proxy.transport.ts.packet import HAS_PAYLOAD, NULL_PID, TRANSPORT_ERROR, UNIT_START, payload_of, pid_of
 from proxy.transport.ts.program import ProgramReader
 from proxy.transport.ts.tables import Program, Tables
+from proxy.units import LossSignal
 
 # Tables repeat at least twice a second (ETSI TR 101 290, 5.2.1). The count serves files, which have no clock.
 _TABLE_WAIT_SECONDS = 0.6
@@ -111,7 +112,7 @@ class Demuxer(Flow):
         if program is None or program.video is None:
             return False
         has_audio = self._context.settings.audio and bool(program.audio)
-        self._context.sink.start(program.video.codec, has_audio=has_audio, counts_loss=False)
+        self._context.sink.start(program.video.codec, LossSignal.CONTINUITY_COUNTER, has_audio)
         self.reader = ProgramReader(self._context, self._tables, program.video, self._counts_loss)
         self.reader.use_audio(program.audio)
         for packet, arrival in self._backlog:

@@ -1,7 +1,7 @@
 import pytest
 
 from proxy.codecs import self_check
-from proxy.codecs.decoder import plane_views
+from proxy.codecs.libavcodec import plane_views
 from proxy.errors import MendcastError
 
 

@@ -4,6 +4,7 @@ from metrics.repair import RepairStats
 from proxy.live import worker
 from proxy.live.worker import Worker
 from proxy.units import Start, Unit
+from tests.support.video import packets_lost
 
 
 class Pool(list):
@@ -41,7 +42,7 @@ def test_a_full_queue_is_shed_counted_and_reported_as_a_gap(monkeypatch):
     line.submit([Start("h264"), *[Unit(bytes(1000)) for _ in range(20)]])
     line.submit([Unit(b"next")])
     pool.drain()
-    assert taken[0] == Start("h264") and taken[-1] == Unit(b"next", lost_before=16)
+    assert taken[0] == Start("h264") and taken[-1] == Unit(b"next", gap=packets_lost(16))
     assert stats.units_rejected["overload"] == 16 == 22 - len(taken)
 
 

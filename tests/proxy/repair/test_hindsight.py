@@ -21,7 +21,12 @@ def test_painting_once_gives_the_frames_and_counts_of_painting_twice(monkeypatch
     once, stats_once = repair(datagrams, loss="5%", seed=seed)
     painted_once = len(calls)
 
-    monkeypatch.setattr(Mender, "mend", lambda mender, arrived: (mend(mender, arrived), mender.settle())[0])
+    def at_once(mender, arrived):
+        if frame := mend(mender, arrived):
+            frame.paint()
+        return frame
+
+    monkeypatch.setattr(Mender, "mend", at_once)
     twice, stats_twice = repair(datagrams, loss="5%", seed=seed)
     assert len(calls) - painted_once > painted_once
     assert all(same(one.planes, other.planes) for one, other in zip(once, twice, strict=True))

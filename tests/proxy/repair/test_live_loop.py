@@ -1,7 +1,6 @@
 """The loop when it is live: early release, and the time budget. The clock is the test's own."""
 
 import gc
-import time
 import weakref
 from dataclasses import replace
 from types import SimpleNamespace
@@ -11,14 +10,14 @@ import pytest
 from conceal.auto.method import Auto
 from conceal.method import Effort
 from metrics.repair import RepairStats
-from proxy.codecs.h264.codec import H264Codec
+from proxy.codecs.h264.parser import H264Parser
 from proxy.codecs.h264.picture import H264Picture
 from proxy.config.settings import StreamSettings
 from proxy.frame import FrameState
 from proxy.repair.loop import RepairLoop
 from proxy.units import Start, Unit
 from tests.support.pipeline import clip
-from tests.support.video import same, split_units
+from tests.support.video import packets_lost, same, split_units
 
 
 def live(codec="h264", threads=1, **options):
@@ -76,7 +75,7 @@ def test_silence_inside_a_picture_is_not_loss():
 
 def damaged(picture):
     sent = units(picture)
-    sent[-2].lost_before = 1
+    sent[-2].gap = packets_lost(1)
     del sent[-3]
     return sent
 
@@ -95,11 +94,12 @@ def test_a_late_picture_gets_cheaper_concealment(monkeypatch, lag_s, effort, deg
 
 
 def test_a_repair_that_was_slow_is_not_tried_again_at_once(monkeypatch):
-    efforts = []
+    efforts, timer = [], SimpleNamespace(seconds=0.0)
+    monkeypatch.setattr("proxy.repair.painter.perf_counter", lambda: timer.seconds)
 
     def slow(self, picture, neighbours, effort):
         efforts.append(effort)
-        time.sleep(0.05 * (effort is Effort.FULL))
+        timer.seconds += 0.05 * (effort is Effort.FULL)
         return {"slow": 1}
 
     monkeypatch.setattr(Auto, "conceal", slow)
@@ -159,7 +159,7 @@ def test_a_source_that_ends_frees_its_frames_without_the_collector(codec):
 
 
 def test_a_lone_first_picture_is_shown_when_the_sender_falls_silent(monkeypatch):
-    accept = H264Codec.accept
+    accept = H264Parser.accept
 
     def without_a_declared_depth(self, unit):
         pictures = accept(self, unit)
@@ -167,7 +167,7 @@ def test_a_lone_first_picture_is_shown_when_the_sender_falls_silent(monkeypatch)
             picture.sequence = replace(picture.sequence, reorder_depth=None)
         return pictures
 
-    monkeypatch.setattr(H264Codec, "accept", without_a_declared_depth)
+    monkeypatch.setattr(H264Parser, "accept", without_a_declared_depth)
     run = live()
     run.loop.push(units(clip()[0][0]))
     assert not run.frames

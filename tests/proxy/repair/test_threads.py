@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from conceal.bands import accept_help
-from proxy.codecs.decoder import open_decoder
+from proxy.codecs.libavcodec import open_decoder
 from proxy.live.runtime import threads_for_a_picture
 from proxy.repair.loop import RepairLoop
 from tests.support.packets import rtp_stream

@@ -37,8 +37,8 @@ def test_within_the_wait_order_and_duplicates_change_nothing_and_loss_is_counted
         payloads = {datagram.data for datagram in arrived}
         tidy = Received([datagram for datagram in sent if datagram.data in payloads])
         received = Received(arrived, reorder_ms=50)
-        assert [(u.data, u.cut, u.lost_before) for u in received.units] == [
-            (u.data, u.cut, u.lost_before) for u in tidy.units
+        assert [(u.data, u.cut, u.gap.least) for u in received.units] == [
+            (u.data, u.cut, u.gap.least) for u in tidy.units
         ]
         assert (received.lost, received.stats.packets_duplicate) == (
             len(sent) - len(payloads),

@@ -10,7 +10,7 @@ from proxy.inputs.datagram import Datagram
 from proxy.transport import lobby
 from proxy.transport.receiver import Receiver, ReceiverSettings
 from proxy.transport.settings import Description
-from proxy.units import Start, Unit
+from proxy.units import LossSignal, Start, Unit
 from tests.support.packets import (
     SSRC,
     Received,
@@ -56,7 +56,7 @@ KINDS = ["rtp", "ts", "ts in rtp", "bare"]
 def test_bare_elementary_streams(codec, size):
     pictures = made_up_pictures(3, codec)
     received = Received(bare_stream(pictures, size))
-    assert (received.events[0], received.data) == (Start(codec, signals_loss=False), units_of(pictures))
+    assert (received.events[0], received.data) == (Start(codec, LossSignal.NONE), units_of(pictures))
 
 
 def test_mpeg2_slices_are_not_taken_for_h264_parameter_sets():

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from conceal.bands import in_bands
-from proxy.codecs.base import BitstreamError
 from proxy.codecs.bits import BitWriter, escape
 from proxy.codecs.cabac.trim import end_slice
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h264.reader.slice_data import parse_slices
 from proxy.codecs.h264.reader.state import (
     B_SLICE,

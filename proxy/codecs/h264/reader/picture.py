@@ -9,7 +9,7 @@ import numpy as np
 
 from conceal.bands import in_bands
 from conceal.picture import Syntax
-from proxy.codecs.base import BitstreamError, Structure
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h264.reader.motion import derive_motion
 from proxy.codecs.h264.reader.parsing import Extent, Parsed, describe_picture
 from proxy.codecs.h264.reader.recovered import keep_recovered
@@ -18,6 +18,7 @@ from proxy.codecs.h264.reader.state import BOTTOM, COLOCATED, FRAME, MOTION, PAR
 from proxy.codecs.h264.slice_header import B, SliceHeader
 from proxy.codecs.h264.slices import Orders, Reference, ReferenceLists, Slice
 from proxy.codecs.maps import Maps
+from proxy.codecs.sequence import Structure
 from proxy.codecs.vlc import padded
 
 _STRUCTURES = {Structure.TOP_FIELD: TOP, Structure.BOTTOM_FIELD: BOTTOM, Structure.FRAME: FRAME}
@@ -34,15 +35,15 @@ class Reading:
         width, height = header.pps.sps.width_in_mbs, header.height_in_mbs
         self.syntax = Syntax.blank(16 * width, 16 * height, lost=True)
         self.extents: list[Extent] = []
-        self.order = orders.of(header.structure)
+        self.poc = orders.of(header.structure)
         self.structure = _STRUCTURES[header.structure]
         self.kept = _NOTHING_KEPT  # [half, index], for the pictures that have this one co-located
         if header.nal_ref_idc and header.pps.sps.profile_idc != _BASELINE_PROFILE:
             self.kept = np.zeros((1 if header.field_pic_flag else 2, _pair_count(header)), COLOCATED)
             self.kept["ref_idx"], self.kept["field"] = -1, header.field_pic_flag  # what stays unknown counts as intra
 
-    def relative(self, order: int) -> int:
-        return min(max(order - self.order, -_MAX_DISTANCE), _MAX_DISTANCE)
+    def relative(self, poc: int) -> int:
+        return min(max(poc - self.poc, -_MAX_DISTANCE), _MAX_DISTANCE)
 
     def keep_stand_ins(self, intra: bool) -> None:
         """Later pictures derive vectors from the motion that `syntax` has now, whatever a repair then writes there.
@@ -60,7 +61,7 @@ def read_picture(header: SliceHeader, orders: Orders, slices: Sequence[Slice]) -
     motion = np.zeros(1, MOTION)
     state, maps = motion[0], Maps.of(reading.syntax)
     describe_picture(state, header)
-    state["orders"] = [reading.relative(order) for order in (*orders, min(orders))]
+    state["orders"] = [reading.relative(poc) for poc in (*orders, min(orders))]
     # Reading a co-located picture uses the parser's memory, so those come first.
     runs = [(key, len(list(run))) for key, run in groupby(slices, _prediction_of)]
     pictures = [_find_colocated(reading, header, lists[1]) for (lists, _), _ in runs]
@@ -116,7 +117,7 @@ def _prediction_of(source: Slice) -> tuple[ReferenceLists, bool]:
 def _describe_lists(state: np.void, reading: Reading, lists: ReferenceLists) -> None:
     for entries, references in zip(state["lists"], lists, strict=True):
         described = [
-            ([reading.relative(order) for order in (*orders, min(orders))], _STRUCTURES[structure], long_term)
+            ([reading.relative(poc) for poc in (*orders, min(orders))], _STRUCTURES[structure], long_term)
             for _, orders, structure, long_term, _ in references[: entries.size]
         ]
         entries[:] = ((-2, -2, -2), reading.structure, False)  # where no reference exists, say the previous frame
@@ -141,10 +142,10 @@ def _find_colocated(
         return None
     first, last = readings[0], readings[-1]
     even, odd = first.kept[0], last.kept[-1]
-    if last.order != first.order:
+    if last.poc != first.poc:
         odd = odd.copy()
-        odd["ref_order"] += first.relative(last.order)
-    return even, odd, reading.relative(first.order)
+        odd["ref_order"] += first.relative(last.poc)
+    return even, odd, reading.relative(first.poc)
 
 
 def _unknown_colocated(header: SliceHeader) -> tuple[np.ndarray, np.ndarray, int]:

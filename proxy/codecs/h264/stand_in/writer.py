@@ -19,10 +19,10 @@ _NO_SAMPLES = np.zeros((0, 0), np.uint16)
 
 
 class StandInWriter:
-    def __init__(self, syntax: Syntax, order: int, samples: tuple[np.ndarray, ...] | None) -> None:
+    def __init__(self, syntax: Syntax, poc: int, samples: tuple[np.ndarray, ...] | None) -> None:
         """Intra stand-ins say `samples`, if given; they are then a field's."""
         self._syntax = syntax
-        self._order = order
+        self._order = poc
         self._samples = samples
         self._motion = np.zeros([2 * size for size in syntax.lost.shape], MOTION)
 
@@ -36,7 +36,7 @@ class StandInWriter:
         header = replace(sibling, first_mb_in_slice=first >> sibling.mbaff, slice_type=(I, P, B)[list_count])
         pcm = _NO_SAMPLES
         if list_count:
-            self._scale_motion(header, self._order - lists[0][0].order, first, end)
+            self._scale_motion(header, self._order - lists[0][0].poc, first, end)
         else:
             header.slice_qp = 0  # keeps the next slice from deblocking its edge against flat grey
             if self._samples is not None and not header.mbaff:

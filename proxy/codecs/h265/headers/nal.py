@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from proxy.codecs.base import BitstreamError
+from proxy.codecs.errors import BitstreamError
 
 TRAIL_N, TRAIL_R = 0, 1
 RADL_N, RADL_R, RASL_N, RASL_R = 6, 7, 8, 9

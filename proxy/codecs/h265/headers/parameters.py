@@ -4,13 +4,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
-from proxy.codecs.base import BitstreamError, LimitError, Sequence
 from proxy.codecs.bits import unescape
+from proxy.codecs.errors import BitstreamError, LimitError
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.pps import Pps
 from proxy.codecs.h265.headers.sps import Sps
 from proxy.codecs.h265.headers.tiles import TileScan
 from proxy.codecs.h265.headers.vps import parse_vps_rate
+from proxy.codecs.sequence import Sequence
 
 MAX_BYTES = 8192  # full scaling lists and 64 reference picture sets take under half of this
 MAX_ACTIVE = 8  # pairs kept ready; each has tables the size of a picture

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from proxy.codecs.base import BitstreamError
 from proxy.codecs.bits import BitReader, BitWriter
+from proxy.codecs.errors import BitstreamError
 
 MAX_REFERENCES = 15  # the decoded picture buffer holds 16, the current picture among them
 MAX_DELTA_POC = 2**15

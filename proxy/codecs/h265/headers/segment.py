@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from proxy.codecs.base import BitstreamError
 from proxy.codecs.bits import BitReader, BitWriter, escape, unescape
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.parameters import Parameters, ParameterSets

@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from proxy.codecs.base import BitstreamError
 from proxy.codecs.bits import BitReader, unescape
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h265.headers.nal import HEADER_BYTES
 
 RECOVERY_POINT = 6

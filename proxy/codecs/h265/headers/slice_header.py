@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from proxy.codecs.base import BitstreamError
 from proxy.codecs.bits import BitReader
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.parameters import Parameters
 from proxy.codecs.h265.headers.pps import Pps

@@ -2,11 +2,12 @@
 
 from fractions import Fraction
 
-from proxy.codecs.base import BitstreamError, Sequence, check_size
 from proxy.codecs.bits import BitReader, BitWriter
+from proxy.codecs.errors import BitstreamError, check_size
 from proxy.codecs.h265.headers.rps import LongTerm, ShortTermSet, read_short_term_set
 from proxy.codecs.h265.headers.vps import read_ordering, read_profile_tier_level, write_coding_order
 from proxy.codecs.h265.headers.vui import Vui, read_vui
+from proxy.codecs.sequence import Sequence
 
 _PIXEL_FORMATS = ("gray", "yuv420p", "yuv422p", "yuv444p")
 _BIT_DEPTHS = (8, 9, 10, 12)  # those that libavcodec decodes

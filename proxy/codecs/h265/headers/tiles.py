@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from proxy.codecs.base import BitstreamError
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h265.headers.pps import Pps
 from proxy.codecs.h265.headers.sps import Sps
 

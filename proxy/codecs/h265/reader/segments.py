@@ -58,10 +58,10 @@ def begin_slice(state: np.void, header: SliceHeader, references: ReferenceSet | 
     state["derives_motion"] = references is not None
     if references is not None:
         lists = references.lists(header)
-        state["no_backward_pred_flag"] = all(entry.order < references.order for one in lists for entry in one)
+        state["no_backward_pred_flag"] = all(entry.poc < references.poc for one in lists for entry in one)
         for words, entries in zip(state["references"], lists, strict=False):
             for ref_idx, entry in enumerate(entries):
-                words[ref_idx] = reference_word(references.order - entry.order, entry.long_term, ref_idx)
+                words[ref_idx] = reference_word(references.poc - entry.poc, entry.long_term, ref_idx)
 
 
 class SegmentReader:

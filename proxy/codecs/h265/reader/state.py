@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from proxy.codecs.base import MAX_SIDE
 from proxy.codecs.cabac.decoder import engine_fields
+from proxy.codecs.errors import MAX_SIDE
 from proxy.codecs.h265.reader.contexts import CONTEXT_COUNT
 
 MAX_CTB_BLOCKS = 16  # 4x4 blocks along a side

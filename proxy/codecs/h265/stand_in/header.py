@@ -41,16 +41,16 @@ def _begin(parameters: Parameters, total_curr: int) -> BitWriter:
 
 
 def _write_references(bits: BitWriter, sps: Sps, references: ReferenceSet) -> None:
-    order, max_lsb = references.order, 1 << sps.log2_max_poc_lsb
-    bits.u(sps.log2_max_poc_lsb, order)
+    poc, max_lsb = references.poc, 1 << sps.log2_max_poc_lsb
+    bits.u(sps.log2_max_poc_lsb, poc)
     bits.flag(False)  # short_term_ref_pic_set_sps_flag
     short_term, long_term = [], []
     for entry in sorted(references.entries, reverse=True):
         if entry.long_term:
-            cycle = order // max_lsb - entry.order // max_lsb
-            long_term.append(LongTerm(entry.order % max_lsb, entry.used, cycle if cycle >= 0 else None))
+            cycle = poc // max_lsb - entry.poc // max_lsb
+            long_term.append(LongTerm(entry.poc % max_lsb, entry.used, cycle if cycle >= 0 else None))
         else:
-            short_term.append(ShortTerm(entry.order - order, entry.used))
+            short_term.append(ShortTerm(entry.poc - poc, entry.used))
     write_short_term_set(bits, short_term, may_be_predicted=bool(sps.short_term_sets))
     if sps.long_term_ref_pics_present_flag:
         write_long_term_set(bits, long_term, bool(sps.long_term_candidates), sps.log2_max_poc_lsb)

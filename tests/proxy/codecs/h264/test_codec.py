@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pytest
 
-from proxy.codecs.base import BitstreamError
-from proxy.codecs.h264.codec import H264Codec
+from proxy.codecs.errors import BitstreamError
+from proxy.codecs.h264.parser import H264Parser
 from proxy.frame import FieldOrder
 from proxy.units import Unit
 from tests.support.h264 import (
@@ -36,7 +36,7 @@ def test_every_frame_is_exact_at_once_and_sorts_into_display_order(params, advan
     frames = play(deliver(pictures), advance=advance)
     assert [picture.timestamp for picture, _ in frames] == [timestamp for timestamp, _ in pictures]
     assert wrong_frames(frames, truth_of(pictures)) == []
-    shown = sorted((picture for picture, _ in frames), key=lambda picture: (picture.epoch, picture.order))
+    shown = sorted((picture for picture, _ in frames), key=lambda picture: (picture.epoch, picture.poc))
     assert [picture.timestamp for picture in shown] == list(range(0, len(pictures) * TICKS, TICKS))
 
 
@@ -77,7 +77,7 @@ def test_a_cut_parameter_set_does_not_replace_the_whole_one(index):
 
 
 def test_slices_before_any_parameter_set_are_passed_over():
-    codec = H264Codec()
+    codec = H264Parser()
     assert [codec.accept(unit) for unit in deliver(stream(SLICED)[1:3])] == [[]] * 8
 
 
@@ -104,11 +104,11 @@ def test_units_of_other_layers_are_ignored():
 @pytest.mark.parametrize("data", [b"", b"\xe5\x88", b"\x62\x88\x80", b"\x65", b"\x67\x42"])
 def test_units_that_cannot_be_used_are_refused(data):
     with pytest.raises(BitstreamError):
-        H264Codec().accept(Unit(data))
+        H264Parser().accept(Unit(data))
 
 
 def test_only_a_whole_last_slice_ends_its_picture():
-    codec, ends = H264Codec(), []
+    codec, ends = H264Parser(), []
     for unit in deliver(stream(SLICED)[:3]):
         ends += [codec.ends_picture(unit)] * is_slice(unit.data)
         assert not codec.ends_picture(replace(unit, data=unit.data[:-3]))
@@ -122,7 +122,7 @@ def test_only_a_pes_packets_first_picture_gets_its_timestamp():
 
 
 def test_old_pictures_are_freed_without_the_cycle_collector():
-    codec, seen = H264Codec(), []
+    codec, seen = H264Parser(), []
     gc.disable()
     try:
         for picture in pictures_of(deliver(stream(PYRAMID, 60)), codec):

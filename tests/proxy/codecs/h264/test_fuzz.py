@@ -5,8 +5,9 @@ import random
 import time
 from dataclasses import replace
 
-from proxy.codecs.h264.codec import H264Codec
+from proxy.codecs.h264.parser import H264Parser
 from tests.support.h264 import P_ONLY, deliver, field_stream, pictures_of, stream
+from tests.support.video import packets_lost
 
 SHORT_RUN = 150
 
@@ -25,7 +26,7 @@ def mangle(unit, rng):
     if kind == 0:
         return replace(unit, data=unit.data[: rng.randint(1, len(data))], cut=rng.random() < 0.7)
     if kind == 1:
-        return replace(unit, lost_before=rng.randrange(40), timestamp=rng.choice([None, rng.getrandbits(20)]))
+        return replace(unit, gap=packets_lost(rng.randrange(40)), timestamp=rng.choice([None, rng.getrandbits(20)]))
     for _ in range(rng.randint(1, 3)):
         data[rng.randrange(min(len(data), rng.choice([4, 12, len(data)])))] ^= 1 << rng.randrange(8)
     return replace(unit, data=bytes(data))
@@ -51,7 +52,7 @@ def mangled_units(rng):
 def run(seed):
     """The number of frames decoded."""
     rng = random.Random(seed)
-    codec = H264Codec(native_concealment=rng.random() < 0.1, threads=1 + seed % 3)
+    codec = H264Parser(native_concealment=rng.random() < 0.1, threads=1 + seed % 3)
     units, frames = mangled_units(rng), 0
     for picture in pictures_of(units, codec, advance=rng.random() < 0.5):
         codec.ends_picture(rng.choice(units))

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import pytest
 
-from proxy.codecs.base import BitstreamError, LimitError
 from proxy.codecs.bits import BitWriter, escape
+from proxy.codecs.errors import BitstreamError, LimitError
 from proxy.codecs.h264.boundary import Signature
 from proxy.codecs.h264.parameters import parse_sps
 from proxy.codecs.h264.sei import read_hints

@@ -2,7 +2,7 @@
 
 import pytest
 
-from proxy.codecs.base import Structure
+from proxy.codecs.sequence import Structure
 from tests.support.h264 import (
     P_ONLY,
     PLAIN_B,

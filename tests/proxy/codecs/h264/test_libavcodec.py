@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from proxy.codecs.base import Sequence
 from proxy.codecs.h264.decoder import Decoder
+from proxy.codecs.sequence import Sequence
 from tests.support.h264 import HEIGHT, P_ONLY, PYRAMID, WIDTH, field_stream, stream, truth_of
 from tests.support.video import encode, moving_texture, same, split_units
 

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from proxy.codecs.base import Structure
 from proxy.codecs.h264.parameters import Pps, Sps
 from proxy.codecs.h264.sei import Hints
 from proxy.codecs.h264.slice_header import B, I, Marking, Modification, Operation, P, SliceHeader
 from proxy.codecs.h264.tracker import Tracker
+from proxy.codecs.sequence import Structure
 
 
 class Sender:
@@ -30,7 +30,7 @@ class Sender:
         header = replace(
             self.header, slice_type=slice_type, num_ref_idx_active=active, modifications=(modifications, ())
         )
-        return [[entry.order for entry in entries] for entries in self.tracker.lists_of(header)]
+        return [[entry.poc for entry in entries] for entries in self.tracker.lists_of(header)]
 
     def marked(self):
         return [(frame.frame_num, frame.long_term_frame_idx) for frame in self.tracker.frames]
@@ -38,13 +38,13 @@ class Sender:
 
 def test_each_order_type_carries_on_through_a_wrap():
     for sequence in ({}, {"pic_order_cnt_type": 1, "offset_for_ref_frame": (2,)}, {"pic_order_cnt_type": 2}):
-        assert [picture.order for picture in Sender(**sequence).start(40)] == list(range(0, 80, 2))
+        assert [picture.poc for picture in Sender(**sequence).start(40)] == list(range(0, 80, 2))
 
 
 def test_type_1_has_a_cycle_and_an_offset_for_pictures_that_are_no_reference():
     sender = Sender(pic_order_cnt_type=1, offset_for_ref_frame=(4, 6), offset_for_non_ref_pic=-2)
-    assert [picture.order for picture in sender.start(4)] == [0, 4, 10, 14]
-    assert sender.send(4, reference=False).order == 12
+    assert [picture.poc for picture in sender.start(4)] == [0, 4, 10, 14]
+    assert sender.send(4, reference=False).poc == 12
 
 
 def test_the_window_slides_over_short_term_frames_only():
@@ -71,8 +71,8 @@ def test_unmarking_everything_starts_an_epoch():
     sender = Sender()
     before = sender.start(3)[-1]
     reset = sender.send(3, 6, markings=(Marking(Operation.UNMARK_ALL),))
-    assert (reset.epoch, reset.order, sender.marked()) == (before.epoch + 1, 0, [(0, None)])
-    assert sender.send(1, 2).order == 2
+    assert (reset.epoch, reset.poc, sender.marked()) == (before.epoch + 1, 0, [(0, None)])
+    assert sender.send(1, 2).poc == 2
     assert sender.lists(P, (1, 0)) == [[0], []]
 
 
@@ -115,7 +115,7 @@ def test_field_lists_alternate_in_parity_and_hold_the_first_field():
     assert sender.lists(P, (5, 0)) == [[3, 4, 1, 2, 0], []]
     assert sender.lists(P, (2, 0), Modification(0, 0)) == [[4, 3], []]
     first = sender.tracker.lists_of(replace(sender.header, slice_type=P, num_ref_idx_active=(1, 0)))[0][0]
-    assert first.structure is Structure.BOTTOM_FIELD and [link().order for link in first.pictures] == [2, 3]
+    assert first.structure is Structure.BOTTOM_FIELD and [link().poc for link in first.pictures] == [2, 3]
 
 
 def test_one_field_can_be_unmarked():

@@ -25,7 +25,7 @@ def test_vectors_arrive_scaled_to_the_reference(cabac, interlaced, index):
     shifts[4:6] = shifts[4, 0]  # some macroblocks move as one
 
     def estimate(picture):
-        syntax, distance = picture.read(), picture.order - picture.lists[0][0].order
+        syntax, distance = picture.read(), picture.poc - picture.lists[0][0].poc
         syntax.vectors_qpel[1], syntax.distances[1] = -8 * shifts.repeat(2, 0).repeat(2, 1), -2 * distance
 
     picture, planes = play(deliver(pictures, lost={(index, 1), (index, 2)}), estimate=estimate)[index]

@@ -7,10 +7,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from proxy.codecs.base import BitstreamError, LimitError
+from proxy.codecs.errors import BitstreamError, LimitError
 from proxy.codecs.h265 import slices
-from proxy.codecs.h265.codec import H265Codec
 from proxy.codecs.h265.headers import nal
+from proxy.codecs.h265.parser import H265Parser
 from proxy.codecs.h265.reference_set import Reference
 from proxy.units import Unit
 from tests.support import h265_synthetic as synthetic
@@ -46,21 +46,21 @@ def test_each_picture_comes_from_its_own_call_and_is_exact(params, pixel_format)
 
 def test_sequence_describes_the_stream():
     units = flat(units_of(coded("sar=2:range=full:bframes=3", 2, (130, 98))))
-    sequence = accept_all(H265Codec(), units)[0].sequence
+    sequence = accept_all(H265Parser(), units)[0].sequence
     assert (sequence.coded_width, sequence.coded_height, sequence.crop) == (136, 104, (0, 0, 130, 98))
     assert (sequence.rate, sequence.sample_aspect, sequence.full_range) == (30, Fraction(12, 11), True)
     assert sequence.reorder_depth == 2
 
 
 def test_a_write_into_the_planes_reaches_later_pictures():
-    codec, source = H265Codec(), synthetic.Synthesiser()
+    codec, source = H265Parser(), synthetic.Synthesiser()
     first, second = accept_all(codec, source.first() + source.picture(1, [Reference(0, True)], 1, (3, -2)))
     synthetic.paint_first(codec, first)
     assert np.array_equal(codec.decode(second)[0], synthetic.shifted((3, -2)))
 
 
 def test_a_picture_that_is_not_for_output_is_still_returned_for_repair():
-    codec, source = H265Codec(), synthetic.Synthesiser()
+    codec, source = H265Parser(), synthetic.Synthesiser()
     first, hidden = accept_all(codec, source.first() + source.picture(1, [Reference(0, True)], 1, (1, 1), shown=False))
     synthetic.paint_first(codec, first)
     assert first.shown and not hidden.shown
@@ -95,13 +95,13 @@ def test_a_recovery_point_marks_where_a_refresh_begins():
     first, second, third = units_of(coded("bframes=0", 20))[:3]
     user_data, recovery_in_5 = b"\x05\xff\x01" + b"x" * 256, b"\x06\x02\x14\x40"
     sei = Unit(b"\x4e\x01" + user_data + recovery_in_5 + b"\x80")
-    pictures = accept_all(H265Codec(), [*first, sei, *second, *third])
+    pictures = accept_all(H265Parser(), [*first, sei, *second, *third])
     assert [picture.recovery_frames for picture in pictures] == [0, 5, None]
 
 
 def test_slices_before_their_parameter_sets_and_other_layers_are_passed_over():
     units = units_of(coded("bframes=0", 20))
-    codec = H265Codec()
+    codec = H265Parser()
     assert accept_all(codec, units[1]) == []
     assert len(accept_all(codec, units[0])) == 1
     data = units[1][-1].data
@@ -110,17 +110,17 @@ def test_slices_before_their_parameter_sets_and_other_layers_are_passed_over():
 
 def test_a_cut_parameter_set_leaves_the_known_one_in_place():
     units = units_of(coded("bframes=0", 20))
-    codec = H265Codec()
+    codec = H265Parser()
     accept_all(codec, units[0])
     for unit in units[0][:-1]:
         for size in range(2, len(unit.data)):
             codec.accept(replace(unit, data=unit.data[:size], cut=True))
-    assert [(picture.epoch, picture.order) for picture in accept_all(codec, units[1])] == [(1, 1)]
+    assert [(picture.epoch, picture.poc) for picture in accept_all(codec, units[1])] == [(1, 1)]
 
 
 def test_a_repeated_slice_is_refused():
     first = units_of(coded(SLICED))[0]
-    codec = H265Codec()
+    codec = H265Parser()
     accept_all(codec, first)
     with pytest.raises(BitstreamError, match="starts before"):
         codec.accept(first[-1])
@@ -128,7 +128,7 @@ def test_a_repeated_slice_is_refused():
 
 def test_a_huge_picture_is_refused():
     with pytest.raises(LimitError):
-        H265Codec().accept(Unit(synthetic.sps(size=(16384, 16384))))
+        H265Parser().accept(Unit(synthetic.sps(size=(16384, 16384))))
 
 
 @pytest.mark.parametrize("accepted", [False, True])
@@ -136,7 +136,7 @@ def test_only_a_whole_last_slice_ends_a_picture(accepted):
     tiled = synthetic.Synthesiser(pps_unit=synthetic.pps(tiles=(2, 2)))
     dependent = [tiled.first(), tiled.picture(1, [Reference(0, True)], 1, (5, 5), dependent=True)]
     for pictures in (units_of(coded(SLICED)), dependent):
-        codec = H265Codec()
+        codec = H265Parser()
         for picture in pictures:
             for unit in picture:
                 if accepted:
@@ -152,7 +152,7 @@ def test_unread_pictures_are_kept_only_up_to_a_limit(monkeypatch):
         return sum(type(thing) is slices.Slices for thing in gc.get_objects())
 
     monkeypatch.setattr(slices, "MAX_CHAIN_PICTURES", 5)
-    units, codec = flat(units_of(coded("bframes=0", 20))), H265Codec()
+    units, codec = flat(units_of(coded("bframes=0", 20))), H265Parser()
     gc.collect()
     before = alive()
     last = accept_all(codec, units)[-1]

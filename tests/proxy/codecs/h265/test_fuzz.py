@@ -9,11 +9,12 @@ from time import monotonic
 
 import numpy as np
 
-from proxy.codecs.base import BitstreamError
-from proxy.codecs.h265.codec import H265Codec
+from proxy.codecs.errors import BitstreamError
+from proxy.codecs.h265.parser import H265Parser
 from proxy.codecs.h265.reference_set import Reference
 from tests.support import h265_synthetic as synthetic
 from tests.support.h265 import SLICED, coded, flat, units_of
+from tests.support.video import packets_lost
 
 ROUNDS = 200
 LARGEST_DECODED = 1 << 18  # samples; a mutated size would only make the run slow
@@ -45,7 +46,7 @@ def mutate(unit, rng):
         data[position:] = bytes([rng.choice((0, 255))]) * rng.randrange(600)
     else:
         data[position] ^= 1 << rng.randrange(8)
-    return replace(unit, data=bytes(data), lost_before=rng.randrange(2))
+    return replace(unit, data=bytes(data), gap=packets_lost(rng.randrange(2)))
 
 
 def finish(codec, picture, rng):
@@ -65,7 +66,7 @@ def finish(codec, picture, rng):
 
 
 def run(streams, seed):
-    rng, codec = random.Random(seed), H265Codec()
+    rng, codec = random.Random(seed), H265Parser()
     share = rng.choice((0.05, 0.2, 0.5))
     pictures = []
     for unit in rng.choice(streams) + rng.choice(streams) * rng.randrange(2):
@@ -80,7 +81,7 @@ def run(streams, seed):
 
 def test_mutated_streams_raise_only_bitstream_errors_and_mostly_decode():
     streams, seconds = seed_streams(), float(os.environ.get("MENDCAST_FUZZ_SECONDS", 0))
-    H265Codec.warm_up()
+    H265Parser.warm_up()
     deadline, pictures, frames = monotonic() + seconds, 0, 0
     for seed in count():
         if seed >= ROUNDS and monotonic() > deadline:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from proxy.codecs.h265.codec import H265Codec
 from proxy.codecs.h265.headers import nal
+from proxy.codecs.h265.parser import H265Parser
 from proxy.codecs.h265.reference_set import Reference
 from tests.support import h265_synthetic as synthetic
 from tests.support.h265 import (
@@ -107,7 +107,7 @@ def test_a_pause_beside_a_small_gap_starts_no_sequence():
 @pytest.mark.parametrize("length", [5, 9, 15, 16, 22])
 def test_an_outage_invents_only_what_is_needed(length):
     pictures = units_of(coded("bframes=0:ref=2:log2-max-poc-lsb=4", 32, (64, 64)))
-    codec = H265Codec()
+    codec = H265Parser()
     result = accept_all(codec, without(pictures, lambda index, _: 0 <= index - 4 < length))
     assert sum(not picture.invented for picture in result) == 32 - length
     assert sum(picture.invented for picture in result) <= 3
@@ -115,7 +115,7 @@ def test_an_outage_invents_only_what_is_needed(length):
         if picture.invented:
             picture.complete()
         planes = codec.decode(picture)
-        assert abs(planes[0].mean() - 128) > 60 or picture.invented or picture.order < 4 and picture.epoch == 1
+        assert abs(planes[0].mean() - 128) > 60 or picture.invented or picture.poc < 4 and picture.epoch == 1
         planes[0][:] = 20  # so that a grey reference would show
 
 
@@ -137,7 +137,7 @@ def test_leading_pictures_survive_the_loss_of_their_cra_picture():
 
 def test_without_the_reader_only_slices_of_known_extent_are_kept():
     pictures = units_of(coded(f"{SLICED}:{UNFILTERED}:temporal-mvp=0", 3))
-    truth, codec = play(flat(pictures)), H265Codec()
+    truth, codec = play(flat(pictures)), H265Parser()
     units = without(pictures, lambda index, number: (index, number) == (0, 1))
     first, *others = accept_all(codec, units)
     first.slices.parameters.sps.readable = False
@@ -158,7 +158,7 @@ def test_without_the_reader_only_slices_of_known_extent_are_kept():
     ],
 )
 def test_the_decoder_and_the_reader_both_get_the_vectors_that_a_stand_in_was_given(sps, pps):
-    source, codec = synthetic.Synthesiser(synthetic.sps(**sps), synthetic.pps(**pps)), H265Codec()
+    source, codec = synthetic.Synthesiser(synthetic.sps(**sps), synthetic.pps(**pps)), H265Parser()
     blocks = 8 if sps.get("log2_min_cb") == 5 else 4
     vectors = np.random.default_rng(1).integers(-40, 40, (24 // blocks, 32 // blocks, 2))
     vectors[0, :2] = (-8192, 8191), (8191, -8192)
@@ -173,14 +173,14 @@ def test_the_decoder_and_the_reader_both_get_the_vectors_that_a_stand_in_was_giv
 
 
 def test_a_vector_to_a_picture_that_is_no_reference_is_scaled_to_the_nearest():
-    source, codec = synthetic.Synthesiser(), H265Codec()
+    source, codec = synthetic.Synthesiser(), H265Parser()
     first, second = accept_all(codec, source.first() + source.picture(3, [Reference(0, True)], 1, (2, -1)))
     synthetic.paint_first(codec, first)
     assert np.array_equal(codec.decode(second)[0], synthetic.shifted((6, -3)))
 
 
 def test_dependent_segments_that_start_a_tile_outlive_the_one_before():
-    source, codec = synthetic.Synthesiser(pps_unit=synthetic.pps(tiles=(4, 1))), H265Codec()
+    source, codec = synthetic.Synthesiser(pps_unit=synthetic.pps(tiles=(4, 1))), H265Parser()
     pictures = [source.first(), source.picture(1, [Reference(0, True)], 1, (3, 2), dependent=True)]
     first, second = accept_all(codec, without(pictures, lambda index, number: (index, number) == (1, 1)))
     assert np.flatnonzero(second.read().lost.any(axis=0)).tolist() == [2, 3]
@@ -200,13 +200,13 @@ def test_dependent_segments_without_their_parent_join_no_other_picture():
 
 
 def test_a_long_term_reference_outlives_a_lost_picture():
-    source, codec = synthetic.Synthesiser(), H265Codec()
+    source, codec = synthetic.Synthesiser(), H265Parser()
     kept = Reference(0, False, long_term=True)
     pictures = [source.first(), source.picture(1, [Reference(0, True)], 1)]
     pictures += [source.picture(order, [Reference(order - 1, True), kept], 1, (1, 0)) for order in range(2, 20)]
     pictures.append(source.picture(20, [Reference(19, True), kept._replace(used=True)], 20, (4, 4)))
     first, *others = accept_all(codec, without(pictures, lambda index, _: index in (5, 18)))
-    assert [picture.order for picture in others if picture.invented] == [5, 18]
+    assert [picture.poc for picture in others if picture.invented] == [5, 18]
     synthetic.paint_first(codec, first)
     for picture in others:
         if picture.invented:

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from proxy.codecs.h265.codec import H265Codec
+from proxy.codecs.h265.parser import H265Parser
 from proxy.units import Unit
 from tests.support.h265 import SLICED, UNFILTERED, accept_all, coded, flat, play, received_luma, units_of
 from tests.support.video import encode, moving_texture, split_units
@@ -27,7 +27,7 @@ LUMA_FILTER = np.vstack([_TAPS, _TAPS[1, ::-1]])  # Table 8-8
 
 @pytest.mark.parametrize(("params", "pixel_format"), STREAMS)
 def test_every_slice_ends_on_its_last_bit(params, pixel_format):
-    pictures = accept_all(H265Codec(), flat(units_of(coded(params, 6, pixel_format=pixel_format))))
+    pictures = accept_all(H265Parser(), flat(units_of(coded(params, 6, pixel_format=pixel_format))))
     assert len(pictures) == 6
     for picture in pictures:
         syntax, extents, _ = picture.slices.read()
@@ -76,7 +76,7 @@ def test_intra_directions_follow_stripes(across, down, mode):
     y, x = np.indices((64, 64))
     np.frombuffer(frame.planes[0], np.uint8).reshape(64, -1)[:, :64] = 128 + 100 * np.sin((across * x + down * y) / 2)
     [(_, data)] = encode([frame], "pools=none:ctu=16", "libx265")
-    [picture] = accept_all(H265Codec(), map(Unit, split_units(data)))
+    [picture] = accept_all(H265Parser(), map(Unit, split_units(data)))
     assert np.mean(picture.read().intra_modes[4:, 4:] == mode) > 0.8
 
 
@@ -99,9 +99,9 @@ def test_a_cut_at_any_byte_keeps_just_the_blocks_that_arrived(params, index):
 
 def test_a_trimmed_slice_is_whole_and_has_an_entry_point_for_each_row_left():
     *before, last = units_of(coded("ctu=16:pools=2", 1))[0]
-    [picture] = accept_all(H265Codec(), [*before, replace(last, data=last.data[: len(last.data) // 2], cut=True)])
+    [picture] = accept_all(H265Parser(), [*before, replace(last, data=last.data[: len(last.data) // 2], cut=True)])
     picture.complete()
-    [again] = accept_all(H265Codec(), [*before, *map(Unit, picture.units())])
+    [again] = accept_all(H265Parser(), [*before, *map(Unit, picture.units())])
     extents = again.slices.read().extents
     assert all(extent.exact for extent in extents) and not again.read().lost.any()
     rows = (extents[0].end - 1) // 9
@@ -113,7 +113,7 @@ def test_a_slice_with_a_piece_missing_from_its_middle_is_not_believed():
     pictures = units_of(coded(SLICED))
     middle = pictures[0][-2]
     spliced = replace(middle, data=middle.data[:60] + middle.data[70:])
-    [picture] = accept_all(H265Codec(), [*pictures[0][:-2], spliced, pictures[0][-1]])
+    [picture] = accept_all(H265Parser(), [*pictures[0][:-2], spliced, pictures[0][-1]])
     syntax, (first, last), _ = picture.slices.read()
     assert np.flatnonzero(syntax.lost).tolist() == list(range(first.end, last.segment.address))
     assert (syntax.intra_modes[syntax.lost.repeat(4, 0).repeat(4, 1)] < 0).all()
@@ -121,4 +121,4 @@ def test_a_slice_with_a_piece_missing_from_its_middle_is_not_believed():
 
 def test_junk_after_a_whole_slice_loses_nothing():
     units = [replace(unit, data=unit.data + b"\x55\xaa") for unit in units_of(coded(SLICED))[0]]
-    assert not accept_all(H265Codec(), units)[0].read().lost.any()
+    assert not accept_all(H265Parser(), units)[0].read().lost.any()

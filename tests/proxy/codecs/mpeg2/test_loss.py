@@ -1,8 +1,8 @@
 import pytest
 
-from proxy.codecs.base import BitstreamError, LimitError
-from proxy.codecs.mpeg2.codec import Mpeg2Codec
+from proxy.codecs.errors import BitstreamError, LimitError
 from proxy.codecs.mpeg2.headers import EXTENSION, GROUP, LAST_SLICE, PICTURE
+from proxy.codecs.mpeg2.parser import Mpeg2Parser
 from proxy.units import Unit
 from tests.support.mpeg2 import deliver, field_stream, pictures_of, play, stream, truth_of
 from tests.support.video import TICKS, same
@@ -62,7 +62,7 @@ def test_a_header_is_rebuilt_before_any_of_its_type_was_seen(index):
     true = pictures_of(deliver(coded))[index]
     rebuilt = pictures_of(deliver(coded, lambda picture, code: picture == index and not is_slice(code)))[index]
     assert max(true.coding.forward_f_code) > 1 and not rebuilt.invented
-    assert rebuilt.order == true.order and (rebuilt.read().vectors_qpel == true.read().vectors_qpel).all()
+    assert rebuilt.poc == true.poc and (rebuilt.read().vectors_qpel == true.read().vectors_qpel).all()
 
 
 @pytest.mark.parametrize("code", [EXTENSION, GROUP, PICTURE])
@@ -94,7 +94,7 @@ def test_slices_that_fit_no_missing_picture_add_no_frame():
 @pytest.mark.parametrize("index", range(4, 9))
 def test_a_lone_field_gets_a_partner(index):
     pictures = pictures_of(deliver(field_stream(), lambda picture, _: picture == index))
-    assert [(p.order, p.second_field, p.invented) for p in pictures] == [(n, n % 2 == 1, n == index) for n in range(12)]
+    assert [(p.poc, p.second_field, p.invented) for p in pictures] == [(n, n % 2 == 1, n == index) for n in range(12)]
     assert_exact(field_stream(), lambda picture, _: picture == index)
 
 
@@ -102,7 +102,7 @@ def test_a_lone_field_gets_a_partner(index):
 def test_a_fields_header_is_rebuilt(index):
     pictures = pictures_of(deliver(field_stream(), lambda picture, code: picture == index and not is_slice(code)))
     whole = pictures_of(deliver(field_stream()))
-    assert [(p.order, p.structure, p.invented) for p in pictures] == [(p.order, p.structure, False) for p in whole]
+    assert [(p.poc, p.structure, p.invented) for p in pictures] == [(p.poc, p.structure, False) for p in whole]
 
 
 def test_the_last_field_gets_a_partner():
@@ -116,7 +116,7 @@ def test_joining_an_open_group_leaves_out_its_leading_pictures():
 
 
 def test_a_new_size_starts_a_new_epoch():
-    codec = Mpeg2Codec()
+    codec = Mpeg2Parser()
     pictures = pictures_of(deliver(stream(4) + stream(4, size=(64, 48))), codec)
     assert [(p.epoch, codec.decode(p)[0].shape) for p in pictures] == [(0, (128, 176))] * 4 + [(1, (48, 64))] * 4
 
@@ -126,12 +126,12 @@ def test_order_rises_without_group_headers_and_across_the_wrap():
     units = [unit for unit in units if unit.data[0] != GROUP]
     for number, unit in enumerate((unit for unit in units if unit.data[0] == PICTURE), 1020):
         unit.data = b"\0" + (number % 1024 << 6 | unit.data[2] & 63).to_bytes(2) + unit.data[3:]
-    assert [picture.order for picture in pictures_of(units)] == list(range(2040, 2066, 2))
+    assert [picture.poc for picture in pictures_of(units)] == list(range(2040, 2066, 2))
 
 
 def test_groups_without_headers_keep_their_order():
     units = [unit for unit in deliver(stream(), stamped=False) if unit.data[0] != GROUP]
-    assert [picture.order for picture in pictures_of(units)] == [2 * stamp // TICKS for stamp, _ in stream()]
+    assert [picture.poc for picture in pictures_of(units)] == [2 * stamp // TICKS for stamp, _ in stream()]
 
 
 def test_a_stream_without_b_pictures_is_not_held_back():
@@ -140,14 +140,14 @@ def test_a_stream_without_b_pictures_is_not_held_back():
 
 
 def test_a_row_lost_without_notice_fails_the_decode():
-    codec = Mpeg2Codec()
+    codec = Mpeg2Parser()
     (picture,) = pictures_of([unit for unit in deliver(stream()[:1]) if unit.data[0] != 4], codec)
     codec.decode(picture)
     assert codec.failed
 
 
 def test_a_size_past_the_limit_is_refused_until_a_sane_one_comes():
-    codec, (header, extension, *rest) = Mpeg2Codec(), deliver(stream()[:1])
+    codec, (header, extension, *rest) = Mpeg2Parser(), deliver(stream()[:1])
     codec.accept(header)
     with pytest.raises(LimitError):
         codec.accept(Unit(extension.data[:3] + b"\xe0" + extension.data[4:]))

@@ -7,8 +7,8 @@ from itertools import count
 import pytest
 
 from metrics.stream import StreamStats
-from proxy.codecs.base import BitstreamError
-from proxy.codecs.mpeg2.codec import Mpeg2Codec
+from proxy.codecs.errors import BitstreamError
+from proxy.codecs.mpeg2.parser import Mpeg2Parser
 from proxy.config.settings import StreamSettings
 from proxy.pipeline.offline import repair_datagrams
 from tests.support.fuzz import fuzz
@@ -72,7 +72,7 @@ def test_any_bytes_cost_at_most_their_units():
     streams += [stream(**small, codec="mpeg1video"), field_stream(3), field_stream(3, concealment_motion_vectors=1)]
 
     def attempt(rng):
-        codec, pictures, rate = Mpeg2Codec(), {}, rng.choice([0.03, 0.2])
+        codec, pictures, rate = Mpeg2Parser(), {}, rng.choice([0.03, 0.2])
         for unit in deliver(rng.choice(streams) + rng.choice(streams), lambda *_: rng.random() < rate):
             if rng.random() < rate:
                 unit = replace(unit, data=mutated(unit.data, rng), cut=rng.random() < 0.5)

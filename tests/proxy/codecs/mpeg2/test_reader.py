@@ -4,8 +4,8 @@ import av
 import numpy as np
 import pytest
 
-from proxy.codecs.mpeg2.codec import Mpeg2Codec
 from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, FRAME, TOP_FIELD, Coding, P
+from proxy.codecs.mpeg2.parser import Mpeg2Parser
 from proxy.codecs.mpeg2.reader import Slice, SliceReader
 from proxy.codecs.mpeg2.stand_in import StandIns
 from proxy.codecs.mpeg2.state import ENDED
@@ -53,7 +53,7 @@ def test_every_slice_ends_on_its_last_bit_and_decodes_exactly(name):
 
 @pytest.mark.parametrize("name", STREAMS)
 def test_only_the_last_slice_ends_a_picture_whether_accepted_yet_or_not(name):
-    codec = Mpeg2Codec()
+    codec = Mpeg2Parser()
     for picture in STREAMS[name]()[:3]:
         units = deliver([picture])
         for unit in units:
@@ -122,7 +122,7 @@ def test_a_slice_cut_at_any_byte_keeps_just_what_arrived(name, index):
         if counts[-1] not in counts[:-1]:
             damaged = [*units[:-4], Unit(target.data[:size], cut=True), *units[-3:]]
             assert np.count_nonzero(pictures_of(damaged)[-1].read().lost) == 11 - counts[-1]
-            assert same(play(damaged, truth)[whole.order // 2], truth[whole.order // 2])
+            assert same(play(damaged, truth)[whole.poc // 2], truth[whole.poc // 2])
     assert counts == sorted(counts) and counts[0] == 0 and counts[-1] == 11
 
 
@@ -143,13 +143,13 @@ def test_an_intra_stand_in_says_its_samples(settings):
 
 
 def test_a_damaged_first_field_carries_its_repair_to_the_decoder():
-    codec, truth = Mpeg2Codec(), truth_of(field_stream())
+    codec, truth = Mpeg2Parser(), truth_of(field_stream())
     units = deliver(field_stream()[:4], lambda picture, code: picture in (0, 2) and code == 2)
     for picture in pictures_of(units, codec):
         picture.read().vectors_qpel[0], picture.read().distances[0] = (16, 8), 4
         picture.complete(tuple(plane[::2] for plane in truth[0]))
         planes = codec.decode(picture)
-        assert planes is None or psnr(planes[0], truth[picture.order // 2][0]) > 45
+        assert planes is None or psnr(planes[0], truth[picture.poc // 2][0]) > 45
 
 
 def test_stand_in_vectors_stay_inside_the_picture_and_their_range():

@@ -42,7 +42,7 @@ def renumbered(datagram, step):
 def test_loss_across_the_sequence_wrap_travels_with_the_next_unit():
     received = Received(without(SENT, 35, 36, 37))
     assert received.data == without(UNITS, 35, 36, 37)
-    assert [(index, unit.lost_before) for index, unit in enumerate(received.units) if unit.lost_before] == [(35, 3)]
+    assert [(index, unit.gap.least) for index, unit in enumerate(received.units) if unit.gap.least] == [(35, 3)]
     assert received.stats.packets_lost["network"] == received.stats.burst_packets.sum == 3
     assert received.stats.packets_expected == len(SENT)
 
@@ -77,7 +77,7 @@ def test_units_behind_a_gap_come_out_at_the_deadline():
     receiver.poll(0.01)
     receiver.push(SENT[7].data, 0.02)
     assert receiver.poll(0.022) == [] and receiver.deadline == pytest.approx(0.023)
-    assert [(unit.data, unit.lost_before) for unit in receiver.poll(receiver.deadline)] == [(UNITS[7], 1)]
+    assert [(unit.data, unit.gap.least) for unit in receiver.poll(receiver.deadline)] == [(UNITS[7], 1)]
     assert receiver.deadline is None
 
 

@@ -56,4 +56,4 @@ def test_losing_only_tables_cuts_no_video():
     second_pat = [index for index, datagram in enumerate(sent) if datagram.data[13:15] == b"\x40\0"][1]
     received = Received(without(sent, second_pat))
     assert (received.data, received.lost) == (units_of(pictures), 1)
-    assert not any(unit.cut or unit.lost_before for unit in received.units)
+    assert not any(unit.cut or unit.gap.least for unit in received.units)

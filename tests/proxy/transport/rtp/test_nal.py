@@ -36,7 +36,7 @@ def with_flags(datagrams, codec, change):
 def assert_whole(datagrams, pictures, **settings):
     received = Received(datagrams, **settings)
     assert received.data == units_of(pictures)
-    assert not any(unit.cut or unit.lost_before for unit in received.units)
+    assert not any(unit.cut or unit.gap.least for unit in received.units)
     assert received.lost == received.stats.packets_malformed == 0
     return received
 
@@ -148,8 +148,8 @@ def test_a_gap_cuts_its_unit_and_the_rest_only_marks_the_end(codec):
     received = Received(without(sent, start + 2))
     cut, remnant, following = received.units[[unit.cut for unit in received.units].index(True) :][:3]
     assert cut.data == units_of(pictures[3:4])[0][: 2 * 397 + FLAGS_AT[codec] - 12]
-    assert (remnant.data, remnant.marked, remnant.lost_before, remnant.timestamp) == (b"", True, 1, pictures[3][0])
-    assert (following.data, following.lost_before) == (units_of(pictures[4:5])[0], 1)
+    assert (remnant.data, remnant.marked, remnant.gap.least, remnant.timestamp) == (b"", True, 1, pictures[3][0])
+    assert (following.data, following.gap.least) == (units_of(pictures[4:5])[0], 1)
 
 
 def test_a_picture_whose_first_fragment_is_lost_still_shows_its_timestamp(codec):

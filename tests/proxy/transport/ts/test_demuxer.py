@@ -5,7 +5,7 @@ import random
 import pytest
 
 from proxy.inputs.datagram import Datagram
-from proxy.units import Audio, Start
+from proxy.units import Audio, LossSignal, Start
 from tests.support.packets import (
     AUDIO_PID,
     PMT_PID,
@@ -57,7 +57,7 @@ def multiplex(first_present=True):
 def test_datagrams_of_any_size_and_alignment(codec, size):
     pictures = made_up_pictures(codec=codec)
     received = Received(ts_stream(pictures, codec, size))
-    assert received.events[0] == Start(codec, counts_loss=False)
+    assert received.events[0] == Start(codec, LossSignal.CONTINUITY_COUNTER)
     assert [(u.timestamp, u.data) for u in received.units] == [(p[0], u) for p in pictures for u in units_of([p])]
     assert received.lost == received.stats.ts_errors.total() == 0
 
@@ -105,7 +105,7 @@ def test_video_before_the_first_tables_is_kept():
 def test_a_stream_without_tables_is_known_by_its_content(codec):
     pictures = made_up_pictures(codec=codec)
     received = receive(filter(is_video, ts_packets(pictures, codec)))
-    assert (received.events[0], received.data) == (Start(codec, counts_loss=False), units_of(pictures))
+    assert (received.events[0], received.data) == (Start(codec, LossSignal.CONTINUITY_COUNTER), units_of(pictures))
 
 
 def test_tables_that_span_packets():

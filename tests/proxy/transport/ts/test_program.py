@@ -44,7 +44,7 @@ def empty_packet(counter, flags=0):
 
 def assert_whole(received, units=UNITS):
     assert (received.data, received.lost) == (units, 0)
-    assert not any(unit.cut or unit.lost_before for unit in received.units)
+    assert not any(unit.cut or unit.gap.least for unit in received.units)
 
 
 def picture_by_picture(pictures):
@@ -59,7 +59,7 @@ def test_a_gap_cuts_the_unit_and_data_resumes_unstamped_at_the_next_start_code(c
     received = receive(without(PACKETS, *range(5, 5 + count)))
     cut, following, _ = received.units[2:5]
     assert cut.cut and UNITS[2].startswith(cut.data) and len(cut.data) > 500
-    assert (following.data, following.lost_before, following.timestamp) == (UNITS[3], count, None)
+    assert (following.data, following.gap.least, following.timestamp) == (UNITS[3], count, None)
     assert received.units[4].timestamp == TICKS
     assert (received.lost, received.stats.packets_expected) == (count, len(PACKETS))
 

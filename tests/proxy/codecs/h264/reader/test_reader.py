@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from conceal.picture import NOT_INTRA
-from proxy.codecs.decoder import open_decoder
 from proxy.codecs.h264.reader.picture import ends_picture
+from proxy.codecs.libavcodec import open_decoder
 from tests.support.h264_reading import coded_pictures, count_disagreements, cut_short, frames_with_exports, read
 from tests.support.video import decode, encode, moving_texture, planes_of, split_units
 

@@ -1,29 +1,25 @@
-"""MPEG-2 behind the repair loop's interface: sorts units into pictures, and hands those to libavcodec."""
+"""Sorts MPEG-2 headers and slices into pictures."""
 
-from typing import cast
-
-import numpy as np
-
-from proxy.codecs.base import BitstreamError, Codec, CodedPicture, LimitError
+from proxy.codecs.errors import BitstreamError, LimitError
 from proxy.codecs.mpeg2.announced import Announced
-from proxy.codecs.mpeg2.decoder import Decoder
 from proxy.codecs.mpeg2.headers import LAST_SLICE, PICTURE, Coding, I, SequenceHeader
 from proxy.codecs.mpeg2.picture import Mpeg2Picture
 from proxy.codecs.mpeg2.reader import Slice, SliceReader
 from proxy.codecs.mpeg2.rebuild import Habits
 from proxy.codecs.mpeg2.sequencer import Sequencer
 from proxy.codecs.mpeg2.strays import Successor, adopt, split_off
-from proxy.units import Unit
+from proxy.codecs.parser import Parser
+from proxy.codecs.picture import CodedPicture
+from proxy.units import NO_GAP, Unit
 
 MAX_PICTURE_BYTES = 32 << 20  # five times the largest buffer of any profile and level
 _TS_PAYLOAD_BYTES = 184
 
 
-class Mpeg2Codec(Codec):
-    def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
-        super().__init__(native_concealment, threads)
+class Mpeg2Parser(Parser):
+    def __init__(self) -> None:
+        super().__init__()
         self._announced = Announced()
-        self._decoder = Decoder(native_concealment)
         self._sequencer: Sequencer | None = None
         self._habits = Habits()
         self._picture: Mpeg2Picture | None = None  # what the latest slices are part of, unless they are strays
@@ -32,42 +28,38 @@ class Mpeg2Codec(Codec):
         self._size_bytes = 0  # of that run
         self._timestamp: int | None = None  # of its first slice, if no earlier picture bore it
         self._last_timestamp: int | None = None
-        self._packets_lost = 0  # since the last slice
         self._gap_in_picture = False  # since the last picture header
 
-    def accept(self, unit: Unit) -> list[CodedPicture]:
-        self._packets_lost += unit.lost_before
-        if not unit.data:
-            raise BitstreamError("a unit is empty")
+    def _accept(self, unit: Unit) -> list[CodedPicture]:
         if not PICTURE < unit.data[0] <= LAST_SLICE:
-            self._announced.take(unit, self._packets_lost)
+            self._announced.take(unit, self._gap)
             return []
         sequence = self._announced.sequence
         if sequence is None:
             return []
-        new = Slice(unit.data, unit.cut, self._packets_lost)
+        new = Slice(unit.data, unit.cut, self._gap)
         if new.row(sequence) >= sequence.height_in_mbs:
             raise BitstreamError(f"a slice starts below the picture's {sequence.height_in_mbs} rows")
-        if self._packets_lost and self._sequencer is not None:
+        if self._gap and self._sequencer is not None:
             self._sequencer.numbering.doubt = self._gap_in_picture = True
         pictures: list[Mpeg2Picture] = []
         if self._continues(new, unit, sequence):
             pictures = [self._picture] if self._picture else []
         else:
             pictures = self._begin(new, unit, sequence)
-            new = new._replace(lost_before=unit.lost_before)
+            new = new._replace(gap=unit.gap)
         self._size_bytes += len(unit.data)
         if self._size_bytes > MAX_PICTURE_BYTES:
             raise LimitError(f"a picture is past the limit of {MAX_PICTURE_BYTES >> 20} MiB")
         self._slices.append(new)
-        self._packets_lost = 0
+        self._gap = NO_GAP
         return list(pictures)
 
     def ends_picture(self, unit: Unit) -> bool:
         sequence, coding = self._announced.sequence, self._announced.coding
         if sequence is None or not unit.data or not PICTURE < unit.data[0] <= LAST_SLICE:
             return False
-        new = Slice(unit.data, unit.cut, self._packets_lost + unit.lost_before)
+        new = Slice(unit.data, unit.cut, self._gap + unit.gap)
         if coding is None and self._picture is not None and self._slices:
             accepted = self._slices[-1].data is unit.data
             if (accepted or self._continues(new, unit, sequence)) and not self._may_be_two_pictures(new, accepted):
@@ -79,12 +71,7 @@ class Mpeg2Codec(Codec):
             return False
         return bool(SliceReader(sequence, [new]).check(coding)["end_mb"][0] == rows * sequence.width_in_mbs)
 
-    def decode(self, picture: CodedPicture) -> tuple[np.ndarray, ...] | None:
-        planes = self._decoder.decode(cast(Mpeg2Picture, picture))
-        self.failed = self._decoder.failed
-        return planes
-
-    def finish(self) -> list[CodedPicture]:
+    def _finish(self) -> list[CodedPicture]:
         pictures = self._close(None)
         return [*pictures, *(self._sequencer.finish() if self._sequencer else ())]
 
@@ -96,12 +83,12 @@ class Mpeg2Codec(Codec):
         """Whether a slice is of the same picture as the last, as far as can be told now."""
         if self._announced.any_header or not self._slices:
             return False
-        restamped = new.lost_before and unit.timestamp not in (None, self._last_timestamp)
+        restamped = new.gap and unit.timestamp not in (None, self._last_timestamp)
         return not restamped and new.follows(self._slices[-1], sequence)
 
     def _may_be_two_pictures(self, new: Slice, accepted: bool) -> bool:
         """Whether a gap was large enough to hold a picture's worth of data. Only the next header can tell then."""
-        packets = max(each.lost_before for each in (self._slices if accepted else [*self._slices, new]))
+        packets = max(each.gap.least for each in (self._slices if accepted else [*self._slices, new]))
         return 2 * packets * _TS_PAYLOAD_BYTES > self._size_bytes
 
     def _begin(self, first: Slice, unit: Unit, sequence: SequenceHeader) -> list[Mpeg2Picture]:
@@ -112,10 +99,10 @@ class Mpeg2Codec(Codec):
                 label = label._replace(timestamp=None)
             successor = Successor(coding, label, announced.adjacent)
         same_shape = self._sequencer is not None and self._sequencer.header.shape == sequence.shape
-        pictures = self._close(successor if same_shape else None)
+        pictures = self.clock.place(self._close(successor if same_shape else None))
         if self._sequencer is None or not same_shape:
             pictures += self._sequencer.finish() if self._sequencer else []
-            self._sequencer = Sequencer(sequence, self._sequencer.epoch + 1 if self._sequencer else 0)
+            self._sequencer = Sequencer(sequence, self._sequencer.epoch + 1 if self._sequencer else 0, self.clock)
             self._habits = Habits()
         sequencer = self._sequencer
         sequencer.header, sequencer.matrices, sequencer.closed_gop = sequence, announced.matrices, announced.closed_gop
@@ -128,7 +115,7 @@ class Mpeg2Codec(Codec):
             return pictures
         self._habits.observe(successor.coding)
         begun = sequencer.begin(successor.coding, successor.label, self._gap_in_picture)
-        self._gap_in_picture = unit.lost_before > 0
+        self._gap_in_picture = bool(unit.gap)
         sequencer.numbering.doubt |= self._gap_in_picture
         if begun and not begun[-1].invented:
             self._picture = begun[-1]

@@ -1,12 +1,7 @@
-"""H.264 behind the repair loop's interface: sorts units into pictures, and hands those to libavcodec."""
+"""Sorts H.264 NAL units into pictures."""
 
-from typing import cast
-
-import numpy as np
-
-from proxy.codecs.base import BitstreamError, Codec, CodedPicture
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h264.boundary import Recent, Signature, identity, read_header
-from proxy.codecs.h264.decoder import Decoder
 from proxy.codecs.h264.picture import H264Picture
 from proxy.codecs.h264.reader.picture import ends_picture, warm_up
 from proxy.codecs.h264.sei import read_hints
@@ -15,32 +10,29 @@ from proxy.codecs.h264.slice_header import NAL_IDR, NAL_SLICE, SliceHeader
 from proxy.codecs.h264.slices import Slice
 from proxy.codecs.h264.stand_in.writer import warm_up_stand_ins
 from proxy.codecs.h264.store import MissingParameters, ParameterStore
-from proxy.units import Unit
+from proxy.codecs.parser import Parser
+from proxy.codecs.picture import CodedPicture
+from proxy.units import NO_GAP, Unit
 
 NAL_PARTITION_A, NAL_SEI, NAL_SPS, NAL_PPS = 2, 6, 7, 8
 FORBIDDEN_BIT = 0x80
 MAX_SEI_UNITS = 16  # before one picture
 
 
-class H264Codec(Codec):
-    def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
-        super().__init__(native_concealment, threads)
+class H264Parser(Parser):
+    def __init__(self) -> None:
+        super().__init__()
         self._store = ParameterStore()
-        self._sequencer = Sequencer()
-        self._decoder = Decoder(native_concealment, self.threads)
+        self._sequencer = Sequencer(self.clock)
         self._picture: H264Picture | None = None
         self._signature: Signature | None = None  # of its latest slice
         self._recent = Recent()
-        self._slices_in_order = True  # false once the stream has used arbitrary slice order
         self._sei: list[bytes] = []
-        self._packets_lost = 0  # since the last slice
         self._timestamp: int | None = None  # of the last slice
 
-    def accept(self, unit: Unit) -> list[CodedPicture]:
-        if unit.lost_before:
-            self._packets_lost += unit.lost_before + self.uncounted_packets
-        if not unit.data or unit.data[0] & FORBIDDEN_BIT:
-            raise BitstreamError("a unit is empty or has its forbidden bit set")
+    def _accept(self, unit: Unit) -> list[CodedPicture]:
+        if unit.data[0] & FORBIDDEN_BIT:
+            raise BitstreamError("a unit has its forbidden bit set")
         kind = unit.data[0] & 31
         if kind in (NAL_SLICE, NAL_IDR):
             try:
@@ -66,20 +58,7 @@ class H264Codec(Codec):
             return False
         return ends_picture(Slice(unit.data, header.first_mb_address, header, cut=unit.cut))
 
-    def advance(self, picture: CodedPicture) -> None:
-        picture = cast(H264Picture, picture)
-        if self._slices_in_order and not (self.native_concealment or picture.starts_late):
-            self._feed(picture, partial=True)
-
-    def decode(self, picture: CodedPicture) -> tuple[np.ndarray, ...] | None:
-        picture = cast(H264Picture, picture)
-        self._feed(picture, partial=picture.fed_up_to > 0)
-        ends_frame = picture.second_field or not picture.header.field_pic_flag
-        planes = self._decoder.take_planes(picture.sequence) if ends_frame else None
-        self.failed, self._decoder.failed = self._decoder.failed, False
-        return planes
-
-    def finish(self) -> list[CodedPicture]:
+    def _finish(self) -> list[CodedPicture]:
         return list(self._sequencer.finish())
 
     @classmethod
@@ -88,7 +67,7 @@ class H264Codec(Codec):
         warm_up_stand_ins()
 
     def _keep_sei(self, unit: Unit) -> None:
-        if unit.lost_before:
+        if unit.gap:
             self._sei.clear()
         if not unit.cut and len(self._sei) < MAX_SEI_UNITS:
             self._sei.append(unit.data)
@@ -105,10 +84,8 @@ class H264Codec(Codec):
                 *pictures, picture = self._begin(header, unit)
             signature = self._signature = Signature(unit.data, header, self._sequencer.tracker.lists_of(header))
             picture.add_lists(header, signature.lists)
-        if picture.slices and address < picture.slices[-1].first_mb_address and not self._packets_lost:
-            self._slices_in_order = False
         picture.add(Slice(unit.data, address, signature.header, signature.lists, unit.cut))
-        self._packets_lost, self._timestamp = 0, unit.timestamp
+        self._gap, self._timestamp = NO_GAP, unit.timestamp
         return [*pictures, picture]
 
     def _belongs(self, picture: H264Picture, address: int, unit: Unit) -> bool:
@@ -116,22 +93,18 @@ class H264Codec(Codec):
         if picture.has_slice_at(address):
             return False
         restamped = None not in (unit.timestamp, self._timestamp) and unit.timestamp != self._timestamp
-        return not (self._packets_lost and restamped)
+        return not (self._gap and restamped)
 
     def _begin(self, header: SliceHeader, unit: Unit) -> list[H264Picture]:
-        if self._packets_lost and self._recent.includes(header, unit.timestamp):
+        if self._gap and self._recent.includes(header, unit.timestamp):
             raise BitstreamError("a slice came after its picture was over")
         sei, self._sei = self._sei, []
-        if unit.lost_before:
+        if unit.gap:
             sei = []  # it may have been a lost picture's
         timestamp = None if unit.timestamp == self._timestamp else unit.timestamp
-        pictures = self._sequencer.begin(header, read_hints(sei, header.pps.sps.vui), timestamp, self._packets_lost)
+        pictures = self._sequencer.begin(header, read_hints(sei, header.pps.sps.vui), timestamp, self._gap)
         for picture in pictures:
             self._recent.add(picture.header, picture.timestamp)
         self._picture = pictures[-1]
         self._picture.sei = sei
         return pictures
-
-    def _feed(self, picture: H264Picture, partial: bool) -> None:
-        if units := picture.take_units():
-            self._decoder.feed(self._decoder.parameter_units(picture.parameter_sets) + units, partial)

@@ -1,10 +1,7 @@
-"""H.265 behind the codec interface: sorting units into pictures."""
+"""Sorts H.265 NAL units into pictures."""
 
-import numpy as np
-
-from proxy.codecs.base import BitstreamError, Codec, CodedPicture
+from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h265.buffer import PictureBuffer
-from proxy.codecs.h265.decoder import Decoder
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.parameters import ParameterSets
@@ -14,27 +11,27 @@ from proxy.codecs.h265.order import Arrival
 from proxy.codecs.h265.picture import H265Picture
 from proxy.codecs.h265.reader.segments import SegmentReader
 from proxy.codecs.h265.warm_up import compile_kernels
-from proxy.units import Unit
+from proxy.codecs.parser import Parser
+from proxy.codecs.picture import CodedPicture
+from proxy.units import NO_GAP, Unit
 
 
-class H265Codec(Codec):
+class H265Parser(Parser):
     """Decodes the base layer, and ignores any other."""
 
-    usual_order_step = 1
+    usual_poc_step = 1
 
-    def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
-        super().__init__(native_concealment, threads)
+    def __init__(self) -> None:
+        super().__init__()
         self._sets = ParameterSets()
-        self._buffer = PictureBuffer()
-        self._decoder = Decoder(native_concealment)
+        self._buffer = PictureBuffer(self.clock)
         self._current: H265Picture | None = None  # the picture that may get further segments
         self._marked = False  # the sender hinted that it ends with its last segment so far
-        self._gap = 0  # packets lost since that segment
         self._recovery_poc_cnt: int | None = None  # for the next picture
 
-    def accept(self, unit: Unit) -> list[CodedPicture]:
-        if unit.lost_before:
-            self._note_gap(unit.lost_before + self.uncounted_packets)
+    def _accept(self, unit: Unit) -> list[CodedPicture]:
+        if unit.gap:
+            self._note_gap()
         try:
             nal_header = NalHeader.parse(unit.data)
             if nal_header.nuh_layer_id:
@@ -44,14 +41,13 @@ class H265Codec(Codec):
             self._accept_other(unit, nal_header.nal_unit_type)
             return []
         except BitstreamError:
-            self._note_gap(1)
+            self._note_gap()
             raise
 
-    def _note_gap(self, packets: int) -> None:
-        self._gap += packets
+    def _note_gap(self) -> None:
         self._buffer.has_seen_loss = True
         self._recovery_poc_cnt = None
-        if self._current is not None and not self._marked:
+        if self._current is not None and not (self._marked or self._current.closed):
             self._current.slices.segments[-1].gap_after = True
 
     def _accept_other(self, unit: Unit, kind: int) -> None:
@@ -72,14 +68,15 @@ class H265Codec(Codec):
         if segment is None:
             return []
         if self._current is not None and self._continues(self._current, segment, unit.timestamp):
-            segment.doubtful = segment.dependent and (self._gap > 0 or self._current.slices.segments[-1].doubtful)
+            segment.doubtful = segment.dependent and (bool(self._gap) or self._current.slices.segments[-1].doubtful)
             pictures = [self._current]
         else:
             self._current = None
             pictures = [] if segment.dependent else self._begin_picture(segment, unit.timestamp)
         if pictures:
-            self._add(pictures[-1], segment)
-            self._current, self._marked, self._gap = pictures[-1], unit.marked, 0
+            if not pictures[-1].closed:
+                self._add(pictures[-1], segment)
+            self._current, self._marked, self._gap = pictures[-1], unit.marked, NO_GAP
         return pictures
 
     def _continues(self, picture: H265Picture, segment: Segment, timestamp: int | None) -> bool:
@@ -114,8 +111,8 @@ class H265Codec(Codec):
         slices = picture.slices
         slices.add(segment)
         picture.intra = slices.intra
-        if slices.collocated is None and (order := slices.references.collocated(segment.header)) is not None:
-            if collocated := self._buffer.held(order):
+        if slices.collocated is None and (poc := slices.references.collocated(segment.header)) is not None:
+            if collocated := self._buffer.held(poc):
                 slices.predict_from(collocated)
 
     def ends_picture(self, unit: Unit) -> bool:
@@ -139,12 +136,6 @@ class H265Codec(Codec):
             ]
         extents = SegmentReader(segment.parameters).read(segments)
         return bool(extents) and extents[-1].end == len(scan.places) and extents[-1].engine is None
-
-    def decode(self, picture: CodedPicture) -> tuple[np.ndarray, ...] | None:
-        assert isinstance(picture, H265Picture)
-        planes = self._decoder.decode(picture)
-        self.failed = planes is None
-        return planes
 
     @classmethod
     def warm_up(cls) -> None:

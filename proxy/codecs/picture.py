@@ -1,0 +1,87 @@
+"""An access unit, or one field of it: what a parser makes and a decoder takes.
+
+A picture is open while its slices arrive, and only its parser changes it. Once closed it never changes. It carries
+its own parameter sets and reference lists, so it can be read and decoded at any later time, and more than once.
+"""
+
+from abc import ABC, abstractmethod
+from copy import copy, deepcopy
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from conceal.picture import Syntax
+from proxy.codecs.sequence import Sequence, Structure
+from proxy.frame import FieldOrder
+
+Planes = tuple[np.ndarray, ...]
+
+
+class CodedSlice(NamedTuple):
+    address: int  # of its first block
+    data: bytes  # the unit, with its escapes
+
+
+@dataclass(eq=False, kw_only=True)
+class CodedPicture(ABC):
+    sequence: Sequence
+    epoch: int  # rises whenever POC starts afresh; all of an epoch is shown before the next
+    poc: int  # picture order count: its place in display order within the epoch; the unit of `Syntax.distances`
+    time: int = 0  # POC made to rise across epochs, by the `PictureClock`
+    serial: int = field(default_factory=count().__next__)  # unique, and rises in coding order
+    intra: bool  # every slice so far is intra
+    is_reference: bool
+    references: tuple[int, ...] = ()  # the POC of every picture that its slices so far may predict from
+    retained: frozenset[int] = frozenset()  # the `serial` of each frame, or first field, in the DPB as it is decoded
+    timestamp: int | None = None  # the sender's for this very picture, if known
+    invented: bool = False  # wholly lost: stands in for a reference or a field that later pictures need
+    starts_late: bool = False  # the headers alone show that its first slice is missing
+    structure: Structure = Structure.FRAME
+    second_field: bool = False
+    field_order: FieldOrder = FieldOrder.PROGRESSIVE
+    # Set where decoding can start: output is exact from this many frames later on. 0 for a key picture.
+    recovery_frames: int | None = None
+    shown: bool = True  # false if the stream says that it is decoded but never displayed
+    closed: bool = False
+
+    @property
+    def pocs(self) -> tuple[int, ...]:
+        """Every POC under which `references` may name it: a frame's fields can have their own."""
+        return (self.poc,)
+
+    @property
+    def is_key(self) -> bool:
+        """Whether it starts a frame that needs no other."""
+        return self.intra and not (self.invented or self.second_field)
+
+    @property
+    def ends_frame(self) -> bool:
+        return self.second_field or self.structure is Structure.FRAME
+
+    @abstractmethod
+    def read(self) -> Syntax:
+        """Parse the slice data, once; every call returns the same maps. Never raises on bad data.
+
+        A macroblock is lost unless all of its bits arrived. A field's maps have a field's height.
+        """
+
+    @abstractmethod
+    def received(self) -> tuple[CodedSlice, ...]:
+        """The slices as they came."""
+
+    @abstractmethod
+    def complete(self, samples: Planes | None = None) -> tuple[CodedSlice, ...]:
+        """A whole, legal picture: cut slices are trimmed, and every hole has stand-ins.
+
+        The stand-ins carry the motion now in `read()`. `samples` is given for a first field, which cannot be
+        painted before the second predicts from it: where its stand-ins cannot say motion, they say these.
+        """
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        if self.closed:
+            return self
+        other = memo[id(self)] = copy(self)
+        other.__dict__ = deepcopy(self.__dict__, memo)
+        return other

@@ -1,0 +1,162 @@
+"""The decoded picture buffer (DPB): the one owner of the references, their samples and their exactness.
+
+    unpainted -> provisional -> final
+
+A damaged frame that hindsight can improve starts unpainted, and is painted when its samples are first wanted. It is
+final once the first picture that predicts from it has had its say. Every other frame is final from the start.
+
+A picture is exact if it is whole and every reference in its lists is exact, whether or not a block uses that one:
+the answer errs towards damage and needs no slice data.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from conceal.picture import Picture
+from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
+from proxy.codecs.sequence import Structure
+from proxy.frame import FrameState
+from proxy.repair.decoded import DecodedFrame, Painted, Unpainted, neighbours
+from proxy.repair.fields import field_planes
+from proxy.repair.painter import Painter
+from proxy.repair.recovery import Recovery
+from proxy.snapshot import Shared
+
+RECENT_FRAMES = 8  # kept for concealment to draw on: a group of B pictures and the references on both sides of it
+
+
+@dataclass(slots=True)
+class Part(Shared):
+    """A frame picture or a field. It does not change once it is stored."""
+
+    coded: CodedPicture
+    picture: Picture  # as concealment sees it
+    arrival: float
+    slices: tuple[CodedSlice, ...] = ()  # what the decoder was given
+    exact: bool = False
+
+    @property
+    def parity(self) -> bool | None:
+        return None if self.coded.structure is Structure.FRAME else self.picture.bottom_field
+
+
+class FrameStore(NamedTuple):
+    parts: tuple[Part, ...]
+    frame: DecodedFrame | None  # None before the second field, or if the decoder gave nothing
+
+
+class Dpb:
+    def __init__(self, painter: Painter) -> None:
+        self._painter = painter
+        self._references: dict[int, FrameStore] = {}  # by their first part's `serial`, in coding order
+        self._recent: deque[DecodedFrame] = deque(maxlen=RECENT_FRAMES)
+        self._first_field: Part | None = None
+        self._recovery = Recovery()
+
+    @property
+    def latest(self) -> DecodedFrame | None:
+        return self._recent[-1] if self._recent else None
+
+    @property
+    def is_final(self) -> bool:
+        """Whether the decoder can use the references as they are, without `prepare`."""
+        return all(frame.samples is Painted.FINAL for frame in self._recent)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the latest reference is what was sent."""
+        latest = next(reversed(self._references.values()), None)
+        return latest is not None and all(part.exact for part in latest.parts)
+
+    def neighbours(self, part: Part) -> list[Picture]:
+        return neighbours(self._recent, part.coded.sequence, part.picture.time, part.parity)
+
+    def forget_neighbours(self) -> None:
+        """What was decoded so far is no guide to what comes."""
+        if self.latest:
+            self.latest.paint()
+        self._recent.clear()
+
+    def prepare(self, later: Part) -> None:
+        """Make the references ready for the decoder to predict this picture from them."""
+        for frame in self._recent:
+            if frame.samples is Painted.FINAL:
+                continue
+            same_epoch = frame.coded.epoch == later.coded.epoch
+            is_due = not later.coded.invented and (not same_epoch or frame.coded.poc in later.coded.references)
+            if not (is_due and same_epoch and later.parity is None and self._revise(frame, later)):
+                frame.paint()
+            if is_due:
+                frame.samples = Painted.FINAL
+
+    def store(self, part: Part, planes: Planes | None) -> DecodedFrame | None:
+        """Take what the decoder made of a picture, and return the frame that it ends."""
+        coded, first = part.coded, self._first_field
+        self._references = {key: store for key, store in self._references.items() if key in coded.retained}
+        undecoded = planes is None and coded.shown and coded.ends_frame
+        part.exact = self._is_exact(part, damaged=part.picture.damaged or undecoded)
+        self._first_field = None if coded.ends_frame else part
+        if coded.second_field and first is None:
+            return None
+        parts = (first, part) if first and coded.second_field else (part,)
+        frame = self._frame(parts, planes) if planes and coded.ends_frame else None
+        if parts[0].coded.is_reference:
+            self._references[parts[0].coded.serial] = FrameStore(parts, frame)
+        return frame
+
+    def _is_exact(self, part: Part, damaged: bool) -> bool:
+        """A frame picture predicts from both fields of a reference, and a field from the one that it names."""
+        exact: dict[int, bool] = {}
+        for store in self._references.values():
+            for other in store.parts:
+                sound = other.exact if part.parity is not None else all(each.exact for each in store.parts)
+                exact.update(dict.fromkeys(other.coded.pocs, sound))
+        used = self._recovery.references_used(part.coded, damaged)
+        return not damaged and all(exact.get(poc, False) for poc in used)
+
+    def _revise(self, frame: DecodedFrame, later: Part) -> bool:
+        """Hindsight: the first picture to predict from a repair says how things really moved."""
+        others = neighbours((other for other in self._recent if other is not frame), frame.coded.sequence, frame.time)
+        first = isinstance(frame.samples, Unpainted)
+        return self._painter.revise(frame.pictures[0], others, later.picture, later.arrival, first)
+
+    def _frame(self, parts: tuple[Part, ...], planes: Planes) -> DecodedFrame:
+        for part in parts:
+            part.picture.planes = planes if part.parity is None else field_planes(planes, part.parity)
+        first, pictures = parts[0].coded, [part.picture for part in parts]
+        time, state = min(picture.time for picture in pictures), _state(parts)
+        frame = DecodedFrame(planes, first, pictures, time, first.timestamp, parts[-1].arrival, state)
+        if damaged := [part for part in parts if part.picture.damaged]:
+            frame.lost = _damage_map(damaged, -(-first.sequence.coded_height // 16))
+            self._conceal(frame, damaged)
+        self._recent.append(frame)
+        return frame
+
+    def _conceal(self, frame: DecodedFrame, damaged: list[Part]) -> None:
+        """Paint the holes in the decoder's own memory, so that later pictures predict from the repair."""
+        partner = next((picture for picture in frame.pictures if not picture.damaged), None)
+        for part in damaged:
+            part.picture.partner, partner = partner, part.picture
+            paint = partial(self._painter.conceal, part.picture, self.neighbours(part), frame.arrival)
+            if frame.coded.is_reference and len(frame.pictures) == 1 and self._painter.revises(part.picture):
+                frame.samples = Unpainted(paint)
+            else:
+                paint()
+
+
+def _state(parts: tuple[Part, ...]) -> FrameState:
+    """The one place where a frame is called clean."""
+    if all(part.coded.invented for part in parts):
+        return FrameState.LOST
+    if any(part.picture.damaged for part in parts):
+        return FrameState.CONCEALED
+    return FrameState.CLEAN if all(part.exact for part in parts) else FrameState.INHERITED
+
+
+def _damage_map(damaged: list[Part], rows: int) -> np.ndarray:
+    lost = np.logical_or.reduce([part.picture.syntax.lost for part in damaged])
+    return lost if damaged[0].parity is None else lost.repeat(2, axis=0)[:rows]
