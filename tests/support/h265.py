@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from proxy.codecs.h265.decoder import H265Decoder
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.parser import H265Parser
 from proxy.units import Unit
@@ -48,9 +49,14 @@ def flat(pictures):
     return [unit for picture in pictures for unit in picture]
 
 
-def accept_all(codec, units):
+def accept_all(parser, units):
     """The pictures, in coding order."""
-    return list(dict.fromkeys(picture for unit in units for picture in codec.accept(unit)))
+    return list(dict.fromkeys(picture for unit in units for picture in parser.accept(unit)))
+
+
+def planes_from(decoder, picture):
+    """With stand-ins, if it needs any."""
+    return decoder.decode(picture, picture.complete() if picture.read().lost.any() else picture.received()).planes
 
 
 @dataclass
@@ -60,16 +66,14 @@ class Decoded:
 
 
 def play(units, truth=None, true_motion=True):
-    """Decode by (epoch, order). With `truth`, from an earlier call, what is lost gets its true motion and samples."""
-    codec, result = H265Parser(), {}
-    for picture in accept_all(codec, units):
+    """Decode by (epoch, POC). With `truth`, from an earlier call, what is lost gets its true motion and samples."""
+    decoder, result = H265Decoder(), {}
+    for picture in accept_all(H265Parser(), units):
         key, syntax = (picture.epoch, picture.poc), picture.read()
         damaged = syntax.lost.any()
-        if damaged:
-            if truth and true_motion:
-                copy_lost_motion(truth[key].picture.read(), syntax)
-            picture.complete()
-        planes = codec.decode(picture)
+        if damaged and truth and true_motion:
+            copy_lost_motion(truth[key].picture.read(), syntax)
+        planes = planes_from(decoder, picture)
         assert planes is not None, key
         result[key] = Decoded(picture, tuple(plane.copy() for plane in planes))
         if damaged and truth:

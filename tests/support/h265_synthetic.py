@@ -84,8 +84,8 @@ class Synthesiser:
         return self.headers + self.picture(0)
 
 
-def paint_first(codec, picture):
-    codec.decode(picture)[0][:] = TEXTURE
+def paint_first(decoder, picture):
+    decoder.decode(picture, picture.received()).planes[0][:] = TEXTURE
 
 
 def shifted(vectors, source=TEXTURE):

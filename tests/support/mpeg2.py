@@ -8,6 +8,7 @@ import numpy as np
 from conceal.picture import Syntax
 from proxy.codecs.bits import START_CODE, BitWriter
 from proxy.codecs.mpeg2 import headers
+from proxy.codecs.mpeg2.decoder import Mpeg2Decoder
 from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, TOP_FIELD, Coding, I, Matrices, P, SequenceHeader
 from proxy.codecs.mpeg2.parser import Mpeg2Parser
 from proxy.codecs.mpeg2.stand_in import StandIns
@@ -84,20 +85,20 @@ def deliver(pictures, lost=lambda picture, code: False, stamped=True):
     return units
 
 
-def pictures_of(units, codec=None):
-    codec = codec or Mpeg2Parser()
-    return list(dict.fromkeys([picture for unit in units for picture in codec.accept(unit)] + codec.finish()))
+def pictures_of(units, parser=None):
+    parser = parser or Mpeg2Parser()
+    return list(dict.fromkeys([picture for unit in units for picture in parser.accept(unit)] + parser.finish()))
 
 
 def play(units, truth=None):
     """Each frame's planes by its number. Holes are painted from `truth`, as a perfect method would."""
-    codec, frames, parts = Mpeg2Parser(), {}, []
-    for picture in pictures_of(units, codec):
+    decoder, frames, parts = Mpeg2Decoder(), {}, []
+    for picture in pictures_of(units):
         parts.append(picture)
-        if picture.read().lost.any():
-            picture.complete()
-        planes = codec.decode(picture)
-        assert not codec.failed
+        planes, failed = decoder.decode(
+            picture, picture.complete() if picture.read().lost.any() else picture.received()
+        )
+        assert not failed
         if planes is None:
             continue
         for part in parts if truth else ():

@@ -9,12 +9,13 @@ import pytest
 
 from proxy.codecs.errors import BitstreamError, LimitError
 from proxy.codecs.h265 import slices
+from proxy.codecs.h265.decoder import H265Decoder
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.parser import H265Parser
 from proxy.codecs.h265.reference_set import Reference
 from proxy.units import Unit
 from tests.support import h265_synthetic as synthetic
-from tests.support.h265 import SLICED, accept_all, coded, flat, is_slice, play, units_of
+from tests.support.h265 import SLICED, accept_all, coded, flat, is_slice, planes_from, play, units_of
 from tests.support.video import decode, same
 
 OPEN_GOP = "keyint=6:min-keyint=6:bframes=3:b-adapt=0:open-gop=1"
@@ -53,18 +54,20 @@ def test_sequence_describes_the_stream():
 
 
 def test_a_write_into_the_planes_reaches_later_pictures():
-    codec, source = H265Parser(), synthetic.Synthesiser()
-    first, second = accept_all(codec, source.first() + source.picture(1, [Reference(0, True)], 1, (3, -2)))
-    synthetic.paint_first(codec, first)
-    assert np.array_equal(codec.decode(second)[0], synthetic.shifted((3, -2)))
+    decoder, source = H265Decoder(), synthetic.Synthesiser()
+    first, second = accept_all(H265Parser(), source.first() + source.picture(1, [Reference(0, True)], 1, (3, -2)))
+    synthetic.paint_first(decoder, first)
+    assert np.array_equal(planes_from(decoder, second)[0], synthetic.shifted((3, -2)))
 
 
 def test_a_picture_that_is_not_for_output_is_still_returned_for_repair():
-    codec, source = H265Parser(), synthetic.Synthesiser()
-    first, hidden = accept_all(codec, source.first() + source.picture(1, [Reference(0, True)], 1, (1, 1), shown=False))
-    synthetic.paint_first(codec, first)
+    decoder, source = H265Decoder(), synthetic.Synthesiser()
+    first, hidden = accept_all(
+        H265Parser(), source.first() + source.picture(1, [Reference(0, True)], 1, (1, 1), shown=False)
+    )
+    synthetic.paint_first(decoder, first)
     assert first.shown and not hidden.shown
-    assert np.array_equal(codec.decode(hidden)[0], synthetic.shifted((1, 1)))
+    assert np.array_equal(planes_from(decoder, hidden)[0], synthetic.shifted((1, 1)))
 
 
 def test_the_senders_vps_is_not_needed():
@@ -101,29 +104,29 @@ def test_a_recovery_point_marks_where_a_refresh_begins():
 
 def test_slices_before_their_parameter_sets_and_other_layers_are_passed_over():
     units = units_of(coded("bframes=0", 20))
-    codec = H265Parser()
-    assert accept_all(codec, units[1]) == []
-    assert len(accept_all(codec, units[0])) == 1
+    parser = H265Parser()
+    assert accept_all(parser, units[1]) == []
+    assert len(accept_all(parser, units[0])) == 1
     data = units[1][-1].data
-    assert codec.accept(Unit(data[:1] + b"\x09" + data[2:])) == []
+    assert parser.accept(Unit(data[:1] + b"\x09" + data[2:])) == []
 
 
 def test_a_cut_parameter_set_leaves_the_known_one_in_place():
     units = units_of(coded("bframes=0", 20))
-    codec = H265Parser()
-    accept_all(codec, units[0])
+    parser = H265Parser()
+    accept_all(parser, units[0])
     for unit in units[0][:-1]:
         for size in range(2, len(unit.data)):
-            codec.accept(replace(unit, data=unit.data[:size], cut=True))
-    assert [(picture.epoch, picture.poc) for picture in accept_all(codec, units[1])] == [(1, 1)]
+            parser.accept(replace(unit, data=unit.data[:size], cut=True))
+    assert [(picture.epoch, picture.poc) for picture in accept_all(parser, units[1])] == [(1, 1)]
 
 
 def test_a_repeated_slice_is_refused():
     first = units_of(coded(SLICED))[0]
-    codec = H265Parser()
-    accept_all(codec, first)
+    parser = H265Parser()
+    accept_all(parser, first)
     with pytest.raises(BitstreamError, match="starts before"):
-        codec.accept(first[-1])
+        parser.accept(first[-1])
 
 
 def test_a_huge_picture_is_refused():
@@ -136,15 +139,15 @@ def test_only_a_whole_last_slice_ends_a_picture(accepted):
     tiled = synthetic.Synthesiser(pps_unit=synthetic.pps(tiles=(2, 2)))
     dependent = [tiled.first(), tiled.picture(1, [Reference(0, True)], 1, (5, 5), dependent=True)]
     for pictures in (units_of(coded(SLICED)), dependent):
-        codec = H265Parser()
+        parser = H265Parser()
         for picture in pictures:
             for unit in picture:
                 if accepted:
-                    codec.accept(unit)
-                assert codec.ends_picture(unit) == (unit is picture[-1])
-                assert not (is_slice(unit) and codec.ends_picture(replace(unit, data=unit.data[:-1])))
+                    parser.accept(unit)
+                assert parser.ends_picture(unit) == (unit is picture[-1])
+                assert not (is_slice(unit) and parser.ends_picture(replace(unit, data=unit.data[:-1])))
                 if not accepted:
-                    codec.accept(unit)
+                    parser.accept(unit)
 
 
 def test_unread_pictures_are_kept_only_up_to_a_limit(monkeypatch):
@@ -152,10 +155,10 @@ def test_unread_pictures_are_kept_only_up_to_a_limit(monkeypatch):
         return sum(type(thing) is slices.Slices for thing in gc.get_objects())
 
     monkeypatch.setattr(slices, "MAX_CHAIN_PICTURES", 5)
-    units, codec = flat(units_of(coded("bframes=0", 20))), H265Parser()
+    units, parser = flat(units_of(coded("bframes=0", 20))), H265Parser()
     gc.collect()
     before = alive()
-    last = accept_all(codec, units)[-1]
+    last = accept_all(parser, units)[-1]
     assert alive() - before == 6
     assert last.read().distances.any()
     assert alive() - before <= 4  # the picture buffer

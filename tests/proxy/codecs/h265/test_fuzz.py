@@ -10,10 +10,11 @@ from time import monotonic
 import numpy as np
 
 from proxy.codecs.errors import BitstreamError
+from proxy.codecs.h265.decoder import H265Decoder
 from proxy.codecs.h265.parser import H265Parser
 from proxy.codecs.h265.reference_set import Reference
 from tests.support import h265_synthetic as synthetic
-from tests.support.h265 import SLICED, coded, flat, units_of
+from tests.support.h265 import SLICED, coded, flat, planes_from, units_of
 from tests.support.video import packets_lost
 
 ROUNDS = 200
@@ -49,7 +50,7 @@ def mutate(unit, rng):
     return replace(unit, data=bytes(data), gap=packets_lost(rng.randrange(2)))
 
 
-def finish(codec, picture, rng):
+def finish(decoder, picture, rng):
     """Returns whether it gave a frame."""
     sequence = picture.sequence
     if sequence.coded_width * sequence.coded_height > LARGEST_DECODED:
@@ -59,24 +60,24 @@ def finish(codec, picture, rng):
         noise = np.random.default_rng(rng.randrange(1000))
         syntax.vectors_qpel[:] = noise.integers(-(2**15), 2**15, syntax.vectors_qpel.shape)
         syntax.distances[:] = noise.choice([0, 0, 1, -2, 2**15 - 1, -(2**15)], syntax.distances.shape)
-        picture.complete()
-    planes = codec.decode(picture)
+    planes = planes_from(decoder, picture)
     assert planes is None or planes[0].shape == (sequence.coded_height, sequence.coded_width)
     return planes is not None
 
 
 def run(streams, seed):
-    rng, codec = random.Random(seed), H265Parser()
+    rng, parser = random.Random(seed), H265Parser()
     share = rng.choice((0.05, 0.2, 0.5))
     pictures = []
     for unit in rng.choice(streams) + rng.choice(streams) * rng.randrange(2):
         if rng.random() < share / 3:
             continue
         unit = mutate(unit, rng) if rng.random() < share else unit
-        codec.ends_picture(unit)
+        parser.ends_picture(unit)
         with suppress(BitstreamError):
-            pictures += codec.accept(unit)
-    return [finish(codec, picture, rng) for picture in dict.fromkeys(pictures)]
+            pictures += parser.accept(unit)
+    decoder = H265Decoder()
+    return [finish(decoder, picture, rng) for picture in dict.fromkeys(pictures)]
 
 
 def test_mutated_streams_raise_only_bitstream_errors_and_mostly_decode():

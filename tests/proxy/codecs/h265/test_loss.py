@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from proxy.codecs.h265.decoder import H265Decoder
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.parser import H265Parser
 from proxy.codecs.h265.reference_set import Reference
@@ -15,6 +16,7 @@ from tests.support.h265 import (
     accept_all,
     coded,
     flat,
+    planes_from,
     play,
     received_luma,
     units_of,
@@ -107,14 +109,12 @@ def test_a_pause_beside_a_small_gap_starts_no_sequence():
 @pytest.mark.parametrize("length", [5, 9, 15, 16, 22])
 def test_an_outage_invents_only_what_is_needed(length):
     pictures = units_of(coded("bframes=0:ref=2:log2-max-poc-lsb=4", 32, (64, 64)))
-    codec = H265Parser()
-    result = accept_all(codec, without(pictures, lambda index, _: 0 <= index - 4 < length))
+    decoder = H265Decoder()
+    result = accept_all(H265Parser(), without(pictures, lambda index, _: 0 <= index - 4 < length))
     assert sum(not picture.invented for picture in result) == 32 - length
     assert sum(picture.invented for picture in result) <= 3
     for picture in result:
-        if picture.invented:
-            picture.complete()
-        planes = codec.decode(picture)
+        planes = planes_from(decoder, picture)
         assert abs(planes[0].mean() - 128) > 60 or picture.invented or picture.poc < 4 and picture.epoch == 1
         planes[0][:] = 20  # so that a grey reference would show
 
@@ -137,15 +137,14 @@ def test_leading_pictures_survive_the_loss_of_their_cra_picture():
 
 def test_without_the_reader_only_slices_of_known_extent_are_kept():
     pictures = units_of(coded(f"{SLICED}:{UNFILTERED}:temporal-mvp=0", 3))
-    truth, codec = play(flat(pictures)), H265Parser()
+    truth, decoder = play(flat(pictures)), H265Decoder()
     units = without(pictures, lambda index, number: (index, number) == (0, 1))
-    first, *others = accept_all(codec, units)
+    first, *others = accept_all(H265Parser(), units)
     first.slices.parameters.sps.readable = False
     rows = first.read().lost.all(axis=1).tolist()
     assert rows == sorted(rows, reverse=True) and rows.count(False) == 7 - first.slices.segments[1].address // 9
     assert not any(picture.read().lost.any() for picture in others)
-    first.complete()
-    assert np.array_equal(codec.decode(first)[0][-16:], truth[1, 0].planes[0][-16:])
+    assert np.array_equal(planes_from(decoder, first)[0][-16:], truth[1, 0].planes[0][-16:])
 
 
 @pytest.mark.parametrize(
@@ -158,37 +157,36 @@ def test_without_the_reader_only_slices_of_known_extent_are_kept():
     ],
 )
 def test_the_decoder_and_the_reader_both_get_the_vectors_that_a_stand_in_was_given(sps, pps):
-    source, codec = synthetic.Synthesiser(synthetic.sps(**sps), synthetic.pps(**pps)), H265Parser()
+    source, decoder = synthetic.Synthesiser(synthetic.sps(**sps), synthetic.pps(**pps)), H265Decoder()
     blocks = 8 if sps.get("log2_min_cb") == 5 else 4
     vectors = np.random.default_rng(1).integers(-40, 40, (24 // blocks, 32 // blocks, 2))
     vectors[0, :2] = (-8192, 8191), (8191, -8192)
     vectors = vectors.repeat(blocks, 0).repeat(blocks, 1)
-    first, second = accept_all(codec, source.first() + source.picture(1, [Reference(0, True)], 1, vectors))
+    first, second = accept_all(H265Parser(), source.first() + source.picture(1, [Reference(0, True)], 1, vectors))
     assert not first.read().lost.any() and (first.read().intra_modes >= 0).all()
     assert np.array_equal(second.read().vectors_qpel[0], 4 * vectors)
-    luma = codec.decode(first)[0]
+    luma = planes_from(decoder, first)[0]
     assert (luma == 128).all()
     luma[:] = synthetic.TEXTURE
-    assert np.array_equal(codec.decode(second)[0], synthetic.shifted(vectors))
+    assert np.array_equal(planes_from(decoder, second)[0], synthetic.shifted(vectors))
 
 
 def test_a_vector_to_a_picture_that_is_no_reference_is_scaled_to_the_nearest():
-    source, codec = synthetic.Synthesiser(), H265Parser()
-    first, second = accept_all(codec, source.first() + source.picture(3, [Reference(0, True)], 1, (2, -1)))
-    synthetic.paint_first(codec, first)
-    assert np.array_equal(codec.decode(second)[0], synthetic.shifted((6, -3)))
+    source, decoder = synthetic.Synthesiser(), H265Decoder()
+    first, second = accept_all(H265Parser(), source.first() + source.picture(3, [Reference(0, True)], 1, (2, -1)))
+    synthetic.paint_first(decoder, first)
+    assert np.array_equal(planes_from(decoder, second)[0], synthetic.shifted((6, -3)))
 
 
 def test_dependent_segments_that_start_a_tile_outlive_the_one_before():
-    source, codec = synthetic.Synthesiser(pps_unit=synthetic.pps(tiles=(4, 1))), H265Parser()
+    source, decoder = synthetic.Synthesiser(pps_unit=synthetic.pps(tiles=(4, 1))), H265Decoder()
     pictures = [source.first(), source.picture(1, [Reference(0, True)], 1, (3, 2), dependent=True)]
-    first, second = accept_all(codec, without(pictures, lambda index, number: (index, number) == (1, 1)))
+    first, second = accept_all(H265Parser(), without(pictures, lambda index, number: (index, number) == (1, 1)))
     assert np.flatnonzero(second.read().lost.any(axis=0)).tolist() == [2, 3]
-    second.complete()
-    synthetic.paint_first(codec, first)
+    synthetic.paint_first(decoder, first)
     expected = synthetic.shifted((3, 2))
     expected[:, 32:64] = synthetic.TEXTURE[:, 32:64]
-    assert np.array_equal(codec.decode(second)[0], expected)
+    assert np.array_equal(planes_from(decoder, second)[0], expected)
 
 
 def test_dependent_segments_without_their_parent_join_no_other_picture():
@@ -200,17 +198,15 @@ def test_dependent_segments_without_their_parent_join_no_other_picture():
 
 
 def test_a_long_term_reference_outlives_a_lost_picture():
-    source, codec = synthetic.Synthesiser(), H265Parser()
+    source, decoder = synthetic.Synthesiser(), H265Decoder()
     kept = Reference(0, False, long_term=True)
     pictures = [source.first(), source.picture(1, [Reference(0, True)], 1)]
     pictures += [source.picture(order, [Reference(order - 1, True), kept], 1, (1, 0)) for order in range(2, 20)]
     pictures.append(source.picture(20, [Reference(19, True), kept._replace(used=True)], 20, (4, 4)))
-    first, *others = accept_all(codec, without(pictures, lambda index, _: index in (5, 18)))
+    first, *others = accept_all(H265Parser(), without(pictures, lambda index, _: index in (5, 18)))
     assert [picture.poc for picture in others if picture.invented] == [5, 18]
-    synthetic.paint_first(codec, first)
+    synthetic.paint_first(decoder, first)
     for picture in others:
-        if picture.invented:
-            picture.complete()
-        luma = codec.decode(picture)[0]
+        luma = planes_from(decoder, picture)[0]
     assert others[-1].references == (19, 0)
     assert np.array_equal(luma, synthetic.shifted((4, 4)))

@@ -100,8 +100,7 @@ def test_a_cut_at_any_byte_keeps_just_the_blocks_that_arrived(params, index):
 def test_a_trimmed_slice_is_whole_and_has_an_entry_point_for_each_row_left():
     *before, last = units_of(coded("ctu=16:pools=2", 1))[0]
     [picture] = accept_all(H265Parser(), [*before, replace(last, data=last.data[: len(last.data) // 2], cut=True)])
-    picture.complete()
-    [again] = accept_all(H265Parser(), [*before, *map(Unit, picture.units())])
+    [again] = accept_all(H265Parser(), [*before, *(Unit(each.data) for each in picture.complete())])
     extents = again.slices.read().extents
     assert all(extent.exact for extent in extents) and not again.read().lost.any()
     rows = (extents[0].end - 1) // 9

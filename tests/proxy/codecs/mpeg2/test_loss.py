@@ -1,6 +1,7 @@
 import pytest
 
 from proxy.codecs.errors import BitstreamError, LimitError
+from proxy.codecs.mpeg2.decoder import Mpeg2Decoder
 from proxy.codecs.mpeg2.headers import EXTENSION, GROUP, LAST_SLICE, PICTURE
 from proxy.codecs.mpeg2.parser import Mpeg2Parser
 from proxy.units import Unit
@@ -116,9 +117,11 @@ def test_joining_an_open_group_leaves_out_its_leading_pictures():
 
 
 def test_a_new_size_starts_a_new_epoch():
-    codec = Mpeg2Parser()
-    pictures = pictures_of(deliver(stream(4) + stream(4, size=(64, 48))), codec)
-    assert [(p.epoch, codec.decode(p)[0].shape) for p in pictures] == [(0, (128, 176))] * 4 + [(1, (48, 64))] * 4
+    decoder = Mpeg2Decoder()
+    pictures = pictures_of(deliver(stream(4) + stream(4, size=(64, 48))))
+    assert [(p.epoch, decoder.decode(p, p.received()).planes[0].shape) for p in pictures] == [(0, (128, 176))] * 4 + [
+        (1, (48, 64))
+    ] * 4
 
 
 def test_order_rises_without_group_headers_and_across_the_wrap():
@@ -140,18 +143,17 @@ def test_a_stream_without_b_pictures_is_not_held_back():
 
 
 def test_a_row_lost_without_notice_fails_the_decode():
-    codec = Mpeg2Parser()
-    (picture,) = pictures_of([unit for unit in deliver(stream()[:1]) if unit.data[0] != 4], codec)
-    codec.decode(picture)
-    assert codec.failed
+    decoder = Mpeg2Decoder()
+    (picture,) = pictures_of([unit for unit in deliver(stream()[:1]) if unit.data[0] != 4])
+    assert decoder.decode(picture, picture.received()).failed
 
 
 def test_a_size_past_the_limit_is_refused_until_a_sane_one_comes():
-    codec, (header, extension, *rest) = Mpeg2Parser(), deliver(stream()[:1])
-    codec.accept(header)
+    parser, (header, extension, *rest) = Mpeg2Parser(), deliver(stream()[:1])
+    parser.accept(header)
     with pytest.raises(LimitError):
-        codec.accept(Unit(extension.data[:3] + b"\xe0" + extension.data[4:]))
-    assert [picture for unit in rest for picture in codec.accept(unit)] == []
-    assert len(pictures_of([header, extension, *rest], codec)) == 1
+        parser.accept(Unit(extension.data[:3] + b"\xe0" + extension.data[4:]))
+    assert [picture for unit in rest for picture in parser.accept(unit)] == []
+    assert len(pictures_of([header, extension, *rest], parser)) == 1
     with pytest.raises(BitstreamError):
-        codec.accept(Unit(header.data[:5], cut=True))
+        parser.accept(Unit(header.data[:5], cut=True))

@@ -8,6 +8,7 @@ import pytest
 
 from metrics.stream import StreamStats
 from proxy.codecs.errors import BitstreamError
+from proxy.codecs.mpeg2.decoder import Mpeg2Decoder
 from proxy.codecs.mpeg2.parser import Mpeg2Parser
 from proxy.config.settings import StreamSettings
 from proxy.pipeline.offline import repair_datagrams
@@ -72,22 +73,22 @@ def test_any_bytes_cost_at_most_their_units():
     streams += [stream(**small, codec="mpeg1video"), field_stream(3), field_stream(3, concealment_motion_vectors=1)]
 
     def attempt(rng):
-        codec, pictures, rate = Mpeg2Parser(), {}, rng.choice([0.03, 0.2])
+        parser, pictures, rate = Mpeg2Parser(), {}, rng.choice([0.03, 0.2])
         for unit in deliver(rng.choice(streams) + rng.choice(streams), lambda *_: rng.random() < rate):
             if rng.random() < rate:
                 unit = replace(unit, data=mutated(unit.data, rng), cut=rng.random() < 0.5)
-            codec.ends_picture(unit)
+            parser.ends_picture(unit)
             try:
-                pictures |= dict.fromkeys(codec.accept(unit))
+                pictures |= dict.fromkeys(parser.accept(unit))
             except BitstreamError:
                 pass
-        for picture in [*pictures, *codec.finish()]:
+        decoder = Mpeg2Decoder()
+        for picture in [*pictures, *parser.finish()]:
             if picture.sequence.coded_width * picture.sequence.coded_height > 1 << 18:
                 continue
             lost, table = picture.read().lost, picture.reading[1]
             assert (~lost).sum() == (table["end_mb"] - table["first_mb"]).sum()
-            picture.complete()
-            planes = codec.decode(picture)
+            planes = decoder.decode(picture, picture.complete()).planes
             assert planes is None or planes[0].shape == (picture.sequence.coded_height, picture.sequence.coded_width)
 
     fuzz(attempt, 120)

@@ -4,6 +4,7 @@ import av
 import numpy as np
 import pytest
 
+from proxy.codecs.mpeg2.decoder import Mpeg2Decoder
 from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, FRAME, TOP_FIELD, Coding, P
 from proxy.codecs.mpeg2.parser import Mpeg2Parser
 from proxy.codecs.mpeg2.reader import Slice, SliceReader
@@ -53,14 +54,14 @@ def test_every_slice_ends_on_its_last_bit_and_decodes_exactly(name):
 
 @pytest.mark.parametrize("name", STREAMS)
 def test_only_the_last_slice_ends_a_picture_whether_accepted_yet_or_not(name):
-    codec = Mpeg2Parser()
+    parser = Mpeg2Parser()
     for picture in STREAMS[name]()[:3]:
         units = deliver([picture])
         for unit in units:
-            assert not codec.ends_picture(Unit(unit.data[:-2], cut=True))
-            before = codec.ends_picture(unit)
-            codec.accept(unit)
-            assert before == codec.ends_picture(unit) == (unit is units[-1])
+            assert not parser.ends_picture(Unit(unit.data[:-2], cut=True))
+            before = parser.ends_picture(unit)
+            parser.accept(unit)
+            assert before == parser.ends_picture(unit) == (unit is units[-1])
 
 
 @pytest.mark.parametrize("name", ["progressive", "short slices", "mpeg1"])
@@ -143,12 +144,11 @@ def test_an_intra_stand_in_says_its_samples(settings):
 
 
 def test_a_damaged_first_field_carries_its_repair_to_the_decoder():
-    codec, truth = Mpeg2Parser(), truth_of(field_stream())
+    decoder, truth = Mpeg2Decoder(), truth_of(field_stream())
     units = deliver(field_stream()[:4], lambda picture, code: picture in (0, 2) and code == 2)
-    for picture in pictures_of(units, codec):
+    for picture in pictures_of(units):
         picture.read().vectors_qpel[0], picture.read().distances[0] = (16, 8), 4
-        picture.complete(tuple(plane[::2] for plane in truth[0]))
-        planes = codec.decode(picture)
+        planes = decoder.decode(picture, picture.complete(tuple(plane[::2] for plane in truth[0]))).planes
         assert planes is None or psnr(planes[0], truth[picture.poc // 2][0]) > 45
 
 
