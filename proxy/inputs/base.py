@@ -8,7 +8,7 @@ from time import monotonic
 from typing import Literal, NamedTuple, Self
 
 from proxy.inputs.datagram import Datagram
-from proxy.transport.settings import Address, Description, Lane
+from proxy.transport.settings import Address, Lane, MediaDescription
 
 # About a second at 100 Mbit/s. The queue fills only while its reader is stuck.
 MAX_QUEUED_DATAGRAMS = 8192
@@ -28,7 +28,7 @@ class InputSettings:
 class Batch(NamedTuple):
     """To be taken in the order of its fields."""
 
-    description: Description | None  # of a session that begins here
+    description: MediaDescription | None  # of a session that begins here
     dropped: dict[str, int]  # datagrams that this host dropped since the last batch, by cause
     datagrams: list[Datagram]  # their times are those of time.monotonic
 
@@ -41,7 +41,7 @@ class LiveInput(ABC):
         self._queue: list[Datagram] = []
         self._queued_bytes = 0
         self._dropped: Counter[str] = Counter()
-        self._description: Description | None = None
+        self._description: MediaDescription | None = None
         self._failure: Exception | None = None
         self._ready = asyncio.Event()
 
@@ -93,7 +93,7 @@ class LiveInput(ABC):
     def drop(self, cause: str, count: int) -> None:
         self._dropped[cause] += count
 
-    def announce(self, description: Description) -> None:
+    def announce(self, description: MediaDescription) -> None:
         self._description = description
         self.wake()
 

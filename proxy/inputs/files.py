@@ -10,7 +10,7 @@ from proxy.inputs.capture.records import is_capture
 from proxy.inputs.capture.selection import Selection
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.stored import StoredBytes
-from proxy.transport.settings import Description
+from proxy.transport.settings import MediaDescription
 from proxy.transport.splitter import START_CODE
 from proxy.transport.ts.framer import PACKET_BYTES, find_sync
 
@@ -33,7 +33,7 @@ _ACCEPTED = "give a pcap or pcapng capture, an MPEG transport stream, or an H.26
 class InputFile:
     """Iterate over it once. A stream has no clock, so its datagrams all have the time 0."""
 
-    def __init__(self, file: StoredBytes, flow: str | None, source: str | None, description: Description | None):
+    def __init__(self, file: StoredBytes, flow: str | None, source: str | None, description: MediaDescription | None):
         self.size = file.size  # None for a pipe
         self.is_capture = is_capture(file.head)
         self.fec = False
@@ -67,7 +67,7 @@ class InputFile:
 
 
 def open_file(
-    path: Path | str, *, flow: str | None = None, source: str | None = None, description: Description | None = None
+    path: Path | str, *, flow: str | None = None, source: str | None = None, description: MediaDescription | None = None
 ) -> InputFile:
     """`flow` names a capture's destination as HOST:PORT, HOST or PORT; `source` and `description` guide the choice."""
     file = StoredBytes(path)

@@ -12,7 +12,7 @@ from proxy.inputs.rtsp.url import DEFAULT_PORTS
 from proxy.inputs.sdp import read_sdp
 from proxy.inputs.sockets import is_local, is_multicast
 from proxy.inputs.udp import UdpInput
-from proxy.transport.settings import Description
+from proxy.transport.settings import MediaDescription
 
 __all__ = ["Batch", "InputSettings", "LiveInput", "open_input"]
 
@@ -38,7 +38,7 @@ def open_input(text: str, settings: InputSettings | None = None) -> LiveInput:
     raise UsageError(f"{scheme}:// is not an input; {_FORMS}")
 
 
-def _parse_address(text: str) -> Description:
+def _parse_address(text: str) -> MediaDescription:
     """SCHEME://[SENDER@][HOST]:PORT, which takes in VLC's udp://@:5004 and rtp://SENDER@GROUP:PORT."""
     scheme, _, rest = text.partition("://")
     sender, _, address = rest.rpartition("@")
@@ -55,10 +55,10 @@ def _parse_address(text: str) -> Description:
         raise UsageError(f"{scheme}:// takes only an address and a port; see --interface, --source and --fec")
     if sender and not is_multicast(host or ""):
         raise UsageError("a sender before @ needs a multicast group after it; otherwise use --source")
-    return Description(None, host=host, port=port, senders=(sender.strip("[]"),) if sender else ())
+    return MediaDescription(None, host=host, port=port, senders=(sender.strip("[]"),) if sender else ())
 
 
-def _listening_side(description: Description, name: str) -> Description:
+def _listening_side(description: MediaDescription, name: str) -> MediaDescription:
     if not description.port:
         raise MendcastError(f"{name} names no port, as it came from an RTSP server; give the rtsp:// URL as the input")
     host = description.host or ""

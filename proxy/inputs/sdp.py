@@ -12,7 +12,7 @@ from pathlib import Path
 
 from proxy.errors import MendcastError
 from proxy.transport.detect import SUPPORTED
-from proxy.transport.settings import Description
+from proxy.transport.settings import MediaDescription
 from proxy.transport.splitter import START_CODE
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ class _Section:
         return name or _STATIC_ENCODINGS.get(payload_type)
 
 
-def read_sdp(path: Path | str) -> Description:
+def read_sdp(path: Path | str) -> MediaDescription:
     try:
         with open(path, "rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -59,7 +59,7 @@ def read_sdp(path: Path | str) -> Description:
     return parse_sdp(data, str(path))
 
 
-def parse_sdp(data: bytes, name: str = "the session description") -> Description:
+def parse_sdp(data: bytes, name: str = "the session description") -> MediaDescription:
     """The first video stream that can be decoded."""
     session, *media = _sections(_text(data[:MAX_BYTES]))
     if not media or len(data) > MAX_BYTES:
@@ -81,7 +81,7 @@ def parse_sdp(data: bytes, name: str = "the session description") -> Description
     port = _number(section.media[1]) if len(section.media) > 1 else None
     if port is None or port > 0xFFFF:
         raise MendcastError(f"{name} has no valid port in its m=video line; write it as: m=video 5004 RTP/AVP 96")
-    return Description(
+    return MediaDescription(
         encoding=_ENCODINGS.get(encoding or "") or _implied_encoding(parameters),
         payload_type=payload_type,
         parameter_sets=tuple(unit for key in _PARAMETER_SETS for unit in _units(parameters.get(key, ""))),

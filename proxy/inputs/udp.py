@@ -12,7 +12,7 @@ from proxy.inputs.base import InputSettings, LiveInput
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.sockets import bind_socket, is_multicast, kernel_drops
 from proxy.transport.rtp.fec import PORT_OFFSETS
-from proxy.transport.settings import Address, Description, Lane
+from proxy.transport.settings import Address, Lane, MediaDescription
 from proxy.transport.source import AddressFilter, format_address
 
 _SEND_SECONDS = 0.05
@@ -72,7 +72,7 @@ class Port:
 
 
 class UdpInput(LiveInput):
-    def __init__(self, scheme: str, listen: Description, settings: InputSettings, announce: bool = False) -> None:
+    def __init__(self, scheme: str, listen: MediaDescription, settings: InputSettings, announce: bool = False) -> None:
         """Listens on the description's host and port; with `announce`, the receiver is given the rest of it."""
         super().__init__()
         self.address: Address = listen.host or "0.0.0.0", listen.port

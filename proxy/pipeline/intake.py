@@ -8,7 +8,7 @@ from proxy.inputs.datagram import Datagram
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
 from proxy.transport.receiver import Receiver
-from proxy.transport.settings import Description, Lane, ReceiverSettings
+from proxy.transport.settings import Lane, MediaDescription, ReceiverSettings
 from proxy.units import Event
 
 
@@ -17,7 +17,7 @@ class Intake:
         self,
         settings: StreamSettings,
         stats: NetworkStats,
-        description: Description | None = None,
+        description: MediaDescription | None = None,
         *,
         live: bool = False,
         audio: bool = False,

@@ -17,7 +17,7 @@ from proxy.loss.model import LossModel, parse_model
 from proxy.loss.patterns import Outage
 from proxy.pipeline.intake import Intake
 from proxy.repair.loop import AudioSink, RepairLoop
-from proxy.transport.settings import Description
+from proxy.transport.settings import MediaDescription
 
 _BATCH = 64  # datagrams between polls; the transport keeps time by each one's own stamp
 
@@ -60,7 +60,7 @@ def repair_datagrams(
     settings: StreamSettings | None = None,
     stats: StreamStats | None = None,
     *,
-    description: Description | None = None,
+    description: MediaDescription | None = None,
     audio: AudioSink | None = None,
     stopped: Callable[[], bool] = lambda: False,
 ) -> Iterator[Frame]:

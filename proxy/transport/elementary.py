@@ -1,7 +1,7 @@
 """A bare elementary stream: start codes and nothing else, so no gap can be seen here."""
 
 from proxy.transport.flow import Context, Flow
-from proxy.transport.splitter import START_CODE, Splitter
+from proxy.transport.splitter import START_CODE, StartCodeSplitter
 from proxy.units import LossSignal
 
 # After such a pause the sender may be another program, and only a start code shows that it is not.
@@ -10,8 +10,8 @@ _PAUSE_SECONDS = 0.5
 
 class ElementaryFlow(Flow):
     def __init__(self, context: Context, codec: str) -> None:
-        context.sink.start(codec, LossSignal.NONE)
-        self._splitter = Splitter(context, codec)
+        context.events.start(codec, LossSignal.NONE)
+        self._splitter = StartCodeSplitter(context, codec)
         self._stats = context.stats
         self._longest = 0
         self._last = float("inf")

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 
 from metrics.network import NetworkStats
+from proxy.transport.events import EventQueue
 from proxy.transport.losses import Losses
-from proxy.transport.patience import ReorderWait
+from proxy.transport.reorder_wait import ReorderWait
 from proxy.transport.settings import ReceiverSettings
-from proxy.transport.sink import Sink
 
 
 class Context:
@@ -15,7 +15,7 @@ class Context:
     def __init__(self, settings: ReceiverSettings, stats: NetworkStats) -> None:
         self.settings = settings
         self.stats = stats
-        self.sink = Sink(stats)
+        self.events = EventQueue(stats)
         self.losses = Losses(stats)
         self.wait = ReorderWait(settings.reorder_ms, stats, settings.live)
 

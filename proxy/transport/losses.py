@@ -18,7 +18,7 @@ class Losses:
         self._stats = stats
         self._credit = 0  # dropped here, and not yet seen as a gap
         self._credit_expiry = 0
-        self._named: dict[int, None] = {}  # the same, by RTP sequence number, oldest first
+        self._named: dict[int, bool] = {}  # the same, by RTP sequence number, oldest first
 
     def dropped(self, cause: str, count: int) -> None:
         self._count(cause, count)
@@ -27,7 +27,7 @@ class Losses:
 
     def dropped_sequence(self, cause: str, sequence: int) -> None:
         self._count(cause, 1)
-        self._named[sequence] = None
+        self._named[sequence] = True
         if len(self._named) > _MAX_NAMED:
             del self._named[next(iter(self._named))]
 
@@ -37,13 +37,7 @@ class Losses:
         self._count("network", count - explained)
 
     def missing_sequences(self, sequences: Iterable[int]) -> None:
-        unexplained = 0
-        for sequence in sequences:
-            if sequence & 0xFFFF in self._named:
-                del self._named[sequence & 0xFFFF]
-            else:
-                unexplained += 1
-        self.missing(unexplained)
+        self.missing(sum(not self._named.pop(sequence & 0xFFFF, False) for sequence in sequences))
 
     def _count(self, cause: str, count: int) -> None:
         self._stats.packets_lost[cause] += count

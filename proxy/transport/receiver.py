@@ -5,40 +5,38 @@ from dataclasses import replace
 from metrics.network import NetworkStats
 from proxy.transport.elementary import ElementaryFlow
 from proxy.transport.flow import Context
-from proxy.transport.follower import LONGEST_WAIT_SECONDS, Follower
 from proxy.transport.rtp.fec import parse_parity
 from proxy.transport.rtp.flow import RtpFlow
 from proxy.transport.rtp.packet import is_rtcp, parse
-from proxy.transport.rtp.rtcp import Reporter
-from proxy.transport.settings import Address, Description, Lane, ReceiverSettings
+from proxy.transport.rtp.rtcp import RtcpReporter
+from proxy.transport.selector import LONGEST_WAIT_SECONDS, SourceSelector
+from proxy.transport.settings import Address, Lane, MediaDescription, ReceiverSettings
 from proxy.transport.source import AddressFilter, format_address
 from proxy.transport.ts.framer import PACKET_BYTES, has_sync_bytes
 from proxy.transport.ts.plain import PlainTsFlow
 from proxy.units import Event
-
-__all__ = ["Lane", "Receiver", "ReceiverSettings"]
 
 
 class Receiver:
     def __init__(self, settings: ReceiverSettings, stats: NetworkStats) -> None:
         self._context = Context(settings, stats)
         self._stats = stats
-        self._follower = Follower(self._context)
+        self._selector = SourceSelector(self._context)
         self._filter = AddressFilter(settings.source, "--source") if settings.source else None
         self._refused: Address | None = None
-        self._reporter = Reporter()
+        self._reporter = RtcpReporter()
         self._wants_key_frame = False
 
     @property
     def deadline(self) -> float | None:
         """When to `poll` even if nothing arrives."""
-        return self._follower.deadline
+        return self._selector.deadline
 
     @property
     def trouble(self) -> str | None:
         """Why no units come out, where the input shows a reason."""
-        trouble = self._follower.trouble
-        if trouble is None and self._follower.flow is None and self._refused:
+        trouble = self._selector.trouble
+        if trouble is None and self._selector.flow is None and self._refused:
             return f"packets come from {format_address(self._refused)}, which --source excludes"
         return trouble
 
@@ -46,28 +44,28 @@ class Receiver:
         stats = self._stats
         stats.packets_received += 1
         stats.bytes_received += len(data)
-        if lane is not Lane.MEDIA or not data or not self._follower.push_own(data, now, source):
+        if lane is not Lane.MEDIA or not data or not self._selector.push_own(data, now, source):
             self._push_unusual(data, now, source, lane)
 
     def poll(self, now: float) -> list[Event]:
         """The events so far. Call it after a batch of pushes, and at `deadline`."""
-        self._follower.poll(now)
-        return self._context.sink.take()
+        self._selector.poll(now)
+        return self._context.events.take()
 
     def flush(self) -> list[Event]:
         """The input has ended: the remaining events."""
-        self._follower.flush()
-        return self._context.sink.take()
+        self._selector.flush()
+        return self._context.events.take()
 
-    def describe(self, description: Description) -> None:
+    def describe(self, description: MediaDescription) -> None:
         """A new session begins, as after an RTSP reconnection."""
-        self._follower.flush()
+        self._selector.flush()
         self._context.settings = replace(self._context.settings, description=description)
-        self._follower = Follower(self._context)
+        self._selector = SourceSelector(self._context)
 
     def note_dropped(self, cause: str, count: int = 1, data: bytes | None = None) -> None:
         """Count datagrams that this host dropped, so that their gap is not counted again as the network's."""
-        flow, losses = self._follower.flow, self._context.losses
+        flow, losses = self._selector.flow, self._context.losses
         if data is None:
             losses.dropped(cause, count * (flow.demuxer.packets_per_datagram if isinstance(flow, PlainTsFlow) else 1))
         elif isinstance(flow, PlainTsFlow) or flow is None and has_sync_bytes(data):
@@ -84,16 +82,16 @@ class Receiver:
 
     def feedback(self, now: float) -> tuple[bytes, Address | None] | None:
         """RTCP that is due, and where the sender's own RTCP, or else its video, comes from."""
-        follower, flow, reporter = self._follower, self._follower.flow, self._reporter
+        selector, flow, reporter = self._selector, self._selector.flow, self._reporter
         request, self._wants_key_frame = self._wants_key_frame and reporter.may_request(now), False
-        if not isinstance(flow, RtpFlow) or now - follower.heard_at > LONGEST_WAIT_SECONDS:
+        if not isinstance(flow, RtpFlow) or now - selector.heard_at > LONGEST_WAIT_SECONDS:
             return None
         data = reporter.compound(flow.ssrc, flow.buffer, self._stats.jitter_seconds, request, now)
         if data is None:
             return None
         self._stats.key_frame_requests += request
-        is_senders = reporter.source_ssrc == flow.ssrc and follower.is_senders_host(reporter.source)
-        return data, reporter.source if is_senders else follower.source
+        is_senders = reporter.source_ssrc == flow.ssrc and selector.is_senders_host(reporter.source)
+        return data, reporter.source if is_senders else selector.source
 
     def _push_unusual(self, data: bytes, now: float, source: Address | None, lane: Lane) -> None:
         if lane is Lane.FEC:
@@ -106,7 +104,7 @@ class Receiver:
             self._stats.packets_ignored["other_source"] += 1
             self._refused = source
         else:
-            self._follower.push_other(data, now, source)
+            self._selector.push_other(data, now, source)
 
     def _push_parity(self, data: bytes, now: float, source: Address | None) -> None:
         parity, flow = parse_parity(data), self._rtp_flow_of(source)
@@ -120,9 +118,9 @@ class Receiver:
     def _push_rtcp(self, data: bytes, now: float, source: Address | None) -> None:
         self._stats.packets_ignored["rtcp"] += 1
         flow = self._rtp_flow_of(source)
-        if self._follower.flow is None or flow and int.from_bytes(data[4:8]) == flow.ssrc:
+        if self._selector.flow is None or flow and int.from_bytes(data[4:8]) == flow.ssrc:
             self._reporter.hear(data, now, source)
 
     def _rtp_flow_of(self, source: Address | None) -> RtpFlow | None:
-        flow = self._follower.flow
-        return flow if isinstance(flow, RtpFlow) and self._follower.is_senders_host(source) else None
+        flow = self._selector.flow
+        return flow if isinstance(flow, RtpFlow) and self._selector.is_senders_host(source) else None

@@ -15,7 +15,7 @@ class Lane(Enum):
 
 
 @dataclass(frozen=True)
-class Description:
+class MediaDescription:
     """The video stream of a session description."""
 
     encoding: str | None  # "h264", "h265", "mpeg2" or "ts"; None if it names none
@@ -33,7 +33,7 @@ class ReceiverSettings:
     reorder_ms: float | None = None  # the wait at a gap; None adapts it to the network
     program: int | None = None
     source: str | None = None  # HOST or HOST:PORT of the only sender to accept
-    description: Description | None = None
+    description: MediaDescription | None = None
     live: bool = False  # offer provisional units, and give up on a packet only when polled
     audio: bool = False
     fec: bool = False  # expect SMPTE 2022-1 packets, and wait for them even before the first has come

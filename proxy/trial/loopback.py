@@ -10,7 +10,7 @@ from proxy.api import FrameStream, open_stream
 from proxy.frame import Frame
 from proxy.inputs.datagram import Datagram
 from proxy.loss.address import Target, parse_endpoint
-from proxy.transport.patience import SHORTEST_SECONDS
+from proxy.transport.reorder_wait import SHORTEST_SECONDS
 
 _NO_HURRY_MS = 10_000  # the proxy never steps down to a cheaper repair, so a busy machine shows in the latency alone
 _BURST = 48  # datagrams; the smallest default socket buffer holds about 90

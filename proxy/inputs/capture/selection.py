@@ -12,9 +12,9 @@ from metrics.network import NetworkStats
 from proxy.errors import MendcastError
 from proxy.inputs.datagram import Datagram
 from proxy.transport.flow import Context
-from proxy.transport.lobby import Lobby
+from proxy.transport.probation import Probation
 from proxy.transport.rtp.fec import PORT_OFFSETS, parse_parity
-from proxy.transport.settings import Address, Description, Lane, ReceiverSettings
+from proxy.transport.settings import Address, Lane, MediaDescription, ReceiverSettings
 from proxy.transport.source import AddressFilter, format_address
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,11 @@ class Selection:
     """The flow to `wanted` or the described port, else the heaviest that carries video, with its FEC flows."""
 
     def __init__(
-        self, datagrams: Iterator[Datagram], wanted: str | None, source: str | None, description: Description | None
+        self,
+        datagrams: Iterator[Datagram],
+        wanted: str | None,
+        source: str | None,
+        description: MediaDescription | None,
     ) -> None:
         self._rest = datagrams
         self._wanted = AddressFilter(wanted, "--flow") if wanted else None
@@ -39,7 +43,7 @@ class Selection:
         self._description = description
         self._kept: deque[Datagram] = deque()
         self._bytes: Counter[Address] = Counter()  # of the datagrams kept
-        self._probes: dict[Address, tuple[Lobby, int]] = {}
+        self._probes: dict[Address, tuple[Probation, int]] = {}
         self._video: dict[Address, str] = {}
         self._survey()
         self.destination = self._choose()
@@ -86,14 +90,14 @@ class Selection:
             return False
         if self._source and not self._source.matches(datagram.source) or parse_parity(datagram.data):
             return False
-        lobby, count = self._probes.pop(destination, (None, 0))
-        if lobby is None or count >= _MAX_PROBED_DATAGRAMS:
-            lobby, count = Lobby(Context(ReceiverSettings(description=self._description), NetworkStats())), 0
-        lobby.admit(datagram.data, datagram.time, datagram.source)
-        if lobby.candidates:
-            self._video[destination] = str(lobby.candidates[0].encoding)
+        probation, count = self._probes.pop(destination, (None, 0))
+        if probation is None or count >= _MAX_PROBED_DATAGRAMS:
+            probation, count = Probation(Context(ReceiverSettings(description=self._description), NetworkStats())), 0
+        probation.admit(datagram.data, datagram.time, datagram.source)
+        if probation.candidates:
+            self._video[destination] = str(probation.candidates[0].encoding)
             return True
-        self._probes[destination] = lobby, count + 1
+        self._probes[destination] = probation, count + 1
         if len(self._probes) > _MAX_PROBES:
             del self._probes[next(iter(self._probes))]
         return False

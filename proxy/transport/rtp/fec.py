@@ -11,8 +11,8 @@ The padding, extension, CSRC count and marker bits are recovered from those of i
 from dataclasses import dataclass
 from struct import Struct
 
+from proxy.transport.rtp.jitter_buffer import JitterBuffer
 from proxy.transport.rtp.packet import HEADER, NEAR_PACKETS, VERSION_2, Packet, parse
-from proxy.transport.rtp.reorder import ReorderBuffer
 
 PORT_OFFSETS = (2, 4)  # of the columns and the rows, from the media port
 _FEC_HEADER = Struct("!HHIIBBBB")
@@ -49,10 +49,10 @@ def parse_parity(data: bytes) -> Parity | None:
     return Parity(base, offset, count, bool(shape), data[0] & 0x3F, kind, timestamp, length, data[_PAYLOAD_AT:])
 
 
-class Corrector:
-    """Rebuilds packets into a reorder buffer."""
+class FecDecoder:
+    """Rebuilds packets into a jitter buffer."""
 
-    def __init__(self, buffer: ReorderBuffer, ssrc: int) -> None:
+    def __init__(self, buffer: JitterBuffer, ssrc: int) -> None:
         self._buffer = buffer
         self._ssrc = ssrc
         self._parities: dict[range, Parity] = {}  # by the indices that each protects, oldest first
@@ -96,12 +96,9 @@ class Corrector:
     def _rebuild_one(self, now: float, ended: bool) -> Packet | None:
         buffer = self._buffer
         for indices, parity in list(self._parities.items()):
-            if indices[-1] >= buffer.expected:
-                missing = [index for index in indices if not self._find(index)]
-                if len(missing) > 1 or missing and missing[0] > buffer.highest + ended * NEAR_PACKETS:
-                    continue
-            else:
-                missing = []
+            missing = [index for index in indices if not self._find(index)] if indices[-1] >= buffer.expected else []
+            if len(missing) > 1 or missing and missing[0] > buffer.highest + ended * NEAR_PACKETS:
+                continue
             del self._parities[indices]
             if missing and missing[0] >= max(buffer.expected, buffer.first - MAX_MATRIX_PACKETS):
                 present = [packet for index in indices if (packet := self._find(index))]

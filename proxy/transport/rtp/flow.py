@@ -9,14 +9,14 @@ from collections.abc import Callable
 from proxy.transport.clock import signed_difference
 from proxy.transport.detect import payload_format
 from proxy.transport.flow import Context, Flow, earliest
-from proxy.transport.rtp.fec import Corrector, Parity
+from proxy.transport.rtp.fec import FecDecoder, Parity
 from proxy.transport.rtp.foreign import ForeignPackets
+from proxy.transport.rtp.jitter_buffer import BufferState, JitterBuffer
 from proxy.transport.rtp.mpeg import Mpeg2Depacketiser, TsDepacketiser
 from proxy.transport.rtp.nal import H264Depacketiser, H265Depacketiser
 from proxy.transport.rtp.packet import NEAR_PACKETS, Packet, are_near, parse
 from proxy.transport.rtp.payload import Depacketiser
-from proxy.transport.rtp.reorder import ReorderBuffer
-from proxy.transport.rtp.tail import TailWatch
+from proxy.transport.rtp.tail_loss import TailLossTimer
 from proxy.units import CLOCK_HZ
 
 LIVE_FEC_WAIT_SECONDS = 2.0  # at most: a slow stream takes long to fill its matrix
@@ -41,9 +41,9 @@ class RtpFlow(Flow):
         self._context = context
         self._stats = context.stats
         self._last = sample  # the latest packet that was believed
-        self._suspect: Packet | None = None
+        self._suspect: Packet | None = None  # far from it, and yet to be confirmed: bad_seq in RFC 3550, A.1
         self._before_suspect = sample
-        self._corrector: Corrector | None
+        self._fec: FecDecoder | None
         self._foreign: ForeignPackets
         self._payload = _DEPACKETISERS[encoding](context)
         self._renumber(sample.arrival)
@@ -78,8 +78,8 @@ class RtpFlow(Flow):
         return packet.ssrc == self.ssrc and near and self._keeps_pace(packet)
 
     def protect(self, parity: Parity, now: float) -> None:
-        self._corrector = self._corrector or Corrector(self.buffer, self.ssrc)
-        self._corrector.add(parity)
+        self._fec = self._fec or FecDecoder(self.buffer, self.ssrc)
+        self._fec.add(parity)
         self._correct(now)
 
     def poll(self, now: float) -> None:
@@ -100,8 +100,8 @@ class RtpFlow(Flow):
         self._renumber(self._last.arrival)  # frees the history now: only the cycle collector frees a flow
 
     def _deliver(self, packet: Packet) -> None:
-        if self._corrector:
-            self._corrector.remember(packet)
+        if self._fec:
+            self._fec.remember(packet)
         if self._tail:
             self._tail.observe(packet)
         if packet.payload and packet.payload_type == self._payload_type:
@@ -122,8 +122,8 @@ class RtpFlow(Flow):
         index = buffer.index_of(packet.sequence)
         if index < buffer.expected:
             return not buffer.explain_old(packet) and self._jump(packet)
-        earliest_index = buffer.expected if buffer.expected >= 0 else buffer.highest - _ALWAYS_PLAUSIBLE_PACKETS
-        if buffer.highest >= 0 and not earliest_index <= index <= buffer.highest + NEAR_PACKETS:
+        lowest = buffer.expected if buffer.state is BufferState.RUNNING else buffer.highest - _ALWAYS_PLAUSIBLE_PACKETS
+        if buffer.state is not BufferState.EMPTY and not lowest <= index <= buffer.highest + NEAR_PACKETS:
             return self._jump(packet)
         changes_gaps = index != buffer.highest + 1
         buffer.insert(packet)
@@ -136,11 +136,12 @@ class RtpFlow(Flow):
 
     def _review_suspect(self, suspect: Packet, now: float) -> None:
         """The stream may have caught up with a packet that was only very early."""
+        buffer, index = self.buffer, self.buffer.index_of(suspect.sequence)
         if now - suspect.arrival > _CLOCK_SLACK_SECONDS:
             self._drop_suspect()
-        elif 0 <= self.buffer.expected <= self.buffer.index_of(suspect.sequence) <= self.buffer.highest:
+        elif buffer.state is BufferState.RUNNING and buffer.expected <= index <= buffer.highest:
             self._suspect, suspect.arrival = None, now
-            self.buffer.insert(suspect)
+            buffer.insert(suspect)
 
     def _jump(self, packet: Packet) -> bool:
         suspect = self._suspect
@@ -193,25 +194,25 @@ class RtpFlow(Flow):
 
     def _renumber(self, now: float) -> None:
         self._numbered_since = now
-        self.buffer = ReorderBuffer(self._context, self._deliver, self._gap)
-        self._corrector = Corrector(self.buffer, self.ssrc) if self._context.settings.fec else None
+        self.buffer = JitterBuffer(self._context, self._deliver, self._gap)
+        self._fec = FecDecoder(self.buffer, self.ssrc) if self._context.settings.fec else None
         self._foreign = ForeignPackets(self.buffer)
         settings = self._context.settings
-        self._tail = TailWatch() if settings.live and settings.reorder_ms is None else None
+        self._tail = TailLossTimer() if settings.live and settings.reorder_ms is None else None
 
     def _correct(self, now: float, ended: bool = False) -> None:
-        if self._corrector and (self.buffer.held or ended):
-            self._corrector.correct(now, ended)
+        if self._fec and (self.buffer.held or ended):
+            self._fec.correct(now, ended)
 
     def _gap_deadline(self) -> float:
         since = self.buffer.waiting_since
         wait = self._context.wait.seconds(since)
-        if self._corrector and self._corrector.may_yet_help():
+        if self._fec and self._fec.may_yet_help():
             wait = max(wait, LIVE_FEC_WAIT_SECONDS if self._context.settings.live else _STORED_FEC_WAIT_SECONDS)
         return since + wait
 
     def _tail_deadline(self) -> float | None:
-        if self._tail is None or self._corrector:
+        if self._tail is None or self._fec:
             return None
         return self._tail.deadline(self._context.wait.seconds(self._last.arrival))
 

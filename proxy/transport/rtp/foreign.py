@@ -5,14 +5,14 @@ never takes a place that the video has not already passed.
 """
 
 from proxy.transport.clock import signed_difference
+from proxy.transport.rtp.jitter_buffer import BufferState, JitterBuffer
 from proxy.transport.rtp.packet import NEAR_PACKETS, Packet
-from proxy.transport.rtp.reorder import ReorderBuffer
 
 _LIFE_SECONDS = 1.0
 
 
 class ForeignPackets:
-    def __init__(self, buffer: ReorderBuffer) -> None:
+    def __init__(self, buffer: JitterBuffer) -> None:
         self._buffer = buffer
         self._packets: dict[int, Packet] = {}  # by sequence number, oldest first
         self._share_numbering = True
@@ -28,7 +28,7 @@ class ForeignPackets:
 
     def fill_gap(self) -> None:
         buffer = self._buffer
-        while self._share_numbering and buffer.held and buffer.expected >= 0:
+        while self._share_numbering and buffer.held and buffer.state is BufferState.RUNNING:
             packet = self._packets.pop(buffer.expected & 0xFFFF, None)
             if packet is None or buffer.waiting_since - packet.arrival > _LIFE_SECONDS:
                 return

@@ -4,7 +4,7 @@ from proxy.transport.clock import Unwrapper
 from proxy.transport.flow import Context
 from proxy.transport.rtp.packet import Packet
 from proxy.transport.rtp.payload import Depacketiser
-from proxy.transport.splitter import Splitter
+from proxy.transport.splitter import StartCodeSplitter
 from proxy.transport.ts.demuxer import Demuxer
 
 _HAS_MPEG2_HEADER = 0x04  # T, in byte 0 of the video-specific header (3.4)
@@ -16,9 +16,9 @@ class Mpeg2Depacketiser(Depacketiser):
     """Start codes mark the units. Senders get the bits that say where slices begin and end wrong."""
 
     def __init__(self, context: Context) -> None:
-        context.sink.start("mpeg2")
+        context.events.start("mpeg2")
         self._stats = context.stats
-        self._splitter = Splitter(context, "mpeg2")
+        self._splitter = StartCodeSplitter(context, "mpeg2")
         self._unwrap = Unwrapper(32)
 
     @property
@@ -61,7 +61,7 @@ def _header_bytes(payload: bytes) -> int:
 class TsDepacketiser(Depacketiser):
     def __init__(self, context: Context) -> None:
         self._stats = context.stats
-        self._demuxer = Demuxer(context, counts_loss=False)
+        self._demuxer = Demuxer(context, in_rtp=True)
 
     @property
     def deadline(self) -> float | None:

@@ -6,10 +6,10 @@ start codes before or inside a unit, empty units in an aggregate, and zero bytes
 """
 
 from proxy.transport.clock import Unwrapper
+from proxy.transport.events import MAX_UNIT_BYTES
 from proxy.transport.flow import Context
 from proxy.transport.rtp.packet import Packet
 from proxy.transport.rtp.payload import Depacketiser
-from proxy.transport.sink import MAX_UNIT_BYTES
 from proxy.transport.splitter import START_CODES
 
 _FORBIDDEN = 0x80
@@ -27,7 +27,7 @@ class NalDepacketiser(Depacketiser):
     interleaved_types: tuple[int, ...] = ()
 
     def __init__(self, context: Context) -> None:
-        self._sink = context.sink
+        self._events = context.events
         self._stats = context.stats
         self._live = context.settings.live
         self._unwrap = Unwrapper(32)
@@ -35,15 +35,15 @@ class NalDepacketiser(Depacketiser):
         self._timestamp = 0
         self._arrival = 0.0
         self._fragments = bytearray()
-        self._marked = False  # the last of them was
-        self._headless = False  # fragments now would be of a unit whose start was lost
-        self._announced: int | None = None  # the timestamp of the last unit emitted
+        self._marked = False  # the last of them had the marker bit
+        self._after_loss = False  # fragments now would be of a unit whose start was lost
+        self._emitted_timestamp: int | None = None  # of the last unit
         self._interleaved = False
-        self._sink.start(self.codec)
+        self._events.start(self.codec)
         description = context.settings.description
         if description and description.encoding == self.codec:
             for parameter_set in description.parameter_sets:
-                self._sink.unit(parameter_set, None, 0.0)
+                self._events.unit(parameter_set, None, 0.0)
 
     @property
     def trouble(self) -> str | None:
@@ -72,20 +72,19 @@ class NalDepacketiser(Depacketiser):
 
     def gap(self, packets: int) -> None:
         self._close(cut=True)
-        self._sink.gap(packets)
-        self._headless = True
+        self._events.gap(packets)
+        self._after_loss = True
 
     def give_up_picture(self) -> None:
         self.gap(1)
-        self._sink.remnant(self._timestamp, self._arrival, marked=True)
+        self._events.empty_unit(self._timestamp, self._arrival, marked=True)
 
     def flush(self) -> None:
         self._close(cut=not self._marked)
 
     def _begin(self, packet: Packet) -> None:
-        if self._fragments:  # its end bit never came, yet nothing is missing
-            self._close()
-        self._headless = False
+        self._close()  # a unit whose end bit never came, though nothing is missing
+        self._after_loss = False
         self._take_time(packet)
 
     def _take_time(self, packet: Packet) -> None:
@@ -115,14 +114,14 @@ class NalDepacketiser(Depacketiser):
 
     def _orphan(self, packet: Packet) -> None:
         """A fragment without its start is of no use, but it shows that its picture was sent, and where that ends."""
-        if self._announced is None:  # joined in the middle of a unit
+        if self._emitted_timestamp is None:  # joined in the middle of a unit
             return
-        if not self._headless:
+        if not self._after_loss:
             self._malformed()
         self._take_time(packet)
-        if packet.marker or self._timestamp != self._announced:
-            self._announced = self._timestamp
-            self._sink.remnant(self._timestamp, self._arrival, packet.marker)
+        if packet.marker or self._timestamp != self._emitted_timestamp:
+            self._emitted_timestamp = self._timestamp
+            self._events.empty_unit(self._timestamp, self._arrival, packet.marker)
 
     def _aggregate(self, payload: bytes, marked: bool) -> None:
         units, at = [], self.header_bytes
@@ -144,7 +143,7 @@ class NalDepacketiser(Depacketiser):
 
     def _offer(self) -> None:
         if self._live and not START_CODES.search(self._fragments):
-            self._sink.offer(bytes(self._fragments).rstrip(b"\0"), self._timestamp, self._arrival)
+            self._events.offer(bytes(self._fragments).rstrip(b"\0"), self._timestamp, self._arrival)
 
     def _close(self, cut: bool = False, marked: bool = False) -> None:
         if self._fragments:
@@ -152,13 +151,13 @@ class NalDepacketiser(Depacketiser):
             self._fragments.clear()
 
     def _emit(self, data: bytes, cut: bool = False, marked: bool = False) -> None:
-        self._announced, self._interleaved = self._timestamp, False
+        self._emitted_timestamp, self._interleaved = self._timestamp, False
         *earlier, last = START_CODES.split(data)
         for unit in earlier:
             if unit := unit.rstrip(b"\0"):
-                self._sink.unit(unit, self._timestamp, self._arrival)
+                self._events.unit(unit, self._timestamp, self._arrival)
         if last := last.rstrip(b"\0"):
-            self._sink.unit(last, self._timestamp, self._arrival, cut, marked)
+            self._events.unit(last, self._timestamp, self._arrival, cut, marked)
 
 
 class H264Depacketiser(NalDepacketiser):

@@ -4,7 +4,7 @@ from math import inf
 from secrets import randbits, token_hex
 from struct import pack
 
-from proxy.transport.rtp.reorder import ReorderBuffer
+from proxy.transport.rtp.jitter_buffer import BufferState, JitterBuffer
 from proxy.transport.settings import Address
 from proxy.units import CLOCK_HZ
 
@@ -21,14 +21,14 @@ def _packet(count: int, kind: int, body: bytes) -> bytes:
     return pack("!BBH", 0x80 | count, kind, len(body) // 4) + body
 
 
-class Reporter:
+class RtcpReporter:
     def __init__(self) -> None:
         self.source: Address | None = None  # of the sender's own RTCP
         self.source_ssrc: int | None = None
         self._ssrc = randbits(32)
         self._name = token_hex(8).encode()  # RFC 7022: tells nothing about this host
         self._reported_at = self._requested_at = -inf
-        self._buffer: ReorderBuffer | None = None
+        self._buffer: JitterBuffer | None = None
         self._highest = self._lost = 0  # at the last report
         self._sender_report: tuple[int, float] | None = None  # the middle of its NTP time, and its arrival
 
@@ -44,10 +44,10 @@ class Reporter:
         return now >= self._requested_at + KEY_FRAME_REQUEST_SECONDS
 
     def compound(
-        self, ssrc: int, buffer: ReorderBuffer, jitter_seconds: float, request: bool, now: float
+        self, ssrc: int, buffer: JitterBuffer, jitter_seconds: float, request: bool, now: float
     ) -> bytes | None:
         """A compound packet, if a report is due or there is a `request` for a key frame to make."""
-        if buffer.highest < 0 or not request and now < self._reported_at + REPORT_SECONDS:
+        if buffer.state is BufferState.EMPTY or not request and now < self._reported_at + REPORT_SECONDS:
             return None
         self._reported_at = now
         own = pack("!I", self._ssrc)
@@ -59,7 +59,7 @@ class Reporter:
             data += _packet(_PICTURE_LOSS, _PAYLOAD_FEEDBACK, own + pack("!I", ssrc))
         return data
 
-    def _report_block(self, ssrc: int, buffer: ReorderBuffer, jitter_seconds: float, now: float) -> bytes:
+    def _report_block(self, ssrc: int, buffer: JitterBuffer, jitter_seconds: float, now: float) -> bytes:
         if buffer is not self._buffer:
             self._buffer, self._highest, self._lost = buffer, buffer.first - 1, 0
         fraction = min(255, 256 * (buffer.lost - self._lost) // max(1, buffer.highest - self._highest))

@@ -7,11 +7,11 @@ from collections import deque
 from collections.abc import Iterator
 
 from proxy.transport.flow import Context, Flow
-from proxy.transport.ts.chooser import SCRAMBLED_TROUBLE, Chooser
 from proxy.transport.ts.framer import Framer, TsPacket
 from proxy.transport.ts.packet import HAS_PAYLOAD, NULL_PID, TRANSPORT_ERROR, UNIT_START, payload_of, pid_of
 from proxy.transport.ts.program import ProgramReader
-from proxy.transport.ts.tables import Program, Tables
+from proxy.transport.ts.selector import SCRAMBLED_TROUBLE, ProgramSelector
+from proxy.transport.ts.tables import Program, PsiTables
 from proxy.units import LossSignal
 
 # Tables repeat at least twice a second (ETSI TR 101 290, 5.2.1). The count serves files, which have no clock.
@@ -20,14 +20,14 @@ MAX_BACKLOG_PACKETS = 32768
 
 
 class Demuxer(Flow):
-    def __init__(self, context: Context, counts_loss: bool) -> None:
-        """`counts_loss` is false where a lower layer counts the lost datagrams."""
+    def __init__(self, context: Context, in_rtp: bool) -> None:
+        """With `in_rtp`, the sequence numbers count the lost datagrams, and not the continuity counters."""
         self.framer = Framer(context.stats)
         self.reader: ProgramReader | None = None
         self._context = context
-        self._counts_loss = counts_loss
-        self._tables = Tables(context.stats)
-        self._chooser = Chooser(self._tables, context.settings.program)
+        self._in_rtp = in_rtp
+        self._tables = PsiTables(context.stats)
+        self._selector = ProgramSelector(self._tables, context.settings.program)
         self._backlog: deque[tuple[TsPacket, float]] = deque(maxlen=MAX_BACKLOG_PACKETS)
         self._searching_since: float | None = None
         self._longest = self._latest = 0  # datagram sizes
@@ -39,7 +39,7 @@ class Demuxer(Flow):
     @property
     def trouble(self) -> str | None:
         if self.reader is None:
-            return self._chooser.trouble
+            return self._selector.trouble
         return SCRAMBLED_TROUBLE if self.reader.video.scrambled else None
 
     @property
@@ -51,9 +51,7 @@ class Demuxer(Flow):
         if packets is None:
             return False
         self._read(packets, now)
-        self._latest = len(data)
-        if self._latest > self._longest:
-            self._longest = self._latest
+        self._latest, self._longest = len(data), max(len(data), self._longest)
         return True
 
     def gap(self, datagrams: int) -> None:
@@ -71,7 +69,7 @@ class Demuxer(Flow):
     def flush(self) -> None:
         self._read(self.framer.flush(), self.reader.last_video if self.reader else 0.0)
         if self.reader is None:
-            self._choose(patient=False)
+            self._choose(awaiting_psi=False)
         if self.reader:
             self.reader.flush()
         self._backlog.clear()
@@ -90,7 +88,8 @@ class Demuxer(Flow):
         """Keep packets until a programme is chosen. True if one is."""
         if self._searching_since is None:
             self._searching_since = now
-        patient = now - self._searching_since < _TABLE_WAIT_SECONDS and len(self._backlog) < MAX_BACKLOG_PACKETS // 2
+        waited = now - self._searching_since
+        awaiting_psi = waited < _TABLE_WAIT_SECONDS and len(self._backlog) < MAX_BACKLOG_PACKETS // 2
         for header, body in packets:
             pid = pid_of(header)
             if pid == NULL_PID:
@@ -102,18 +101,18 @@ class Demuxer(Flow):
             if pid in self._tables.pids:
                 news = self._tables.push(pid, bool(header & UNIT_START), payload_of(header, body))
             else:
-                news = self._chooser.observe(pid, header, body)
-            if news and self._choose(patient):
+                news = self._selector.observe(pid, header, body)
+            if news and self._choose(awaiting_psi):
                 return True
-        return not patient and self._choose(patient)
+        return not awaiting_psi and self._choose(awaiting_psi)
 
-    def _choose(self, patient: bool) -> bool:
-        program = self._chooser.choose(patient)
+    def _choose(self, awaiting_psi: bool) -> bool:
+        program = self._selector.choose(awaiting_psi)
         if program is None or program.video is None:
             return False
         has_audio = self._context.settings.audio and bool(program.audio)
-        self._context.sink.start(program.video.codec, LossSignal.CONTINUITY_COUNTER, has_audio)
-        self.reader = ProgramReader(self._context, self._tables, program.video, self._counts_loss)
+        self._context.events.start(program.video.codec, LossSignal.CONTINUITY_COUNTER, has_audio)
+        self.reader = ProgramReader(self._context, self._tables, program.video, self._in_rtp)
         self.reader.use_audio(program.audio)
         for packet, arrival in self._backlog:
             if pid_of(packet[0]) not in self._tables.pids:
@@ -124,7 +123,7 @@ class Demuxer(Flow):
 
     def _follow_tables(self, reader: ProgramReader) -> None:
         """Stay with the video as long as some table lists it, or none says otherwise."""
-        number, programs = self._chooser.number, self._tables.programs
+        number, programs = self._selector.number, self._tables.programs
         current: Program | None = programs.get(number) if number is not None else None
         if current is None:
             current = next((program for program in programs.values() if program.video == reader.stream), None)
@@ -133,4 +132,4 @@ class Demuxer(Flow):
         elif current or any(program.video for program in programs.values()):
             reader.flush()
             self.reader = None
-            self._chooser.forget()
+            self._selector.forget()

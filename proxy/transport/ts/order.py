@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from proxy.transport.flow import Context
-from proxy.transport.patience import LONGEST_SECONDS
+from proxy.transport.reorder_wait import LONGEST_SECONDS
 from proxy.transport.ts.packet import COUNTER
 
 MAX_HELD_DATAGRAMS = 12
@@ -23,7 +23,7 @@ _SIGNS_KEPT_PER_GAP = 0.9
 
 
 @dataclass(eq=False, slots=True)
-class Span:
+class CounterSpan:
     """A datagram, or a gap."""
 
     data: bytes
@@ -37,14 +37,14 @@ class Span:
         return self.following - self.first & COUNTER
 
 
-class CounterOrder:
+class ContinuityOrder:
     def __init__(self, context: Context, deliver: Callable[[bytes, float], object], expected: Callable[[], int]):
-        self.held: list[Span] = []  # in order of arrival
+        self.held: list[CounterSpan] = []  # in order of arrival
         self._stats = context.stats
         self._wait = context.wait
         self._deliver = deliver
         self._expected = expected
-        self._gaps: deque[Span] = deque(maxlen=_REMEMBERED_GAPS)
+        self._gaps: deque[CounterSpan] = deque(maxlen=_REMEMBERED_GAPS)
         self._signs = 0.0
         self._resumes_at: int | None = None  # where the counter will go on if the last datagram let through was late
 
@@ -53,7 +53,7 @@ class CounterOrder:
         since = self.held[0].time
         return since + self._wait.seconds(since)
 
-    def hold(self, span: Span) -> None:
+    def hold(self, span: CounterSpan) -> None:
         held = self.held
         held.append(span)
         resumes_at, self._resumes_at = self._resumes_at, None
@@ -83,7 +83,7 @@ class CounterOrder:
             counter = span.following
         return not rest
 
-    def _fills_a_gap(self, span: Span, exactly: bool) -> Span | None:
+    def _fills_a_gap(self, span: CounterSpan, exactly: bool) -> CounterSpan | None:
         for gap in self._gaps:
             room = gap.packets - span.packets - (span.first - gap.first & COUNTER)
             if span.time - gap.time < LONGEST_SECONDS and room >= 0 and (span.packets == gap.packets or not exactly):
@@ -124,7 +124,7 @@ class CounterOrder:
             before = (place for place, span in enumerate(self.held[:3]) if span.following == oldest.first)
             place = next(before, 0) if disordered else 0
             self._resumes_at = self._expected() if self._fills_a_gap(oldest, exactly=True) else None
-            self._gaps.appendleft(Span(b"", oldest.time, self._expected(), self.held[place].first))
+            self._gaps.appendleft(CounterSpan(b"", oldest.time, self._expected(), self.held[place].first))
             self._signs *= _SIGNS_KEPT_PER_GAP
             self._take(place)
         self._release(overtake=disordered)

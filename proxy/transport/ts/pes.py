@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from proxy.transport.clock import Unwrapper
 from proxy.transport.flow import Context
-from proxy.transport.splitter import START_CODE, Splitter
+from proxy.transport.splitter import START_CODE, StartCodeSplitter
 from proxy.units import Audio
 
 _FIXED_BYTES = 9
@@ -40,7 +40,7 @@ class VideoPes:
     """The packet length is only ever a hint, as most senders leave it zero and some get it wrong."""
 
     def __init__(self, context: Context, codec: str, unwrap: Unwrapper) -> None:
-        self.splitter = Splitter(context, codec)
+        self.splitter = StartCodeSplitter(context, codec)
         self.pts: int | None = None  # the latest, as sent
         self.scrambled = False
         self._stats = context.stats
@@ -108,7 +108,7 @@ class VideoPes:
 
 class AudioPes:
     def __init__(self, context: Context, codec: str, unwrap: Unwrapper) -> None:
-        self._sink = context.sink
+        self._events = context.events
         self._codec = codec
         self._unwrap = unwrap
         self._data = b""
@@ -136,4 +136,4 @@ class AudioPes:
         payload = data[header.size :][: header.payload_bytes]
         if payload and len(payload) == (header.payload_bytes or len(payload)):
             timestamp = None if header.pts is None else self._unwrap(header.pts)
-            self._sink.events.append(Audio(self._codec, payload, timestamp))
+            self._events.pending.append(Audio(self._codec, payload, timestamp))

@@ -10,7 +10,7 @@ from proxy.transport.flow import Context, Flow, earliest
 from proxy.transport.rtp.packet import HEADER, VERSION_2
 from proxy.transport.ts.demuxer import Demuxer
 from proxy.transport.ts.framer import PACKET_BYTES, has_sync_bytes
-from proxy.transport.ts.order import CounterOrder, Span
+from proxy.transport.ts.order import ContinuityOrder, CounterSpan
 from proxy.transport.ts.packet import COUNTER, HAS_PAYLOAD, NULL_PID, TRANSPORT_ERROR, pid_of
 
 _RECENT_DATAGRAMS = 64
@@ -20,10 +20,10 @@ _RECENT_WITHOUT_VIDEO = 4  # audio and tables may rightly repeat, counters inclu
 class PlainTsFlow(Flow):
     def __init__(self, context: Context, now: float) -> None:
         self._began = now
-        self.demuxer = Demuxer(context, counts_loss=True)
+        self.demuxer = Demuxer(context, in_rtp=False)
         self._context = context
         self._stats = context.stats
-        self._order = CounterOrder(context, self._deliver, self._expected)
+        self._order = ContinuityOrder(context, self._deliver, self._expected)
         self._held = self._order.held
         self._recent: deque[bytes] = deque(maxlen=_RECENT_DATAGRAMS)
 
@@ -55,7 +55,7 @@ class PlainTsFlow(Flow):
         elif now == self._began:  # pieces of a file: they have no clock, and are in order
             self._deliver(data, now)
         else:
-            self._order.hold(Span(data, now, counters[0], counters[-1] + 1 & COUNTER))
+            self._order.hold(CounterSpan(data, now, counters[0], counters[-1] + 1 & COUNTER))
         return True
 
     def poll(self, now: float) -> None:

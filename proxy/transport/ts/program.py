@@ -25,27 +25,28 @@ from proxy.transport.ts.packet import (
     signals_discontinuity,
 )
 from proxy.transport.ts.pes import AudioPes, VideoPes, parse_header
-from proxy.transport.ts.tables import Stream, Tables
+from proxy.transport.ts.tables import ElementaryStream, PsiTables
 from proxy.units import CLOCK_HZ
 
 _CYCLE = 16
+_NO_HEADER = -1  # equals no packet's
 _FIRST_STREAM_PID = 0x20  # those below carry service information
 _SPLICE_SECONDS = 1.0  # B pictures step back less than this
 
 
 class ProgramReader:
-    def __init__(self, context: Context, tables: Tables, video: Stream, counts_loss: bool) -> None:
+    def __init__(self, context: Context, tables: PsiTables, video: ElementaryStream, in_rtp: bool) -> None:
         self.stream = video
         self.checks_counter = False  # not until it has moved: some muxers leave it at zero
-        self.next_header = -1  # of the video packet that would simply continue
+        self.next_header = _NO_HEADER  # of the video packet that would simply continue
         self.last_video = 0.0
         self._context = context
         self._stats = context.stats
         self._tables = tables
-        self._counts_loss = counts_loss
+        self._in_rtp = in_rtp
         self._unwrap = Unwrapper(33)
         self.video = VideoPes(context, video.codec, self._unwrap)
-        self._audio_stream: Stream | None = None
+        self._audio_stream: ElementaryStream | None = None
         self._audio: AudioPes | None = None
         self._successor = {plain_header(video.pid, n): plain_header(video.pid, n + 1) for n in range(_CYCLE)}
         self._last_payload = b""
@@ -55,7 +56,7 @@ class ProgramReader:
         self._skipped = 0  # packets known to be missing since the last video packet, of whatever PID
         self._video_bytes = self._other_packets = 0
 
-    def use_audio(self, stream: Stream | None) -> None:
+    def use_audio(self, stream: ElementaryStream | None) -> None:
         if self._context.settings.audio and stream != self._audio_stream:
             self._audio_stream = stream
             self._audio = AudioPes(self._context, stream.codec, self._unwrap) if stream else None
@@ -64,7 +65,7 @@ class ProgramReader:
         """Take packets; stop early, with True, after one that changes a table."""
         run: list[bytes] = []
         successor = self._successor
-        expected = -1 if self._skipped else self.next_header
+        expected = _NO_HEADER if self._skipped else self.next_header
         for header, body in packets:
             if header == expected:
                 run.append(body)
@@ -74,7 +75,7 @@ class ProgramReader:
                 self._continue(run, expected, now)
             if self._read_one(header, body, now):
                 return True
-            expected = -1 if self._skipped else self.next_header
+            expected = _NO_HEADER if self._skipped else self.next_header
         if run:
             self._continue(run, expected, now)
         return False
@@ -112,11 +113,11 @@ class ProgramReader:
             self._read_empty(header, body)
             return
         payload = payload_of(header, body)
-        missing = 0 if self.next_header < 0 else (header - self.next_header) & COUNTER
+        missing = 0 if self.next_header == _NO_HEADER else (header - self.next_header) & COUNTER
         if missing == _CYCLE - 1 and payload == self._last_payload and (self.checks_counter or header & UNIT_START):
             self._stats.packets_duplicate += 1
             return
-        self.checks_counter |= self.next_header >= 0 and missing != _CYCLE - 1
+        self.checks_counter |= self.next_header != _NO_HEADER and missing != _CYCLE - 1
         if self.checks_counter and not signals_discontinuity(header, body):
             if missing := missing or self._unseen_loss():
                 self._lose_video(missing, is_splice=bool(header & UNIT_START) and self._is_splice(payload))
@@ -136,8 +137,8 @@ class ProgramReader:
             self.video.stuffed()
 
     def _read_empty(self, header: int, body: bytes) -> None:
-        if signals_discontinuity(header, body) or self.next_header < 0:
-            self.next_header = -1
+        if signals_discontinuity(header, body) or self.next_header == _NO_HEADER:
+            self.next_header = _NO_HEADER
         elif (header - self.next_header) & COUNTER == _CYCLE - 1:
             self._empty_packets_count = False
         elif (header - self.next_header) & COUNTER == 0 and self._empty_packets_count:
@@ -168,7 +169,7 @@ class ProgramReader:
 
     def _count(self, missing: int) -> None:
         self._stats.ts_errors["continuity"] += 1
-        if self._counts_loss:
+        if not self._in_rtp:
             self._context.losses.missing(missing)
             self._stats.burst_packets.observe(missing)
 
@@ -184,7 +185,7 @@ class ProgramReader:
             # Tables are not counted: their counters restart with the sender, or whenever a remuxer rewrites them.
             if pid >= _FIRST_STREAM_PID and pid not in self._tables.pids:
                 self._count(missing)
-            if video_gaps == self._video_gaps and self._counts_loss:
+            if video_gaps == self._video_gaps and not self._in_rtp:
                 self.video.splitter.doubt()
         if pid in self._tables.pids:
             return self._tables.push(pid, bool(header & UNIT_START), payload_of(header, body))

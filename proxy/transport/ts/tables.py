@@ -1,4 +1,4 @@
-"""The programme association and programme map tables (H.222.0, 2.4.4).
+"""PSI: the programme association table (PAT) and the programme map tables (PMT) (H.222.0, 2.4.4).
 
 A table is read again whenever its bytes change: senders that restart keep the version number.
 """
@@ -33,21 +33,21 @@ _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 @dataclass(frozen=True)
-class Stream:
+class ElementaryStream:
     pid: int
     codec: str
 
 
 @dataclass(frozen=True)
 class Program:
-    video: Stream | None = None
-    audio: Stream | None = None
+    video: ElementaryStream | None = None
+    audio: ElementaryStream | None = None
     unsupported: str | None = None  # the name of a video codec
 
 
-class Tables:
+class PsiTables:
     def __init__(self, stats: NetworkStats) -> None:
-        self.map_pids: dict[int, int] = {}  # by programme number, in the order listed
+        self.pmt_pids: dict[int, int] = {}  # by programme number, in the order listed
         self.programs: dict[int, Program] = {}
         self.pids = {PAT_PID}
         self._stats = stats
@@ -94,18 +94,18 @@ class Tables:
         entries.pop(0, None)  # the network information table
         self._pat_sections[section_number] = entries
         parts = [self._pat_sections.get(number, {}) for number in range(last_section_number + 1)]
-        map_pids = dict([entry for part in parts for entry in part.items()][:MAX_PROGRAMS])
-        if map_pids == self.map_pids:
+        pmt_pids = dict([entry for part in parts for entry in part.items()][:MAX_PROGRAMS])
+        if pmt_pids == self.pmt_pids:
             return False
-        self.map_pids, self.pids = map_pids, {PAT_PID, *map_pids.values()}
-        self.programs = {number: program for number, program in self.programs.items() if number in map_pids}
+        self.pmt_pids, self.pids = pmt_pids, {PAT_PID, *pmt_pids.values()}
+        self.programs = {number: program for number, program in self.programs.items() if number in pmt_pids}
         self._partial.clear()
         self._last.clear()
         return True
 
     def _read_pmt(self, pid: int, section: bytes) -> bool:
         number = int.from_bytes(section[3:5])
-        if self.map_pids.get(number) != pid:
+        if self.pmt_pids.get(number) != pid:
             return False
         before, self.programs[number] = self.programs.get(number), _parse_program(section)
         return before != self.programs[number]
@@ -118,9 +118,9 @@ def _parse_program(section: bytes) -> Program:
         stream_type, pid, end = section[at], _pid(section, at + 1), at + 5 + _length(section, at + 3)
         audio_codec = _private_audio(section[at + 5 : end]) if stream_type == _PRIVATE_TYPE else None
         if stream_type in _VIDEO_TYPES:
-            video = video or Stream(pid, _VIDEO_TYPES[stream_type])
+            video = video or ElementaryStream(pid, _VIDEO_TYPES[stream_type])
         elif audio_codec := audio_codec or _AUDIO_TYPES.get(stream_type):
-            audio = audio or Stream(pid, audio_codec)
+            audio = audio or ElementaryStream(pid, audio_codec)
         unsupported = unsupported or _UNSUPPORTED_TYPES.get(stream_type)
         at = end
     return Program(video, audio, unsupported)

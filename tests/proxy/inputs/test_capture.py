@@ -10,7 +10,7 @@ from proxy.errors import MendcastError
 from proxy.inputs.capture import read_capture, write_capture
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.files import open_file
-from proxy.transport.settings import Description, Lane
+from proxy.transport.settings import Lane, MediaDescription
 from tests.support.packets import chunks, made_up_pictures, merged, paced, rtp, rtp_stream, ts_stream
 
 PAYLOADS = [bytes([index]) * size for index, size in enumerate([1, 100, 1400])]
@@ -163,7 +163,7 @@ AUDIO = sent_to(5006, paced([rtp(b"\xd5" * 1400, index, payload_type=8) for inde
         ({}, LARGE),
         ({"flow": "6000"}, SMALL),
         ({"flow": "192.0.2.2:6000"}, SMALL),
-        ({"description": Description("ts", port=6000)}, SMALL),
+        ({"description": MediaDescription("ts", port=6000)}, SMALL),
     ],
 )
 def test_the_heaviest_video_flow_is_chosen_unless_another_is_named(path, choice, expected):

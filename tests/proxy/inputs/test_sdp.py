@@ -4,7 +4,7 @@ import pytest
 
 from proxy.errors import MendcastError
 from proxy.inputs.sdp import parse_sdp, read_sdp
-from proxy.transport.settings import Description
+from proxy.transport.settings import MediaDescription
 
 TEXT = """v=0
 o=- 1 1 IN IP4 x.y.z.w
@@ -23,7 +23,7 @@ a=fmtp:96 packetization-mode=1;sprop-parameter-sets=Z0IAHqs=,aM48gA==
 a=control:track1
 m=application/vendor 0 RTP/AVP smart/1/90000
 """
-EXPECTED = Description(
+EXPECTED = MediaDescription(
     "h264", 96, (b"\x67\x42\0\x1e\xab", b"\x68\xce\x3c\x80"), "232.1.2.3", 5004, ("192.0.2.1",), "track1", "*"
 )
 SPELLINGS = {

@@ -7,9 +7,9 @@ import pytest
 from metrics.network import NetworkStats
 from proxy.errors import UsageError
 from proxy.inputs.datagram import Datagram
-from proxy.transport import lobby
+from proxy.transport import probation
 from proxy.transport.receiver import Receiver, ReceiverSettings
-from proxy.transport.settings import Description
+from proxy.transport.settings import MediaDescription
 from proxy.units import LossSignal, Start, Unit
 from tests.support.packets import (
     SSRC,
@@ -178,7 +178,7 @@ def test_input_that_is_not_usable_video_is_named(payloads, words):
 
 
 def test_a_flood_of_senders_neither_grows_nor_hides_the_stream(monkeypatch):
-    monkeypatch.setattr(lobby, "MAX_HELD_DATAGRAMS", 500)
+    monkeypatch.setattr(probation, "MAX_HELD_DATAGRAMS", 500)
     flood = [Datagram(i / 2000, rtp(b"\x41\x9a", 0, ssrc=i), (STRANGER[0], i)) for i in range(4000)]
     receiver = Receiver(ReceiverSettings(), stats := NetworkStats())
     for datagram in merged(flood, stream("rtp", PICTURES, start=0.3)):
@@ -192,7 +192,7 @@ def test_a_new_session_starts_at_once_with_its_own_parameter_sets():
     for datagram in stream("rtp", PICTURES):
         receiver.push(datagram.data, datagram.time)
     receiver.poll(1.5)
-    receiver.describe(Description("h264", 96, (b"\x67\x42",)))
+    receiver.describe(MediaDescription("h264", 96, (b"\x67\x42",)))
     for datagram in stream("rtp", OTHERS[1:2], ssrc=2):
         receiver.push(datagram.data, 1.5)
     start, *units = receiver.poll(1.51)

@@ -4,9 +4,9 @@ import pytest
 
 from metrics.network import NetworkStats
 from proxy.inputs.datagram import Datagram
-from proxy.transport.patience import GAPS_TO_TRUST
 from proxy.transport.receiver import Receiver, ReceiverSettings
-from proxy.transport.rtp import reorder
+from proxy.transport.reorder_wait import GAPS_TO_TRUST
+from proxy.transport.rtp import jitter_buffer
 from proxy.units import Start
 from tests.support.packets import (
     PERIOD,
@@ -170,7 +170,7 @@ def test_audio_with_the_same_ssrc_and_its_own_numbering_takes_no_video_away():
 
 
 def test_the_buffer_is_bounded_however_long_the_wait(monkeypatch):
-    monkeypatch.setattr(reorder, "MAX_HELD_PACKETS", 20)
+    monkeypatch.setattr(jitter_buffer, "MAX_HELD_PACKETS", 20)
     receiver = Receiver(ReceiverSettings(reorder_ms=10**6), NetworkStats())
     for datagram in without(SENT, 100):
         receiver.push(datagram.data, datagram.time)

@@ -3,7 +3,7 @@
 import pytest
 
 from proxy.transport.rtp import nal
-from proxy.transport.settings import Description
+from proxy.transport.settings import MediaDescription
 from proxy.units import Start, Unit
 from tests.support.packets import (
     Received,
@@ -59,7 +59,7 @@ def test_aggregates(codec):
 
 
 @pytest.mark.parametrize("padding", [b"\0", b"\0\0", b"\0\0\0\0\0"])
-def test_aggregate_ending_in_empty_units_or_padding(codec, padding):
+def test_aggregate_ending_in_emptys_or_padding(codec, padding):
     pictures = made_up_pictures(codec=codec, size=300)
     assert_whole(rtp_stream(pictures, payloads=lambda units: [aggregate(units, codec) + padding]), pictures)
 
@@ -146,9 +146,9 @@ def test_a_gap_cuts_its_unit_and_the_rest_only_marks_the_end(codec):
     sent = rtp_stream(pictures, 400, codec)
     start = next(index for index, datagram in enumerate(sent) if datagram.time > 0.1)
     received = Received(without(sent, start + 2))
-    cut, remnant, following = received.units[[unit.cut for unit in received.units].index(True) :][:3]
+    cut, empty, following = received.units[[unit.cut for unit in received.units].index(True) :][:3]
     assert cut.data == units_of(pictures[3:4])[0][: 2 * 397 + FLAGS_AT[codec] - 12]
-    assert (remnant.data, remnant.marked, remnant.gap.least, remnant.timestamp) == (b"", True, 1, pictures[3][0])
+    assert (empty.data, empty.marked, empty.gap.least, empty.timestamp) == (b"", True, 1, pictures[3][0])
     assert (following.data, following.gap.least) == (units_of(pictures[4:5])[0], 1)
 
 
@@ -171,12 +171,12 @@ def test_parameter_sets_only_in_the_description(codec):
     pictures = made_up_pictures(3, codec, slices=1)
     *parameter_sets, first_slice = units_of(pictures[:1])
     sent = rtp_stream([(0, b"\0\0\1" + first_slice), *pictures[1:]], 2000, codec)
-    assert_whole(sent, pictures, description=Description(codec, 96, tuple(parameter_sets)))
+    assert_whole(sent, pictures, description=MediaDescription(codec, 96, tuple(parameter_sets)))
 
 
 def test_the_content_overrules_a_wrong_description(codec):
     pictures = made_up_pictures(codec=codec)
-    wrong = Description("h265" if codec == "h264" else "h264", 96, (b"\x67\x42",))
+    wrong = MediaDescription("h265" if codec == "h264" else "h264", 96, (b"\x67\x42",))
     assert assert_whole(rtp_stream(pictures, 400, codec), pictures, description=wrong).events[0] == Start(codec)
 
 

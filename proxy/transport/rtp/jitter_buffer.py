@@ -1,10 +1,11 @@
-"""Puts one source's packets in order.
+"""The jitter buffer: puts one source's packets in order.
 
 A packet in order is delivered at once. One beyond a gap is held until the gap fills or is given up. Sequence numbers
 are extended past 16 bits here, and are then called indices.
 """
 
 from collections.abc import Callable
+from enum import Enum, auto
 
 from proxy.transport.clock import signed_difference
 from proxy.transport.flow import Context
@@ -17,10 +18,16 @@ _MEMORY_SECONDS = 2.0  # a network keeps no packet longer than this
 _LATE_AT_START = 64  # packets sent before the first that count as late if they come
 
 
-class ReorderBuffer:
+class BufferState(Enum):
+    EMPTY = auto()
+    PREBUFFERING = auto()  # the first wait, which finds the earliest packet; `first` and `highest` are known
+    RUNNING = auto()  # so is `expected`
+
+
+class JitterBuffer:
     def __init__(self, context: Context, deliver: Callable[[Packet], None], gap: Callable[[int], None]) -> None:
-        self.expected = -1  # the next index to deliver; -1 during the first wait, which finds the earliest packet
-        self.first = self.highest = -1
+        self.state = BufferState.EMPTY
+        self.first = self.highest = self.expected = -1  # indices; `expected` is the next to deliver
         self.held: dict[int, Packet] = {}  # in order of arrival
         self.lost = 0
         self._context = context
@@ -32,7 +39,7 @@ class ReorderBuffer:
         self._history: list[tuple[int | None, float]] = [(None, float("-inf"))] * HISTORY
 
     def index_of(self, sequence: int) -> int:
-        if self.highest < 0:
+        if self.state is BufferState.EMPTY:
             return 0x10000 + sequence
         return self.highest + signed_difference(sequence, self.highest, 16)
 
@@ -43,7 +50,7 @@ class ReorderBuffer:
     def push_in_order(self, packet: Packet) -> bool:
         """The common case. False if the packet is not simply the next."""
         index = self.expected
-        if packet.sequence != index & 0xFFFF or self.held or index < 0:
+        if packet.sequence != index & 0xFFFF or self.held or self.state is not BufferState.RUNNING:
             return False
         self.highest, self.expected = index, index + 1
         self._history[index % HISTORY] = packet.timestamp, packet.arrival
@@ -73,8 +80,8 @@ class ReorderBuffer:
     def fill(self, packet: Packet) -> None:
         """Put a packet into an empty place at or beyond `expected`, and count nothing."""
         index = self.index_of(packet.sequence)
-        if self.highest < 0:
-            self.first = index
+        if self.state is BufferState.EMPTY:
+            self.state, self.first = BufferState.PREBUFFERING, index
         self.highest = max(self.highest, index)
         self.held[index] = packet
         self._held_bytes += len(packet.data)
@@ -99,8 +106,8 @@ class ReorderBuffer:
     def give_up(self) -> None:
         """Stop waiting at the first gap."""
         resume, since = min(self.held), self.waiting_since
-        if self.expected < 0:
-            self.first, missing = resume, range(resume - _LATE_AT_START, resume)
+        if self.state is BufferState.PREBUFFERING:
+            self.state, self.first, missing = BufferState.RUNNING, resume, range(resume - _LATE_AT_START, resume)
         else:
             missing = range(self.expected, resume)
             self.lost += len(missing)

@@ -1,6 +1,4 @@
-"""How long to wait for a missing packet."""
-
-from math import inf
+"""The jitter buffer's latency: how long to wait for a missing packet."""
 
 from metrics.network import NetworkStats
 
@@ -16,14 +14,14 @@ class ReorderWait:
     def __init__(self, fixed_ms: float | None, stats: NetworkStats, live: bool) -> None:
         self._fixed = None if fixed_ms is None else fixed_ms / 1000
         self._stats = stats
-        self._gaps_to_wait = GAPS_TO_TRUST if live else inf
-        self._peak = 0.0
-        self._peak_time = 0.0
+        self._always_waits = not live  # live, from the first reordering on
+        self._gaps_in_vain = 0
+        self._peak = self._peak_time = 0.0
         self.seconds(0.0)
 
     def seconds(self, now: float) -> float:
         wait = self._fixed
-        if wait is None and self._gaps_to_wait <= 0:
+        if wait is None and not self._always_waits and self._gaps_in_vain >= GAPS_TO_TRUST:
             wait = 0.0
         elif wait is None:
             wait = max(SHORTEST_SECONDS, self._peak * 0.5 ** (max(0.0, now - self._peak_time) / _HALF_LIFE_SECONDS))
@@ -32,17 +30,17 @@ class ReorderWait:
 
     def note_new_sender(self) -> None:
         """Its link has yet to earn any trust."""
-        self._gaps_to_wait = max(self._gaps_to_wait, GAPS_TO_TRUST)
+        self._gaps_in_vain = 0
 
     def note_in_vain(self) -> None:
         """A gap was given up."""
-        self._gaps_to_wait -= 1
+        self._gaps_in_vain += 1
 
     def observe(self, delay: float, now: float) -> None:
         """A packet came `delay` seconds after one that was sent later."""
         if delay > LONGEST_SECONDS:  # no allowed wait would have saved it
             return
-        self._gaps_to_wait = inf
+        self._always_waits = True
         wanted = min(_MARGIN * delay, LONGEST_SECONDS)
         if wanted > self.seconds(now):
             self._peak, self._peak_time = wanted, now

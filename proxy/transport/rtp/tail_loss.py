@@ -5,6 +5,7 @@ tail is given up only on a link that has just lost other packets, from a sender 
 after several times its longest pause within a picture. One false alarm ends this for the source.
 """
 
+from enum import Enum, auto
 from math import inf
 
 from proxy.transport.rtp.packet import Packet
@@ -16,40 +17,46 @@ _PAUSES = 3
 _FORGETTING = 0.998  # for each picture: a pause is half forgotten in about ten seconds
 
 
-class TailWatch:
+class _TimerState(Enum):
+    ARMED = auto()
+    EXPIRED = auto()  # the tail was given up; a gap must follow, or it was a false alarm
+    AFTER_GAP = auto()
+    DISABLED = auto()
+
+
+class TailLossTimer:
     def __init__(self) -> None:
         self._last: Packet | None = None
-        self._after_gap = False
+        self._state = _TimerState.ARMED
         self._lossy_until = -inf
         self._longest_pause = 0.0
         self._marked_in_a_row = 0
-        self._given_up = False
-        self._mistaken = False
 
     def deadline(self, reorder_wait: float) -> float | None:
         last = self._last
-        if last is None or last.marker or self._given_up or self._mistaken or last.arrival > self._lossy_until:
+        if last is None or last.marker or self._state is not _TimerState.ARMED or last.arrival > self._lossy_until:
             return None
         if self._marked_in_a_row < _PICTURES_TO_LEARN:
             return None
         return last.arrival + max(_SHORTEST_SECONDS, reorder_wait, _PAUSES * self._longest_pause)
 
     def give_up(self) -> None:
-        self._given_up = True
+        self._state = _TimerState.EXPIRED
 
     def gap(self) -> None:
-        self._after_gap = True
+        if self._state is not _TimerState.DISABLED:
+            self._state = _TimerState.AFTER_GAP
 
     def observe(self, packet: Packet) -> None:
         """Take the next packet in sequence."""
         last, self._last = self._last, packet
-        if self._after_gap:
-            self._lossy_until = packet.arrival + _LOSSY_FOR_SECONDS
+        if self._state is _TimerState.AFTER_GAP:
+            self._state, self._lossy_until = _TimerState.ARMED, packet.arrival + _LOSSY_FOR_SECONDS
+        elif self._state is _TimerState.EXPIRED:
+            self._state = _TimerState.DISABLED
         elif last is not None:
-            self._mistaken |= self._given_up
             if packet.timestamp == last.timestamp:
                 self._longest_pause = max(self._longest_pause, packet.arrival - last.arrival)
             else:
                 self._marked_in_a_row = self._marked_in_a_row + 1 if last.marker else 0
                 self._longest_pause *= _FORGETTING
-        self._after_gap = self._given_up = False

@@ -1,4 +1,4 @@
-"""Where datagrams wait that are not of the current stream, until they show what they are.
+"""Probation (RFC 3550, A.1): datagrams that are not of the current stream wait here until they show what they are.
 
 All senders share one bounded queue. A sender that turns out to carry video is a candidate; if it is chosen, its
 datagrams are taken out again, so that the start of a stream is never lost.
@@ -24,7 +24,7 @@ _SAMPLE_BYTES = 2048
 _TS_RULED_OUT_BYTES = 1100  # enough for the run of sync bytes that a transport stream would have shown
 
 
-class Key(NamedTuple):
+class SenderKey(NamedTuple):
     source: Address | None
     ssrc: int | None = None  # None for anything but RTP
     payload_type: int | None = None
@@ -32,7 +32,7 @@ class Key(NamedTuple):
 
 @dataclass(eq=False)
 class Sender:
-    key: Key
+    key: SenderKey
     first_seen: float
     last_seen: float = 0.0
     encoding: str | None = None  # "ts" or a codec, once known
@@ -43,20 +43,20 @@ class Sender:
     unsupported: str | None = None
 
 
-class Held(NamedTuple):
+class HeldDatagram(NamedTuple):
     time: float
     data: bytes
     sender: Sender
     counted: bool
 
 
-class Lobby:
+class Probation:
     def __init__(self, context: Context) -> None:
         self.candidates: list[Sender] = []
         self._stats = context.stats
         self._description = context.settings.description
-        self._senders: dict[Key, Sender] = {}  # the least recently heard first
-        self._held: deque[Held] = deque()
+        self._senders: dict[SenderKey, Sender] = {}  # the least recently heard first
+        self._held: deque[HeldDatagram] = deque()
         self._held_bytes = 0
 
     @property
@@ -76,10 +76,10 @@ class Lobby:
 
     def admit(self, data: bytes, now: float, source: Address | None) -> None:
         packet = parse(data, now)
-        sender = self._sender(Key(source, packet.ssrc, packet.payload_type) if packet else Key(source), now)
+        sender = self._sender(SenderKey(source, packet.ssrc, packet.payload_type) if packet else SenderKey(source), now)
         if packet:
             self._probe_rtp(sender, packet)
-            if bare := self._senders.get(Key(source)):  # it may be a piece of that sender's byte stream
+            if bare := self._senders.get(SenderKey(source)):  # it may be a piece of that sender's byte stream
                 bare.tail = b"" if sender.sequential else (bare.tail + data)[-8 * _SAMPLE_BYTES :]
         elif sender.encoding is None:
             self._probe_bytes(sender, data)
@@ -87,15 +87,15 @@ class Lobby:
             self.candidates.append(sender)
         is_noise = not (packet or sender.encoding or data[0] == SYNC or START_CODE in data)
         self._stats.packets_malformed += is_noise
-        self._held.append(Held(now, data, sender, is_noise))
+        self._held.append(HeldDatagram(now, data, sender, is_noise))
         self._held_bytes += len(data)
         while len(self._held) > MAX_HELD_DATAGRAMS or self._held_bytes > MAX_HELD_BYTES:
             self._discard_oldest()
 
-    def take(self, sender: Sender, since: float) -> list[Held]:
+    def take(self, sender: Sender, since: float) -> list[HeldDatagram]:
         """Remove a candidate, and return its datagrams from `since` on."""
 
-        def is_wanted(held: Held) -> bool:
+        def is_wanted(held: HeldDatagram) -> bool:
             if held.time < since or held.sender.key.source != sender.key.source:
                 return False
             if sender.packet:  # other payload types may have used up sequence numbers
@@ -119,13 +119,13 @@ class Lobby:
         self._held_bytes -= len(held.data)
         self.count_unused(held)
 
-    def count_unused(self, held: Held) -> None:
+    def count_unused(self, held: HeldDatagram) -> None:
         if held.sender.encoding or held.sender.sequential:
             self._stats.packets_ignored["other_source"] += not held.counted
         else:
             self._stats.packets_malformed += not held.counted
 
-    def _sender(self, key: Key, now: float) -> Sender:
+    def _sender(self, key: SenderKey, now: float) -> Sender:
         sender = self._senders.pop(key, None)
         if sender is None or now - sender.last_seen > HOLD_SECONDS and sender.encoding:
             sender = Sender(key, now)

@@ -7,9 +7,9 @@ from proxy.units import Event, LossSignal, Start, Unit
 MAX_UNIT_BYTES = 32 << 20
 
 
-class Sink:
+class EventQueue:
     def __init__(self, stats: NetworkStats) -> None:
-        self.events: list[Event] = []
+        self.pending: list[Event] = []
         self.starts = 0
         self._stats = stats
         self._signal = LossSignal.SEQUENCE_NUMBER
@@ -20,23 +20,23 @@ class Sink:
             self._stats.source_changes += 1
         self.starts += 1
         self._signal, self._lost = signal, 0
-        self.events.append(Start(codec, signal, has_audio))
+        self.pending.append(Start(codec, signal, has_audio))
 
     def gap(self, packets: int) -> None:
         self._lost += packets
 
     def unit(self, data: bytes, timestamp: int | None, arrival: float, cut: bool = False, marked: bool = False) -> None:
-        self.events.append(Unit(data, timestamp, arrival, self._signal.gap(self._lost), cut, marked))
+        self.pending.append(Unit(data, timestamp, arrival, self._signal.gap(self._lost), cut, marked))
         self._lost = 0
 
-    def remnant(self, timestamp: int | None, arrival: float, marked: bool) -> None:
+    def empty_unit(self, timestamp: int | None, arrival: float, marked: bool) -> None:
         """An empty unit, for data whose start was lost. It leaves the gap open for the next unit too."""
-        self.events.append(Unit(b"", timestamp, arrival, self._signal.gap(max(1, self._lost)), marked=marked))
+        self.pending.append(Unit(b"", timestamp, arrival, self._signal.gap(max(1, self._lost)), marked=marked))
         self._lost = 1
 
     def offer(self, data: bytes, timestamp: int | None, arrival: float) -> None:
-        self.events.append(Unit(data, timestamp, arrival, self._signal.gap(self._lost), provisional=True))
+        self.pending.append(Unit(data, timestamp, arrival, self._signal.gap(self._lost), provisional=True))
 
     def take(self) -> list[Event]:
-        events, self.events = self.events, []
+        events, self.pending = self.pending, []
         return events

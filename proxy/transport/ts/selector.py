@@ -7,7 +7,7 @@ keeps the tables of the whole multiplex. A stream without usable tables is searc
 from proxy.transport.detect import SUPPORTED, stream_codec
 from proxy.transport.splitter import START_CODE
 from proxy.transport.ts.packet import SCRAMBLED, UNIT_START, payload_of
-from proxy.transport.ts.tables import Program, Stream, Tables
+from proxy.transport.ts.tables import ElementaryStream, Program, PsiTables
 
 SCRAMBLED_TROUBLE = "the video is scrambled; descramble it first, or choose a clear programme with --program"
 _SNIFFED_BYTES = 1024
@@ -15,15 +15,15 @@ _CLEAR_RUN_PACKETS = 64  # some scramblers leave the first packets of each pictu
 _MAX_LISTED = 24
 
 
-class Chooser:
-    def __init__(self, tables: Tables, wanted: int | None) -> None:
+class ProgramSelector:
+    def __init__(self, tables: PsiTables, wanted: int | None) -> None:
         self.number = wanted  # the programme in use, or asked for
         self._tables = tables
         self._wanted = wanted
         self._clear: set[int] = set()
         self._scrambled: dict[int, int] = {}  # by PID, how many more clear packets would clear it
         self._openings: dict[int, bytes] = {}  # the first bytes of each PID's current PES packet
-        self._sniffed: Stream | None = None
+        self._sniffed: ElementaryStream | None = None
 
     def observe(self, pid: int, header: int, body: bytes) -> bool:
         """Take a packet that has a payload, while no programme is chosen. True if it is news."""
@@ -38,21 +38,21 @@ class Chooser:
                 self._sniff(pid, header, payload_of(header, body))
         return before != (pid in self._clear, pid in self._scrambled)
 
-    def choose(self, patient: bool) -> Program | None:
-        """While `patient`, wait for an earlier programme's tables and video before taking a later one."""
+    def choose(self, awaiting_psi: bool) -> Program | None:
+        """While `awaiting_psi`, wait for an earlier programme's tables and video before taking a later one."""
         programs = self._tables.programs
         if self._wanted is not None:
             program = programs.get(self._wanted)
             return program if program and program.video else None
-        for number in self._tables.map_pids:
+        for number in self._tables.pmt_pids:
             program = programs.get(number)
             video = program.video if program else None
             if video and video.pid in self._clear and video.pid not in self._scrambled:
                 self.number = number
                 return program
-            if patient and (program is None or video and video.pid not in self._scrambled):
+            if awaiting_psi and (program is None or video and video.pid not in self._scrambled):
                 return None
-        if patient or self._sniffed is None or self._sniffed.pid in self._scrambled:
+        if awaiting_psi or self._sniffed is None or self._sniffed.pid in self._scrambled:
             return None
         self.number = None
         return Program(self._sniffed)
@@ -66,14 +66,14 @@ class Chooser:
     @property
     def trouble(self) -> str:
         tables, wanted = self._tables, self._wanted
-        if wanted is not None and tables.map_pids and wanted not in tables.map_pids:
+        if wanted is not None and tables.pmt_pids and wanted not in tables.pmt_pids:
             return f"the stream has no programme {wanted}; give --program one of: {self._listing()}"
         programs = [program for number, program in tables.programs.items() if wanted in (None, number)]
         if any(p.video and p.video.pid in self._scrambled for p in programs) or self._scrambled and not programs:
             return SCRAMBLED_TROUBLE
         if unsupported := next((p.unsupported for p in programs if p.unsupported), None):
             return f"the stream's video is {unsupported}, which is not supported; {SUPPORTED}"
-        if wanted is not None and tables.map_pids:
+        if wanted is not None and tables.pmt_pids:
             return f"programme {wanted} has no video; give --program one of: {self._listing()}"
         if not programs:
             return "the transport stream shows no programme table and no video; it may be too short"
@@ -86,7 +86,7 @@ class Chooser:
                 return str(number)
             return f"{number} ({program.video.codec if program.video else program.unsupported or 'no video'})"
 
-        numbers = list(self._tables.map_pids)
+        numbers = list(self._tables.pmt_pids)
         return ", ".join(map(entry, numbers[:_MAX_LISTED])) + ", ..." * (len(numbers) > _MAX_LISTED)
 
     def _sniff(self, pid: int, header: int, payload: bytes) -> None:
@@ -97,6 +97,6 @@ class Chooser:
             return
         opening += payload
         if codec := stream_codec(opening):
-            self._sniffed = Stream(pid, codec)
+            self._sniffed = ElementaryStream(pid, codec)
         elif len(opening) < _SNIFFED_BYTES:
             self._openings[pid] = opening

@@ -1,6 +1,6 @@
 """Decides which sender to follow.
 
-One is followed at a time. Any other waits in the lobby, and takes over only when the current one has fallen silent:
+One is followed at a time. Any other is on probation, and takes over only when the current one has fallen silent:
 soon if it looks like the same sender restarted, later if it is a rival. A sender whose stream shows no video
 counts as silent.
 """
@@ -9,7 +9,7 @@ from math import inf
 
 from proxy.transport.elementary import ElementaryFlow
 from proxy.transport.flow import Context, Flow, Stage, earliest
-from proxy.transport.lobby import Lobby, Sender
+from proxy.transport.probation import Probation, Sender
 from proxy.transport.rtp.flow import RtpFlow
 from proxy.transport.rtp.packet import parse
 from proxy.transport.settings import Address
@@ -21,28 +21,28 @@ LONGEST_WAIT_SECONDS = 2.5  # either wait grows to twice the pauses of a slow st
 _PAUSE_HALF_LIFE_SECONDS = 10.0
 
 
-class Follower(Stage):
+class SourceSelector(Stage):
     def __init__(self, context: Context) -> None:
         self.flow: Flow | None = None
         self.source: Address | None = None
         self.heard_at = -inf
         self._context = context
-        self._lobby = Lobby(context)
+        self._probation = Probation(context)
         self._chosen_at = -inf
-        self._earlier_starts = context.sink.starts
+        self._earlier_starts = context.events.starts
         self._pause = 0.0  # the longest between two of the flow's datagrams, of late
         self._pause_halved_at = -inf
 
     @property
     def deadline(self) -> float | None:
         own = self.flow.deadline if self.flow else None
-        if self._lobby.deadline is None:
+        if self._probation.deadline is None:
             return own
-        return earliest(own, self._lobby.deadline, *map(self._takeover_time, self._lobby.candidates))
+        return earliest(own, self._probation.deadline, *map(self._takeover_time, self._probation.candidates))
 
     @property
     def trouble(self) -> str | None:
-        return (self.flow or self._lobby).trouble
+        return (self.flow or self._probation).trouble
 
     def push_own(self, data: bytes, now: float, source: Address | None) -> bool:
         """False if the datagram is not of the current stream."""
@@ -57,13 +57,13 @@ class Follower(Stage):
         if source != self.source and self._has_moved(data, now):
             self.source, self.heard_at = source, now
         else:
-            self._lobby.admit(data, now, source)
+            self._probation.admit(data, now, source)
             self._consider_takeover(now)
 
     def poll(self, now: float) -> None:
-        if self._lobby.deadline is not None:
+        if self._probation.deadline is not None:
             self._consider_takeover(now)
-            self._lobby.expire(now)
+            self._probation.expire(now)
         if self.flow:
             self.flow.poll(now)
         if self.heard_at > self._pause_halved_at + _PAUSE_HALF_LIFE_SECONDS:
@@ -71,12 +71,12 @@ class Follower(Stage):
 
     def flush(self) -> None:
         while successor := next(
-            (sender for sender in self._lobby.candidates if sender.first_seen > self.heard_at), None
+            (sender for sender in self._probation.candidates if sender.first_seen > self.heard_at), None
         ):
             self._follow(successor)
         if self.flow:
             self.flow.flush()
-        self._lobby.expire(inf)
+        self._probation.expire(inf)
 
     def is_senders_host(self, address: Address | None) -> bool:
         return (address and address[0]) == (self.source and self.source[0])
@@ -88,7 +88,7 @@ class Follower(Stage):
 
     @property
     def _alive_at(self) -> float:
-        return self.heard_at if self._context.sink.starts > self._earlier_starts else self._chosen_at
+        return self.heard_at if self._context.events.starts > self._earlier_starts else self._chosen_at
 
     def _takeover_time(self, sender: Sender) -> float | None:
         if sender.last_seen <= self._alive_at:
@@ -98,23 +98,23 @@ class Follower(Stage):
         return self._alive_at + min(wait, LONGEST_WAIT_SECONDS)
 
     def _consider_takeover(self, now: float) -> None:
-        for sender in self._lobby.candidates:
+        for sender in self._probation.candidates:
             if (time := self._takeover_time(sender)) is not None and now >= time:
                 self._follow(sender)
                 return
 
     def _follow(self, sender: Sender) -> None:
-        waiting = self._lobby.take(sender, since=self._alive_at - SUCCESSOR_WAIT_SECONDS)
+        waiting = self._probation.take(sender, since=self._alive_at - SUCCESSOR_WAIT_SECONDS)
         if self.flow:
             self.flow.flush()
-        self._earlier_starts = self._context.sink.starts
+        self._earlier_starts = self._context.events.starts
         self._context.wait.note_new_sender()
         self.flow = flow = self._open(sender)
         self.source, self._pause = sender.key.source, 0.0
         self._chosen_at = self.heard_at = sender.last_seen
         for held in waiting:
             if not flow.push(held.data, held.time):
-                self._lobby.count_unused(held)
+                self._probation.count_unused(held)
 
     def _open(self, sender: Sender) -> Flow:
         assert sender.encoding is not None
