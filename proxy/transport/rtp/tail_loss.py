@@ -24,36 +24,39 @@ class _TimerState(Enum):
     DISABLED = auto()
 
 
+_ARMED, _EXPIRED, _AFTER_GAP, _DISABLED = _TimerState  # tested at each packet, and slow to look up in their class
+
+
 class TailLossTimer:
     def __init__(self) -> None:
         self._last: Packet | None = None
-        self._state = _TimerState.ARMED
+        self._state = _ARMED
         self._lossy_until = -inf
         self._longest_pause = 0.0
         self._marked_in_a_row = 0
 
     def deadline(self, reorder_wait: float) -> float | None:
         last = self._last
-        if last is None or last.marker or self._state is not _TimerState.ARMED or last.arrival > self._lossy_until:
+        if last is None or last.marker or self._state is not _ARMED or last.arrival > self._lossy_until:
             return None
         if self._marked_in_a_row < _PICTURES_TO_LEARN:
             return None
         return last.arrival + max(_SHORTEST_SECONDS, reorder_wait, _PAUSES * self._longest_pause)
 
     def give_up(self) -> None:
-        self._state = _TimerState.EXPIRED
+        self._state = _EXPIRED
 
     def gap(self) -> None:
-        if self._state is not _TimerState.DISABLED:
-            self._state = _TimerState.AFTER_GAP
+        if self._state is not _DISABLED:
+            self._state = _AFTER_GAP
 
     def observe(self, packet: Packet) -> None:
         """Take the next packet in sequence."""
         last, self._last = self._last, packet
-        if self._state is _TimerState.AFTER_GAP:
-            self._state, self._lossy_until = _TimerState.ARMED, packet.arrival + _LOSSY_FOR_SECONDS
-        elif self._state is _TimerState.EXPIRED:
-            self._state = _TimerState.DISABLED
+        if self._state is _AFTER_GAP:
+            self._state, self._lossy_until = _ARMED, packet.arrival + _LOSSY_FOR_SECONDS
+        elif self._state is _EXPIRED:
+            self._state = _DISABLED
         elif last is not None:
             if packet.timestamp == last.timestamp:
                 self._longest_pause = max(self._longest_pause, packet.arrival - last.arrival)
