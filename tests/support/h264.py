@@ -1,4 +1,4 @@
-"""H.264 streams with chosen losses, and the least loop that can drive the codec over them."""
+"""H.264 streams with chosen losses, and the least loop that can drive the parser and the decoder over them."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -9,6 +9,7 @@ import numpy as np
 from conceal.picture import Syntax
 from proxy.codecs.bits import START_CODE
 from proxy.codecs.errors import BitstreamError
+from proxy.codecs.h264.decoder import H264Decoder
 from proxy.codecs.h264.invent import blank_header
 from proxy.codecs.h264.parser import H264Parser
 from proxy.codecs.h264.slice_header import P
@@ -58,30 +59,36 @@ def deliver(pictures, lost=(), cut=(), stamped=True):
     return units
 
 
-def pictures_of(units, codec=None, advance=False):
-    """Each picture, once the next has begun."""
-    codec, current = codec or H264Parser(), None
-    for unit in units:
-        with suppress(BitstreamError):
-            for picture in codec.accept(unit):
-                if current is not None and picture is not current:
-                    yield current
-                current = picture
-            if advance and current is not None and not (unit.cut or unit.gap.least or current.invented):
-                codec.advance(current)
-    yield from [current] * (current is not None) + codec.finish()
+def pictures_of(units, parser=None, advancing=None):
+    """Each picture, closed, once the next has begun. `advancing` is a decoder that starts on the open one."""
+    parser, current = parser or H264Parser(), None
+
+    def touched():
+        for unit in units:
+            with suppress(BitstreamError):
+                yield from parser.accept(unit)
+                if advancing and current is not None and not (unit.cut or unit.gap or current.invented):
+                    advancing.advance(current)
+        yield from [*parser.finish(), None]
+
+    for picture in touched():
+        if current is not None and picture is not current:
+            current.closed = True
+            yield current
+        current = picture
 
 
 def play(units, truth=None, estimate=None, advance=False):
     """(first picture, planes) for each frame in coding order. Damaged frames are painted with `truth`."""
-    codec, frames, first, damaged = H264Parser(), [], None, False
-    for picture in pictures_of(units, codec, advance):
+    decoder, frames, first, damaged = H264Decoder(), [], None, False
+    for picture in pictures_of(units, advancing=decoder if advance else None):
         if not picture.second_field:
             first, damaged = picture, False
+        slices = picture.received()
         if picture.read().lost.any():
             damaged = True
-            picture.complete(estimate(picture) if estimate else None)
-        planes = codec.decode(picture)
+            slices = picture.complete(estimate(picture) if estimate else None)
+        planes = decoder.decode(picture, slices).planes
         if planes is None:
             continue
         if damaged and truth is not None:

@@ -15,10 +15,10 @@ from proxy.units import Unit
 
 def coded_pictures(units):
     """Every picture, in coding order. The list keeps them alive for direct prediction."""
-    codec, pictures = H264Parser(), {}
+    parser, pictures = H264Parser(), {}
     for unit in units:
         try:
-            pictures |= dict.fromkeys(codec.accept(Unit(unit)))
+            pictures |= dict.fromkeys(parser.accept(Unit(unit)))
         except BitstreamError:
             pass
     return [picture for picture in pictures if picture.slices]

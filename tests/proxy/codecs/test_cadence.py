@@ -1,7 +1,9 @@
+from types import SimpleNamespace
+
 import pytest
 
 from proxy.codecs.cadence import Arrival, Cadence
-from proxy.codecs.clock import OrderClock
+from proxy.codecs.clock import PictureClock
 
 
 def arrival(text):
@@ -55,10 +57,11 @@ def test_any_number_of_references_gets_distinct_places():
 
 
 def test_the_clock_trusts_display_times_and_not_coding_times():
-    orders = [0, 6, 2, 4, 12, 8, 10]
-    displayed, coded = OrderClock(), OrderClock()
-    for index, order in enumerate(orders):
-        displayed.observe(order, 1500 * order)
-        coded.observe(order, 3000 * index)
-    assert displayed.order_at(27_000) == 18
-    assert coded.order_at(27_000) is None
+    displayed, coded = PictureClock(2), PictureClock(2)
+    frame = {"epoch": 0, "second_field": False, "invented": False, "starts_late": False}
+    for serial, poc in enumerate([0, 6, 2, 4, 12, 8, 10]):
+        for clock, timestamp in ((displayed, 1500 * poc), (coded, 3000 * serial)):
+            sequence = SimpleNamespace(rate=None)
+            clock.place([SimpleNamespace(serial=serial, poc=poc, timestamp=timestamp, sequence=sequence, **frame)])
+    assert displayed.poc_at(27_000) == 18
+    assert coded.poc_at(27_000) is None

@@ -1,10 +1,11 @@
-"""Mangled streams through every call of the codec. MENDCAST_FUZZ_SECONDS makes the run longer, and its seeds new."""
+"""Mangled streams through parser and decoder. MENDCAST_FUZZ_SECONDS makes the run longer, and its seeds new."""
 
 import os
 import random
 import time
 from dataclasses import replace
 
+from proxy.codecs.h264.decoder import H264Decoder
 from proxy.codecs.h264.parser import H264Parser
 from tests.support.h264 import P_ONLY, deliver, field_stream, pictures_of, stream
 from tests.support.video import packets_lost
@@ -52,15 +53,17 @@ def mangled_units(rng):
 def run(seed):
     """The number of frames decoded."""
     rng = random.Random(seed)
-    codec = H264Parser(native_concealment=rng.random() < 0.1, threads=1 + seed % 3)
+    native = rng.random() < 0.1
+    parser, decoder = H264Parser(), H264Decoder(native, threads=1 + seed % 3)
     units, frames = mangled_units(rng), 0
-    for picture in pictures_of(units, codec, advance=rng.random() < 0.5):
-        codec.ends_picture(rng.choice(units))
-        if rng.random() < 0.8 and picture.read().lost.any() and not codec.native_concealment:
+    for picture in pictures_of(units, parser, decoder if rng.random() < 0.5 else None):
+        parser.ends_picture(rng.choice(units))
+        slices = picture.received()
+        if rng.random() < 0.8 and picture.read().lost.any() and not native:
             picture.read().vectors_qpel[:] = rng.randint(-32768, 32767)
             picture.read().distances[:] = rng.randint(-3, 3)
-            picture.complete(picture.preview())
-        if (planes := codec.decode(picture)) is not None:
+            slices = picture.complete(decoder.preview(picture) if not picture.ends_frame else None)
+        if (planes := decoder.decode(picture, slices).planes) is not None:
             assert planes[0].shape == (picture.sequence.coded_height, picture.sequence.coded_width)
             frames += 1
     return frames

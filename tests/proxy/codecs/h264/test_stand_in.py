@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from proxy.codecs.h264.decoder import H264Decoder
 from tests.support.h264 import HEIGHT, PLAIN_B, WIDTH, deliver, field_stream, pictures_of, play, stream, truth_of
 from tests.support.video import TICKS, same
 
@@ -56,9 +57,9 @@ def test_an_intra_first_field_says_the_samples_it_is_given(cabac):
 def test_what_arrived_of_an_intra_first_field_can_be_seen_before_the_second():
     pictures = field_stream()
     first, _, predicted, *_ = pictures_of(deliver(pictures, lost={(0, 1), (2, 1)}))
-    luma = first.preview()[0]
+    luma = H264Decoder().preview(first)[0]
     assert np.array_equal(luma[:16], truth_of(pictures)[0][0][:32:2]) and (luma[16:] == 128).all()
-    assert predicted.preview() is None
+    assert H264Decoder().preview(predicted) is None
 
 
 def test_a_cut_slice_keeps_its_whole_macroblocks():

@@ -77,8 +77,8 @@ def test_a_cut_parameter_set_does_not_replace_the_whole_one(index):
 
 
 def test_slices_before_any_parameter_set_are_passed_over():
-    codec = H264Parser()
-    assert [codec.accept(unit) for unit in deliver(stream(SLICED)[1:3])] == [[]] * 8
+    parser = H264Parser()
+    assert [parser.accept(unit) for unit in deliver(stream(SLICED)[1:3])] == [[]] * 8
 
 
 def test_a_new_size_takes_effect_only_after_the_last_picture_of_the_old():
@@ -101,18 +101,22 @@ def test_units_of_other_layers_are_ignored():
     assert wrong_frames(play(units), truth_of(pictures)) == []
 
 
-@pytest.mark.parametrize("data", [b"", b"\xe5\x88", b"\x62\x88\x80", b"\x65", b"\x67\x42"])
+@pytest.mark.parametrize("data", [b"\xe5\x88", b"\x62\x88\x80", b"\x65", b"\x67\x42"])
 def test_units_that_cannot_be_used_are_refused(data):
     with pytest.raises(BitstreamError):
         H264Parser().accept(Unit(data))
 
 
+def test_an_empty_unit_touches_no_picture():
+    assert H264Parser().accept(Unit(b"")) == []
+
+
 def test_only_a_whole_last_slice_ends_its_picture():
-    codec, ends = H264Parser(), []
+    parser, ends = H264Parser(), []
     for unit in deliver(stream(SLICED)[:3]):
-        ends += [codec.ends_picture(unit)] * is_slice(unit.data)
-        assert not codec.ends_picture(replace(unit, data=unit.data[:-3]))
-        codec.accept(unit)
+        ends += [parser.ends_picture(unit)] * is_slice(unit.data)
+        assert not parser.ends_picture(replace(unit, data=unit.data[:-3]))
+        parser.accept(unit)
     assert ends == [False, False, False, True] * 3
 
 
@@ -122,10 +126,10 @@ def test_only_a_pes_packets_first_picture_gets_its_timestamp():
 
 
 def test_old_pictures_are_freed_without_the_cycle_collector():
-    codec, seen = H264Parser(), []
+    parser, seen = H264Parser(), []
     gc.disable()
     try:
-        for picture in pictures_of(deliver(stream(PYRAMID, 60)), codec):
+        for picture in pictures_of(deliver(stream(PYRAMID, 60)), parser):
             picture.read()
             seen.append(weakref.ref(picture))
         assert sum(each() is not None for each in seen) <= 7
