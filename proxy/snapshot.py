@@ -1,5 +1,7 @@
 """A stage's state is copied with `copy.deepcopy`. That is cheap because all that is large is marked as shared."""
 
+from collections import deque
+from copy import copy, deepcopy
 from typing import Any, Self
 
 
@@ -10,3 +12,13 @@ class Shared:
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self
+
+
+class Flat:
+    """What its tuples, lists, dicts and deques hold never changes, so a copy does not look inside them."""
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        other = memo[id(self)] = copy(self)
+        for name, value in vars(self).items():
+            vars(other)[name] = copy(value) if type(value) in (tuple, list, dict, deque) else deepcopy(value, memo)
+        return other
