@@ -10,10 +10,11 @@ from conceal.picture import Syntax
 from proxy.codecs.bits import START_CODE
 from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h264.decoder import H264Decoder
-from proxy.codecs.h264.invent import blank_header
+from proxy.codecs.h264.headers.slice_header import P
+from proxy.codecs.h264.inference.invent import blank_header
 from proxy.codecs.h264.parser import H264Parser
-from proxy.codecs.h264.slice_header import P
-from proxy.codecs.h264.slices import Orders, Reference
+from proxy.codecs.h264.references.lists import Reference
+from proxy.codecs.h264.references.poc import FieldPocs
 from proxy.codecs.h264.stand_in.writer import StandInWriter
 from proxy.codecs.sequence import Structure
 from proxy.units import Unit
@@ -27,7 +28,7 @@ PYRAMID = "bframes=3:b-adapt=0:direct=none:ref=3"
 
 @cache
 def stream(params, count=14, pixel_format="yuv420p"):
-    """(timestamp, bytes) for each picture in coding order."""
+    """(timestamp, bytes) for each picture in coding poc."""
     return encode(moving_texture(count, WIDTH, HEIGHT), params, pixel_format=pixel_format)
 
 
@@ -79,7 +80,7 @@ def pictures_of(units, parser=None, advancing=None):
 
 
 def play(units, truth=None, estimate=None, advance=False):
-    """(first picture, planes) for each frame in coding order. Damaged frames are painted with `truth`."""
+    """(first picture, planes) for each frame in coding poc. Damaged frames are painted with `truth`."""
     decoder, frames, first, damaged = H264Decoder(), [], None, False
     for picture in pictures_of(units, advancing=decoder if advance else None):
         if not picture.second_field:
@@ -110,15 +111,15 @@ def field_stream(count=6, cabac=1):
     like = next(pictures_of(deliver(coded))).header
     source = planes_of(moving_texture(1, WIDTH, HEIGHT)[0])
     rng, pictures = np.random.default_rng(0), []
-    for order in range(2 * count):
-        header = replace(blank_header(like, order // 2, bool(order % 2)), idr=order == 0, pic_order_cnt_lsb=order)
+    for poc in range(2 * count):
+        header = replace(blank_header(like, poc // 2, bool(poc % 2)), idr=poc == 0, pic_order_cnt_lsb=poc)
         syntax, lists = Syntax.blank(WIDTH, HEIGHT // 2), ((), ())
-        if order >= 2:
+        if poc >= 2:
             header = replace(header, slice_type=P, num_ref_idx_active=(1, 0))
-            lists = ((Reference(order - 2, Orders(0, 0), Structure.TOP_FIELD, False, ()),), ())
+            lists = ((Reference(poc - 2, FieldPocs(0, 0), Structure.TOP_FIELD, False, ()),), ())
             syntax.vectors_qpel[0], syntax.distances[0] = rng.integers(-9, 10, syntax.vectors_qpel.shape[1:]), 2
-        writer = StandInWriter(syntax, order, tuple(plane[order % 2 :: 2] for plane in source))
+        writer = StandInWriter(syntax, poc, tuple(plane[poc % 2 :: 2] for plane in source))
         half = header.size_in_mbs // 2
         slices = [writer.write(header, lists, first, first + half) for first in (0, half)]
-        pictures.append((order * TICKS // 2, START_CODE.join([b"\0", *sets * (order == 0), *slices])))
+        pictures.append((poc * TICKS // 2, START_CODE.join([b"\0", *sets * (poc == 0), *slices])))
     return pictures

@@ -25,7 +25,7 @@ def coded_pictures(units):
 
 
 def read(picture, slices=None):
-    return read_picture(picture.header, picture.orders, picture.slices if slices is None else slices)
+    return read_picture(picture.header, picture.field_pocs, picture.slices if slices is None else slices)
 
 
 def cut_short(source, size):

@@ -1,1 +1,1 @@
-"""H.264: headers, reference state, stand-in slices, and libavcodec in coding order."""
+"""H.264: `parser` makes pictures of NAL units, and `decoder` makes samples of pictures."""

@@ -4,7 +4,6 @@ With the largest reorder depth it holds every frame back. A packet of nothing bu
 releases the frame and leaves the references as they are.
 """
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import av
@@ -12,9 +11,9 @@ from av.codec.context import Flags2
 
 from proxy.codecs.bits import START_CODE
 from proxy.codecs.decoder import Decoder, DecodeResult
-from proxy.codecs.h264.parameters import Pps, Sps
+from proxy.codecs.h264.headers.parameter_sets import Pps, Sps
+from proxy.codecs.h264.headers.slice_header import I, SliceHeader
 from proxy.codecs.h264.picture import H264Picture
-from proxy.codecs.h264.slice_header import I, SliceHeader
 from proxy.codecs.h264.stand_in.writer import StandInWriter
 from proxy.codecs.libavcodec import open_decoder, padded_packet, plane_views
 from proxy.codecs.picture import CodedSlice, Planes
@@ -75,7 +74,7 @@ class H264Decoder(Decoder[H264Picture]):
         if partial:
             self._context.flags2 &= ~Flags2.chunks.value
 
-    def _parameter_units(self, sets: Iterable[Pps]) -> list[bytes]:
+    def _parameter_units(self, sets: list[Pps]) -> list[bytes]:
         """Those that libavcodec lacks."""
         units = []
         for pps in sets:
@@ -95,7 +94,8 @@ class H264Decoder(Decoder[H264Picture]):
                 break
         frame, self._frame = self._frame, None
         self._serial += 1
-        if frame is not None and _as_described(frame, sequence):  # is_corrupt is no guide: any second slice sets it
+        # Its shape is wrong if libavcodec has refused a new SPS. is_corrupt is no guide: any second slice sets it.
+        if frame and (frame.width, frame.height, frame.format.name.replace("yuvj", "yuv")) == sequence.shape:
             return plane_views(frame)
         self._failed = True
         return None
@@ -113,8 +113,3 @@ class H264Decoder(Decoder[H264Picture]):
             if frame.pts == self._serial:
                 self._frame = frame
         return bool(frames)
-
-
-def _as_described(frame: av.VideoFrame, sequence: Sequence) -> bool:
-    """Not so if libavcodec has refused a new SPS and kept the old one."""
-    return (frame.width, frame.height, frame.format.name.replace("yuvj", "yuv")) == sequence.shape

@@ -1,32 +1,38 @@
-"""Sorts H.264 NAL units into pictures."""
+"""Sorts H.264 NAL units into pictures: an access unit holds a frame or one field."""
+
+from collections import deque
 
 from proxy.codecs.errors import BitstreamError
-from proxy.codecs.h264.boundary import Recent, Signature, identity, read_header
+from proxy.codecs.h264.headers.boundary import HeaderSignature, identity, read_header
+from proxy.codecs.h264.headers.sei import read_hints
+from proxy.codecs.h264.headers.slice_header import NAL_IDR, NAL_SLICE, SliceHeader
+from proxy.codecs.h264.headers.store import MissingParameters, ParameterStore
+from proxy.codecs.h264.inference.sequencer import H264Sequencer
 from proxy.codecs.h264.picture import H264Picture
 from proxy.codecs.h264.reader.picture import ends_picture, warm_up
-from proxy.codecs.h264.sei import read_hints
-from proxy.codecs.h264.sequencer import Sequencer
-from proxy.codecs.h264.slice_header import NAL_IDR, NAL_SLICE, SliceHeader
-from proxy.codecs.h264.slices import Slice
+from proxy.codecs.h264.reader.slices import Slice
+from proxy.codecs.h264.references.lists import ReferenceLists
 from proxy.codecs.h264.stand_in.writer import warm_up_stand_ins
-from proxy.codecs.h264.store import MissingParameters, ParameterStore
 from proxy.codecs.parser import Parser
 from proxy.codecs.picture import CodedPicture
+from proxy.snapshot import Flat
 from proxy.units import NO_GAP, Unit
 
 NAL_PARTITION_A, NAL_SEI, NAL_SPS, NAL_PPS = 2, 6, 7, 8
 FORBIDDEN_BIT = 0x80
-MAX_SEI_UNITS = 16  # before one picture
+MAX_SEI_UNITS = 16  # in one access unit
+RECENT_PICTURES = 6  # well under the 16 frames after which headers may repeat
 
 
-class H264Parser(Parser):
+class H264Parser(Parser, Flat):
     def __init__(self) -> None:
         super().__init__()
         self._store = ParameterStore()
-        self._sequencer = Sequencer(self.clock)
+        self._sequencer = H264Sequencer(self.clock)
         self._picture: H264Picture | None = None
-        self._signature: Signature | None = None  # of its latest slice
-        self._recent = Recent()
+        self._signature: HeaderSignature | None = None  # of its latest slice
+        self._lists: ReferenceLists = ((), ())  # of that slice
+        self._recent: deque[tuple[SliceHeader, int | None]] = deque(maxlen=RECENT_PICTURES)  # with their timestamps
         self._sei: list[bytes] = []
         self._timestamp: int | None = None  # of the last slice
 
@@ -44,7 +50,10 @@ class H264Parser(Parser):
         elif kind == NAL_PPS:
             self._store.add_pps(unit)
         elif kind == NAL_SEI:
-            self._keep_sei(unit)
+            if unit.gap:
+                self._sei.clear()
+            if not unit.cut and len(self._sei) < MAX_SEI_UNITS:
+                self._sei.append(unit.data)
         elif kind == NAL_PARTITION_A:
             raise BitstreamError("libavcodec does not decode data partitioning")
         return []
@@ -66,12 +75,6 @@ class H264Parser(Parser):
         warm_up()
         warm_up_stand_ins()
 
-    def _keep_sei(self, unit: Unit) -> None:
-        if unit.gap:
-            self._sei.clear()
-        if not unit.cut and len(self._sei) < MAX_SEI_UNITS:
-            self._sei.append(unit.data)
-
     def _accept_slice(self, unit: Unit) -> list[CodedPicture]:
         picture, signature, pictures = self._picture, self._signature, []
         address = signature.address_of(unit.data) if signature and not unit.cut else None
@@ -82,9 +85,10 @@ class H264Parser(Parser):
             address = header.first_mb_address
             if not (picture and identity(picture.header) == identity(header) and self._belongs(picture, address, unit)):
                 *pictures, picture = self._begin(header, unit)
-            signature = self._signature = Signature(unit.data, header, self._sequencer.tracker.lists_of(header))
-            picture.add_lists(header, signature.lists)
-        picture.add(Slice(unit.data, address, signature.header, signature.lists, unit.cut))
+            signature = self._signature = HeaderSignature(unit.data, header)
+            self._lists = self._sequencer.state.lists_of(header)
+            picture.add_lists(header, self._lists)
+        picture.add(Slice(unit.data, address, signature.header, self._lists, unit.cut))
         self._gap, self._timestamp = NO_GAP, unit.timestamp
         return [*pictures, picture]
 
@@ -95,16 +99,18 @@ class H264Parser(Parser):
         restamped = None not in (unit.timestamp, self._timestamp) and unit.timestamp != self._timestamp
         return not (self._gap and restamped)
 
+    def _is_late(self, header: SliceHeader, timestamp: int | None) -> bool:
+        """Reordering can bring a slice of a recent picture. A short GOP repeats headers too, but not timestamps."""
+        stamps = [stamp for other, stamp in self._recent if identity(other) == identity(header)]
+        return any(timestamp is None or stamp in (None, timestamp) for stamp in stamps)
+
     def _begin(self, header: SliceHeader, unit: Unit) -> list[H264Picture]:
-        if self._gap and self._recent.includes(header, unit.timestamp):
+        if self._gap and self._is_late(header, unit.timestamp):
             raise BitstreamError("a slice came after its picture was over")
-        sei, self._sei = self._sei, []
-        if unit.gap:
-            sei = []  # it may have been a lost picture's
+        sei, self._sei = [] if unit.gap else self._sei, []  # before a gap, it may have been a lost picture's
         timestamp = None if unit.timestamp == self._timestamp else unit.timestamp
         pictures = self._sequencer.begin(header, read_hints(sei, header.pps.sps.vui), timestamp, self._gap)
-        for picture in pictures:
-            self._recent.add(picture.header, picture.timestamp)
+        self._recent.extend([(picture.header, picture.timestamp) for picture in pictures])
         self._picture = pictures[-1]
         self._picture.sei = sei
         return pictures

@@ -3,49 +3,40 @@
 from bisect import bisect_left
 from dataclasses import dataclass, field
 from operator import attrgetter
+from typing import Any, Self
 
 from conceal.lazy import lazy
 from conceal.picture import Syntax
-from proxy.codecs.h264.parameters import Pps
+from proxy.codecs.h264.headers.parameter_sets import Pps
+from proxy.codecs.h264.headers.slice_header import SliceHeader
 from proxy.codecs.h264.reader.picture import Reading, read_picture
-from proxy.codecs.h264.slice_header import LIST_COUNTS, SliceHeader
-from proxy.codecs.h264.slices import Orders, ReferenceLists, Slice
+from proxy.codecs.h264.reader.slices import Slice
+from proxy.codecs.h264.references.lists import ReferenceLists
+from proxy.codecs.h264.references.poc import FieldPocs
 from proxy.codecs.h264.stand_in.writer import StandInWriter
 from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
+from proxy.snapshot import Flat
 
 _address = attrgetter("first_mb_address")
 
 
 @dataclass(eq=False, kw_only=True)
-class H264Picture(CodedPicture):
+class H264Picture(Flat, CodedPicture):
     header: SliceHeader  # of its first slice to arrive
-    orders: Orders  # as its own slices see them; `order` differs after memory_management_control_operation 5
+    field_pocs: FieldPocs  # as its own slices see them; `poc` differs after MMCO 5
     lists: ReferenceLists = ((), ())  # of `header`
     slices: list[Slice] = field(default_factory=list)  # by address
     sei: list[bytes] = field(default_factory=list)
     parameter_sets: list[Pps] = field(default_factory=list)
     slices_in_order: bool = True  # false for arbitrary slice order
 
-    @classmethod
-    def of(cls, header: SliceHeader, orders: Orders, epoch: int) -> "H264Picture":
-        return cls(
-            sequence=header.pps.sps.sequence,
-            epoch=epoch,
-            poc=0 if header.unmarks_all else min(orders),
-            intra=True,
-            is_reference=bool(header.nal_ref_idc),
-            structure=header.structure,
-            header=header,
-            orders=orders,
-        )
-
     @property
     def pocs(self) -> tuple[int, ...]:
-        return tuple(poc - min(self.orders) + self.poc for poc in self.orders)
+        return tuple(poc - min(self.field_pocs) + self.poc for poc in self.field_pocs)
 
     @lazy
     def reading(self) -> Reading:
-        return read_picture(self.header, self.orders, self.slices)
+        return read_picture(self.header, self.field_pocs, self.slices)
 
     def add_lists(self, header: SliceHeader, lists: ReferenceLists) -> None:
         """Note what a slice with this header predicts from."""
@@ -55,10 +46,10 @@ class H264Picture(CodedPicture):
             self.lists = lists
         if header.pps not in self.parameter_sets:
             self.parameter_sets.append(header.pps)
-        self.intra = self.intra and not LIST_COUNTS[header.slice_type]
-        shift = self.poc - min(self.orders)
-        orders = [entry.poc + shift for entry in lists[0] + lists[1]]
-        self.references = tuple(dict.fromkeys([*self.references, *orders]))
+        self.intra = self.intra and not header.list_count
+        shift = self.poc - min(self.field_pocs)
+        pocs = [entry.poc + shift for entry in lists[0] + lists[1]]
+        self.references = tuple(dict.fromkeys([*self.references, *pocs]))
 
     def has_slice_at(self, address: int) -> bool:
         index = bisect_left(self.slices, address, key=_address)
@@ -70,6 +61,9 @@ class H264Picture(CodedPicture):
         self.slices_in_order &= not self.slices or new.first_mb_address > self.slices[-1].first_mb_address
         self.slices.insert(bisect_left(self.slices, new.first_mb_address, key=_address), new)
         self.starts_late = self.slices[0].first_mb_address > 0
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self if self.closed else super().__deepcopy__(memo)
 
     def read(self) -> Syntax:
         return self.reading.syntax
@@ -83,14 +77,14 @@ class H264Picture(CodedPicture):
         return slices
 
     def with_stand_ins(self, samples: Planes | None) -> tuple[CodedSlice, ...]:
-        writer = StandInWriter(self.read(), min(self.orders), samples)
+        writer = StandInWriter(self.read(), min(self.field_pocs), samples)
         units, covered, sibling = [], 0, (self.header, self.lists)
         for each, extent in zip(self.slices, self.reading.extents, strict=True):
             if extent.end == extent.first:
                 continue
             if covered < extent.first:
                 units.append((covered, writer.write(*sibling, covered, extent.first)))
-            units.append((extent.first, each.data if extent.whole else extent.trimmed(each)))
+            units.append((extent.first, extent.trimmed(each)))
             covered, sibling = extent.end, (each.sibling, each.lists)
         if covered < self.header.size_in_mbs:
             units.append((covered, writer.write(*sibling, covered, self.header.size_in_mbs)))

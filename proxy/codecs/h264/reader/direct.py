@@ -25,8 +25,8 @@ def _colocated_row(state: State, even: State, y: int) -> tuple[int, int]:
     if state.structure != FRAME and not even.field:
         half, y = y >> 1, 2 * y & 3
     elif state.structure == FRAME and even.field:
-        orders = state.lists[1, 0].orders
-        half, y = 0 if abs(orders[TOP]) < abs(orders[BOTTOM]) else 1, 2 * half + (y >> 1)
+        pocs = state.lists[1, 0].pocs
+        half, y = 0 if abs(pocs[TOP]) < abs(pocs[BOTTOM]) else 1, 2 * half + (y >> 1)
     return half, y
 
 
@@ -80,20 +80,20 @@ def derive_spatial(state: State, macroblocks: np.ndarray, even: State, odd: Stat
 
 
 @inline
-def _index_in_list_0(state: State, order: int, structure: int) -> int:
+def _index_in_list_0(state: State, poc: int, structure: int) -> int:
     """8.4.1.2.3: the lowest index that names what the co-located block refers to; failing that, 0."""
     wanted = state.structure if structure == FRAME or state.structure == FRAME else structure
     for ref_idx in range(state.slice.num_ref_idx_l0_active << state.field):
         entry = state.lists[0, ref_idx >> state.field & 31]
-        if entry.orders[structure] == order and reference_of(state, 0, ref_idx)[1] == wanted:
+        if entry.pocs[structure] == poc and reference_of(state, 0, ref_idx)[1] == wanted:
             return ref_idx
     return 0
 
 
 @inline
 def _dist_scale_factor(state: State, ref_idx: int) -> int:
-    order_0, order_1 = reference_of(state, 0, ref_idx)[0], reference_of(state, 1, 0)[0]
-    tb, td = _clip(state.orders[state.structure] - order_0, -128, 127), _clip(order_1 - order_0, -128, 127)
+    poc_0, poc_1 = reference_of(state, 0, ref_idx)[0], reference_of(state, 1, 0)[0]
+    tb, td = _clip(state.pocs[state.structure] - poc_0, -128, 127), _clip(poc_1 - poc_0, -128, 127)
     if td == 0 or state.lists[0, ref_idx >> state.field & 31].long_term:
         return 256
     return _clip(tb * divide(16384 + (abs(td) >> 1), td) + 32 >> 6, -1024, 1023)
@@ -110,8 +110,8 @@ def derive_temporal(state: State, mb: State, even: State, odd: State, quadrants:
         colocated, quadrant = odd if half else even, quadrant_of(corner_x, corner_y)
         ref_idx = col_x = col_y = 0
         if colocated.ref_idx[quadrant] >= 0:
-            order = colocated.ref_order[quadrant] + state.colocated_order
-            ref_idx = _index_in_list_0(state, order, colocated.ref_structure[quadrant])
+            poc = colocated.ref_poc[quadrant] + state.colocated_poc
+            ref_idx = _index_in_list_0(state, poc, colocated.ref_structure[quadrant])
             col_x, col_y = unpack(colocated.vectors[4 * corner_y + corner_x])
         if colocated.field != (state.structure != FRAME):  # vertMvScale
             col_y = 2 * col_y if colocated.field else divide(col_y, 2)

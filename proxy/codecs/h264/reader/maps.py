@@ -21,8 +21,8 @@ def _write_vectors(state: State, mb: State, which: int, maps: Maps) -> None:
         ref_idx = mb.ref_idx[which, quadrant]
         if ref_idx < 0:
             continue
-        order, structure = reference_of(state, which, ref_idx)
-        distance, offset = -order or 1, pack(0, _parity_offset_qpel(state, structure))
+        poc, structure = reference_of(state, which, ref_idx)
+        distance, offset = -poc or 1, pack(0, _parity_offset_qpel(state, structure))
         x, y = 2 * (quadrant & 1), quadrant & 2
         for row in range(2):
             for column in range(2):
@@ -38,9 +38,9 @@ def _write_field_vectors(state: State, mb: State, which: int, maps: Maps) -> Non
         ref_idx = mb.ref_idx[which, quadrant]
         if ref_idx < 0:
             continue
-        order, structure = reference_of(state, which, ref_idx)
-        distance = -state.lists[which, ref_idx >> 1 & 31].orders[FRAME] or 1
-        field_distance = state.orders[state.structure] - order or distance
+        poc, structure = reference_of(state, which, ref_idx)
+        distance = -state.lists[which, ref_idx >> 1 & 31].pocs[FRAME] or 1
+        field_distance = state.pocs[state.structure] - poc or distance
         for index in range(4):
             x, y = 2 * (quadrant & 1) + (index & 1), (quadrant & 2) + (index >> 1)
             mv_x, mv_y = unpack(mb.vectors[which, 4 * y + x])
@@ -89,7 +89,7 @@ def keep_colocated(state: State, mb: State, kept: State) -> None:
             continue
         which = 0 if mb.ref_idx[0, quadrant] >= 0 else 1
         kept.ref_idx[quadrant] = mb.ref_idx[which, quadrant]
-        kept.ref_order[quadrant], kept.ref_structure[quadrant] = reference_of(state, which, kept.ref_idx[quadrant])
+        kept.ref_poc[quadrant], kept.ref_structure[quadrant] = reference_of(state, which, kept.ref_idx[quadrant])
         first = 2 * (quadrant & 1) + 4 * (quadrant & 2)
         for step in (0, 1, 4, 5):
             kept.vectors[first + step] = mb.vectors[which, first + step]

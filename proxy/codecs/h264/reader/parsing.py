@@ -11,7 +11,9 @@ from conceal.bands import in_bands
 from proxy.codecs.bits import BitWriter, escape
 from proxy.codecs.cabac.trim import end_slice
 from proxy.codecs.errors import BitstreamError
+from proxy.codecs.h264.headers.slice_header import SliceHeader
 from proxy.codecs.h264.reader.slice_data import parse_slices
+from proxy.codecs.h264.reader.slices import Slice
 from proxy.codecs.h264.reader.state import (
     B_SLICE,
     ENDED,
@@ -25,8 +27,6 @@ from proxy.codecs.h264.reader.state import (
     SLICE,
     new_macroblocks,
 )
-from proxy.codecs.h264.slice_header import SliceHeader
-from proxy.codecs.h264.slices import Slice
 from proxy.codecs.vlc import PADDING
 
 _SLICE_TYPES = (P_SLICE, B_SLICE, I_SLICE, P_SLICE, SI_SLICE)  # SP slices have the syntax of P slices
@@ -104,7 +104,7 @@ class Parsed:
     def _parse(self, header: SliceHeader, data: np.ndarray, band: slice) -> None:
         state, sps = workspace.parser[0], header.pps.sps
         describe_picture(state, header)
-        state["chroma_array_type"], state["bit_depth"] = sps.chroma_array_type, sps.bit_depth_luma
+        state["chroma_array_type"], state["bit_depth"] = sps.chroma_format_idc, sps.bit_depth_luma
         parse_slices(workspace.parser, data, self.table[band], self.macroblocks)
 
     def _believed(self, index: int, source: Slice) -> Extent:

@@ -10,19 +10,21 @@ import numpy as np
 from conceal.bands import in_bands
 from conceal.picture import Syntax
 from proxy.codecs.errors import BitstreamError
+from proxy.codecs.h264.headers.slice_header import B, SliceHeader
 from proxy.codecs.h264.reader.motion import derive_motion
 from proxy.codecs.h264.reader.parsing import Extent, Parsed, describe_picture
 from proxy.codecs.h264.reader.recovered import keep_recovered
 from proxy.codecs.h264.reader.slice_data import parse_slices
+from proxy.codecs.h264.reader.slices import Slice
 from proxy.codecs.h264.reader.state import BOTTOM, COLOCATED, FRAME, MOTION, PARSER, SLICE, TOP, new_macroblocks
-from proxy.codecs.h264.slice_header import B, SliceHeader
-from proxy.codecs.h264.slices import Orders, Reference, ReferenceLists, Slice
+from proxy.codecs.h264.references.lists import Reference, ReferenceLists
+from proxy.codecs.h264.references.poc import FieldPocs
 from proxy.codecs.maps import Maps
 from proxy.codecs.sequence import Structure
 from proxy.codecs.vlc import padded
 
 _STRUCTURES = {Structure.TOP_FIELD: TOP, Structure.BOTTOM_FIELD: BOTTOM, Structure.FRAME: FRAME}
-_MAX_DISTANCE = 2**14  # so that sums of two orders fit 16 bits
+_MAX_DISTANCE = 2**14  # so that sums of two POCs fit 16 bits
 _BASELINE_PROFILE = 66  # has no B slices
 _NOTHING_KEPT = np.zeros((0, 0), COLOCATED)
 _NO_PICTURE = np.zeros(0, COLOCATED)
@@ -31,11 +33,11 @@ _NO_PICTURE = np.zeros(0, COLOCATED)
 class Reading:
     """One picture's `syntax`, and the `extents` of its slices. It holds on to no other picture."""
 
-    def __init__(self, header: SliceHeader, orders: Orders) -> None:
+    def __init__(self, header: SliceHeader, field_pocs: FieldPocs) -> None:
         width, height = header.pps.sps.width_in_mbs, header.height_in_mbs
         self.syntax = Syntax.blank(16 * width, 16 * height, lost=True)
         self.extents: list[Extent] = []
-        self.poc = orders.of(header.structure)
+        self.poc = field_pocs.of(header.structure)
         self.structure = _STRUCTURES[header.structure]
         self.kept = _NOTHING_KEPT  # [half, index], for the pictures that have this one co-located
         if header.nal_ref_idc and header.pps.sps.profile_idc != _BASELINE_PROFILE:
@@ -48,20 +50,19 @@ class Reading:
     def keep_stand_ins(self, intra: bool) -> None:
         """Later pictures derive vectors from the motion that `syntax` has now, whatever a repair then writes there.
 
-        So does the decoder. And one "no motion" from a repair would zero a later picture's vectors, and mislead
-        hindsight.
+        So does the decoder. A repair's "no motion" would zero a later picture's vectors, and mislead hindsight.
         """
         if self.kept.size:
             keep_recovered(Maps.of(self.syntax), self.structure, intra, self.kept)
 
 
-def read_picture(header: SliceHeader, orders: Orders, slices: Sequence[Slice]) -> Reading:
+def read_picture(header: SliceHeader, field_pocs: FieldPocs, slices: Sequence[Slice]) -> Reading:
     """`header` is that of any slice of the picture, and `slices` are sorted by address. Never raises on bad data."""
-    reading = Reading(header, orders)
+    reading = Reading(header, field_pocs)
     motion = np.zeros(1, MOTION)
     state, maps = motion[0], Maps.of(reading.syntax)
     describe_picture(state, header)
-    state["orders"] = [reading.relative(poc) for poc in (*orders, min(orders))]
+    state["pocs"] = [reading.relative(poc) for poc in (*field_pocs, min(field_pocs))]
     # Reading a co-located picture uses the parser's memory, so those come first.
     runs = [(key, len(list(run))) for key, run in groupby(slices, _prediction_of)]
     pictures = [_find_colocated(reading, header, lists[1]) for (lists, _), _ in runs]
@@ -71,7 +72,7 @@ def read_picture(header: SliceHeader, orders: Orders, slices: Sequence[Slice]) -
         table = parsed.table[start : start + count]
         if colocated is None:
             colocated = _unknown_colocated(header) if (table["slice_type"] == B).any() else (_NO_PICTURE,) * 2 + (0,)
-        even, odd, state["colocated_order"] = colocated
+        even, odd, state["colocated_poc"] = colocated
         state["direct_spatial_mv_pred_flag"] = spatial
         _describe_lists(state, reading, lists)
         derive = partial(_derive, motion, table, (parsed.macroblocks, even, odd, maps, reading.kept))
@@ -117,8 +118,8 @@ def _prediction_of(source: Slice) -> tuple[ReferenceLists, bool]:
 def _describe_lists(state: np.void, reading: Reading, lists: ReferenceLists) -> None:
     for entries, references in zip(state["lists"], lists, strict=True):
         described = [
-            ([reading.relative(poc) for poc in (*orders, min(orders))], _STRUCTURES[structure], long_term)
-            for _, orders, structure, long_term, _ in references[: entries.size]
+            ([reading.relative(poc) for poc in (*field_pocs, min(field_pocs))], _STRUCTURES[structure], long_term)
+            for _, field_pocs, structure, long_term, _ in references[: entries.size]
         ]
         entries[:] = ((-2, -2, -2), reading.structure, False)  # where no reference exists, say the previous frame
         if described:
@@ -128,7 +129,7 @@ def _describe_lists(state: np.void, reading: Reading, lists: ReferenceLists) -> 
 def _find_colocated(
     reading: Reading, header: SliceHeader, list_1: Sequence[Reference]
 ) -> tuple[np.ndarray, np.ndarray, int] | None:
-    """colPic's two halves and its order (Table 8-6).
+    """colPic's two halves and its POC (Table 8-6).
 
     It is read now if it was not before. That can recurse, but only through pictures that are still alive.
     """
@@ -144,7 +145,7 @@ def _find_colocated(
     even, odd = first.kept[0], last.kept[-1]
     if last.poc != first.poc:
         odd = odd.copy()
-        odd["ref_order"] += first.relative(last.poc)
+        odd["ref_poc"] += first.relative(last.poc)
     return even, odd, reading.relative(first.poc)
 
 

@@ -23,4 +23,4 @@ def keep_recovered(maps: Maps, structure: int, intra: bool, kept: np.ndarray) ->
                 distance = maps.distances[slot, y, x]
                 mb.vectors[block] = maps.vectors[slot, y, x] if distance else 0
                 mb.ref_idx[quadrant], mb.ref_structure[quadrant] = -1 if intra else 0, structure
-                mb.ref_order[quadrant] = -distance
+                mb.ref_poc[quadrant] = -distance

@@ -100,8 +100,8 @@ PARSER = np.dtype(
 
 TOP, BOTTOM, FRAME = range(3)
 
-# An entry of a reference list. Here and below, orders are counted from the current picture's.
-REFERENCE = np.dtype([("orders", np.int16, (3,)), ("structure", np.int8), ("long_term", np.int8)])
+# An entry of a reference list. Here and below, POCs are counted from the current picture's.
+REFERENCE = np.dtype([("pocs", np.int16, (3,)), ("structure", np.int8), ("long_term", np.int8)])
 
 # What direct prediction needs of a macroblock of an earlier picture (8.4.1.2.1). The last three are by quadrant.
 COLOCATED = np.dtype(
@@ -110,7 +110,7 @@ COLOCATED = np.dtype(
         ("field", np.int32),
         ("ref_idx", np.int8, (4,)),  # refIdxCol; -1 if intra
         ("ref_structure", np.int8, (4,)),
-        ("ref_order", np.int16, (4,)),
+        ("ref_poc", np.int16, (4,)),
     ]
 )
 
@@ -119,7 +119,7 @@ MOTION = np.dtype(
         *PICTURE_FIELDS,
         ("slice", SLICE),
         ("direct_spatial_mv_pred_flag", np.int64),
-        ("colocated_order", np.int64),  # what the co-located picture's orders are counted from
+        ("colocated_poc", np.int64),  # what the co-located picture's POCs are counted from
         ("address", np.int64),
         ("row", np.int64),
         ("column", np.int64),
@@ -131,7 +131,7 @@ MOTION = np.dtype(
         ("above_right", np.int64),
         ("above_left", np.int64),
         ("above_left_y", np.int64),  # the sample row of `above_left` that touches the corner
-        ("orders", np.int64, (3,)),  # by TOP, BOTTOM and FRAME
+        ("pocs", np.int64, (3,)),  # by TOP, BOTTOM and FRAME
         ("lists", REFERENCE, (2, 32)),
     ],
     align=True,

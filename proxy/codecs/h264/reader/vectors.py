@@ -132,7 +132,7 @@ def derive_partitions(state: State, macroblocks: np.ndarray, mb: State, which: i
 
 @inline
 def reference_of(state: State, which: int, ref_idx: int) -> tuple[int, int]:
-    """The order and structure of what a reference index of the current macroblock names (8.4.2.1)."""
+    """The POC and structure of what a reference index of the current macroblock names (8.4.2.1)."""
     entry = state.lists[which, ref_idx >> state.field & 31]
     structure = state.structure ^ ref_idx & 1 if state.field else entry.structure
-    return entry.orders[structure] + 0, structure
+    return entry.pocs[structure] + 0, structure

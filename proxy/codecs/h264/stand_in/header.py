@@ -1,16 +1,7 @@
 """Writes a stand-in's slice header (H.264 7.3.3)."""
 
 from proxy.codecs.bits import BitWriter
-from proxy.codecs.h264.slice_header import (
-    END_OF_MODIFICATIONS,
-    LIST_COUNTS,
-    NAL_IDR,
-    NAL_SLICE,
-    B,
-    Operation,
-    SliceHeader,
-    has_weights,
-)
+from proxy.codecs.h264.headers.slice_header import END_OF_MODIFICATIONS, NAL_IDR, NAL_SLICE, B, MmcoType, SliceHeader
 
 
 def write_header(header: SliceHeader) -> BitWriter:
@@ -21,11 +12,11 @@ def write_header(header: SliceHeader) -> BitWriter:
     bits.ue(header.slice_type)
     bits.ue(pps.pic_parameter_set_id)
     _write_identity(bits, header)
-    if LIST_COUNTS[header.slice_type]:
+    if header.list_count:
         _write_prediction(bits, header)
     if header.nal_ref_idc:
         _write_marking(bits, header)
-    if pps.entropy_coding_mode_flag and LIST_COUNTS[header.slice_type]:
+    if pps.entropy_coding_mode_flag and header.list_count:
         bits.ue(header.cabac_init_idc)
     bits.se(header.slice_qp - pps.pic_init_qp)
     if pps.deblocking_filter_control_present_flag:
@@ -57,7 +48,7 @@ def _write_identity(bits: BitWriter, header: SliceHeader) -> None:
 
 
 def _write_prediction(bits: BitWriter, header: SliceHeader) -> None:
-    lists = LIST_COUNTS[header.slice_type]
+    lists = header.list_count
     if header.slice_type == B:
         bits.flag(header.direct_spatial_mv_pred_flag)
     bits.flag(True)  # num_ref_idx_active_override_flag
@@ -70,8 +61,8 @@ def _write_prediction(bits: BitWriter, header: SliceHeader) -> None:
             bits.ue(value)
         if modifications:
             bits.ue(END_OF_MODIFICATIONS)
-    if has_weights(header):
-        tables = 2 if header.pps.sps.chroma_array_type else 1
+    if header.has_weights:
+        tables = 2 if header.pps.sps.chroma_format_idc else 1
         bits.u(tables, 0b11)  # each log2_weight_denom is 0
         bits.u(tables * sum(header.num_ref_idx_active), 0)  # no weight_flag is set
 
@@ -81,13 +72,13 @@ def _write_marking(bits: BitWriter, header: SliceHeader) -> None:
         bits.flag(False)  # no_output_of_prior_pics_flag
         bits.flag(header.long_term_reference_flag)
         return
-    bits.flag(header.markings is not None)
-    if header.markings is None:
+    bits.flag(header.mmcos is not None)
+    if header.mmcos is None:
         return
-    for operation, difference_of_pic_nums, long_term in header.markings:
+    for operation, difference_of_pic_nums, long_term in header.mmcos:
         bits.ue(operation)
-        if operation in (Operation.UNMARK_SHORT, Operation.SHORT_TO_LONG):
+        if operation in (MmcoType.UNMARK_SHORT, MmcoType.SHORT_TO_LONG):
             bits.ue(difference_of_pic_nums - 1)
-        if operation not in (Operation.UNMARK_SHORT, Operation.UNMARK_ALL):
+        if operation not in (MmcoType.UNMARK_SHORT, MmcoType.UNMARK_ALL):
             bits.ue(long_term)
     bits.ue(0)

@@ -6,9 +6,9 @@ import numpy as np
 
 from conceal.picture import Syntax
 from proxy.codecs.bits import escape
+from proxy.codecs.h264.headers.slice_header import B, I, P, SliceHeader
 from proxy.codecs.h264.reader.cabac_init import INITIAL_CONTEXTS
-from proxy.codecs.h264.slice_header import LIST_COUNTS, B, I, P, SliceHeader
-from proxy.codecs.h264.slices import ReferenceLists
+from proxy.codecs.h264.references.lists import ReferenceLists
 from proxy.codecs.h264.stand_in.data import STATE, write_data
 from proxy.codecs.h264.stand_in.header import write_header
 from proxy.codecs.h264.stand_in.motion import MOTION, scale_motion
@@ -22,7 +22,7 @@ class StandInWriter:
     def __init__(self, syntax: Syntax, poc: int, samples: tuple[np.ndarray, ...] | None) -> None:
         """Intra stand-ins say `samples`, if given; they are then a field's."""
         self._syntax = syntax
-        self._order = poc
+        self._poc = poc
         self._samples = samples
         self._motion = np.zeros([2 * size for size in syntax.lost.shape], MOTION)
 
@@ -32,11 +32,11 @@ class StandInWriter:
         It keeps its sibling's type and lists: libavcodec remembers one set of lists for a picture, its last slice's,
         and maps the references of direct prediction through those.
         """
-        list_count = LIST_COUNTS[sibling.slice_type] if lists[0] else 0
+        list_count = sibling.list_count if lists[0] else 0
         header = replace(sibling, first_mb_in_slice=first >> sibling.mbaff, slice_type=(I, P, B)[list_count])
         pcm = _NO_SAMPLES
         if list_count:
-            self._scale_motion(header, self._order - lists[0][0].poc, first, end)
+            self._scale_motion(header, self._poc - lists[0][0].poc, first, end)
         else:
             header.slice_qp = 0  # keeps the next slice from deblocking its edge against flat grey
             if self._samples is not None and not header.mbaff:
@@ -49,18 +49,14 @@ class StandInWriter:
         scale_motion(self._syntax.vectors_qpel, self._syntax.distances, distance, *rows, self._motion)
 
     def _write_slice(self, header: SliceHeader, end: int, pcm: np.ndarray) -> bytes:
-        sps, cabac, lists = header.pps.sps, header.pps.entropy_coding_mode_flag, LIST_COUNTS[header.slice_type]
-        style = Style(cabac, lists, pcm.size > 0, header.num_ref_idx_active[0] > 1, sps.chroma_array_type)
+        sps, cabac, lists = header.pps.sps, header.pps.entropy_coding_mode_flag, header.list_count
+        style = Style(cabac, lists, pcm.size > 0, header.num_ref_idx_active[0] > 1, sps.chroma_format_idc)
         bits, state = write_header(header), np.zeros(1, STATE)
         head, (whole_bytes, spare_bits) = bits.to_bytes(), divmod(bits.position, 8)
         state["pending"], state["pending_bits"] = head[-1] >> 8 - spare_bits, spare_bits
         state["cabac"], state["mbaff"], state["inter"] = cabac, header.mbaff, lists > 0
-        state["width_in_mbs"], state["first_address"], state["end_address"] = (
-            sps.width_in_mbs,
-            header.first_mb_address,
-            end,
-        )
-        state["pcm_bits"] = sps.bit_depth_luma * style.pcm
+        state["first_address"], state["end_address"] = header.first_mb_address, end
+        state["width_in_mbs"], state["pcm_bits"] = sps.width_in_mbs, sps.bit_depth_luma * style.pcm
         if cabac:
             state["contexts"] = INITIAL_CONTEXTS[header.cabac_init_idc + 1 if lists else 0, max(header.slice_qp, 0)]
         out = np.empty(_BYTES_PER_MACROBLOCK * (end - header.first_mb_address) + pcm.nbytes, np.uint8)
@@ -70,9 +66,8 @@ class StandInWriter:
 def warm_up_stand_ins() -> None:
     syntax, motion = Syntax.blank(16, 16), np.zeros((2, 2), MOTION)
     scale_motion(syntax.vectors_qpel, syntax.distances, 1, 0, 2, motion)
-    write_data(
-        np.zeros(1, STATE), np.zeros(1, np.uint8), phrases(Style(False, 0, False, False, 1)), motion, _NO_SAMPLES
-    )
+    style = Style(False, 0, False, False, 1)
+    write_data(np.zeros(1, STATE), np.zeros(1, np.uint8), phrases(style), motion, _NO_SAMPLES)
 
 
 def _macroblock_samples(planes: tuple[np.ndarray, ...], header: SliceHeader, first: int, end: int) -> np.ndarray:
@@ -81,7 +76,7 @@ def _macroblock_samples(planes: tuple[np.ndarray, ...], header: SliceHeader, fir
     rows, columns = np.divmod(np.arange(first, end), sps.width_in_mbs)
     tiles = [
         plane.reshape(header.height_in_mbs, -1, sps.width_in_mbs, plane.shape[1] // sps.width_in_mbs)[rows, :, columns]
-        for plane in planes[: 3 if sps.chroma_array_type else 1]
+        for plane in planes[: 3 if sps.chroma_format_idc else 1]
     ]
     samples = np.concatenate([tile.reshape(end - first, -1) for tile in tiles], axis=1, dtype=np.uint16)
     return np.minimum(samples, (1 << sps.bit_depth_luma) - 1)

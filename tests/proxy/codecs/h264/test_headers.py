@@ -7,12 +7,12 @@ import pytest
 
 from proxy.codecs.bits import BitWriter, escape
 from proxy.codecs.errors import BitstreamError, LimitError
-from proxy.codecs.h264.boundary import Signature
-from proxy.codecs.h264.parameters import parse_sps
-from proxy.codecs.h264.sei import read_hints
-from proxy.codecs.h264.slice_header import Marking, Modification, Operation, parse_slice_header
+from proxy.codecs.h264.headers.boundary import HeaderSignature
+from proxy.codecs.h264.headers.parameter_sets import parse_sps
+from proxy.codecs.h264.headers.sei import read_hints
+from proxy.codecs.h264.headers.slice_header import Mmco, MmcoType, Modification, parse_slice_header
+from proxy.codecs.h264.headers.vui import Vui
 from proxy.codecs.h264.stand_in.header import write_header
-from proxy.codecs.h264.vui import Vui
 from tests.support.h264 import deliver, pictures_of, stream
 from tests.support.video import encode, moving_texture, split_units
 
@@ -66,13 +66,11 @@ def test_impossible_sizes_are_refused():
 
 @pytest.mark.parametrize("params", ["bframes=3:ref=4:slices=2:keyint=8", "bff=1:slices=2", "cabac=0:direct=temporal"])
 def test_a_written_header_reads_back(params):
-    markings = tuple(
-        Marking(operation, 3 * (operation in (1, 3)), 2 * (operation not in (1, 5))) for operation in Operation
-    )
+    mmcos = tuple(Mmco(operation, 3 * (operation in (1, 3)), 2 * (operation not in (1, 5))) for operation in MmcoType)
     for picture in pictures_of(deliver(stream(params))):
         header = picture.slices[-1].header
         if picture.references and picture.is_reference:
-            header = replace(header, markings=markings, modifications=((Modification(2, 1),), ()))
+            header = replace(header, mmcos=mmcos, modifications=((Modification(2, 1),), ()))
         again = parse_slice_header(write_header(header).to_bytes() + b"\x80", lambda _, pps=header.pps: pps)
         assert replace(again, marking_end_bit=0, data_bit=0) == replace(header, marking_end_bit=0, data_bit=0)
 
@@ -80,7 +78,7 @@ def test_a_written_header_reads_back(params):
 def test_a_signature_matches_its_own_pictures_slices_and_no_others():
     pictures = list(pictures_of(deliver(stream("bframes=3:ref=4:slice-max-mbs=5"))))
     for picture in pictures:
-        signature = Signature(picture.slices[0].data, picture.header, picture.lists)
+        signature = HeaderSignature(picture.slices[0].data, picture.header)
         for other in pictures:
             expected = [0, 5, 10, 15, 20] if other is picture else [None] * 5
             assert [signature.address_of(each.data) for each in other.slices] == expected

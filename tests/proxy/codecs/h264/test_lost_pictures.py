@@ -101,7 +101,7 @@ def test_joining_at_a_predicted_picture_starts_from_unshown_grey():
     assert wrong_frames(frames[2 + first.recovery_frames :], truth_of(pictures)) == []
 
 
-def test_pictures_that_lead_an_open_group_name_a_reference_that_never_came():
+def test_pictures_that_lead_an_open_gop_name_a_reference_that_never_came():
     pictures = stream(f"{PLAIN_B}:open-gop=1:keyint=6")
     start = [timestamp for timestamp, _ in pictures].index(6 * TICKS)
     key, leading, *_ = frames = play(deliver(pictures[start:]))

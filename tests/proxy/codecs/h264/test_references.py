@@ -1,11 +1,11 @@
-"""Picture order, marking and lists, for what x264 never sends. Expected values follow H.264 clause 8.2."""
+"""POC, marking and lists, for what x264 never sends. Expected values follow H.264 clause 8.2."""
 
 from dataclasses import replace
 
-from proxy.codecs.h264.parameters import Pps, Sps
-from proxy.codecs.h264.sei import Hints
-from proxy.codecs.h264.slice_header import B, I, Marking, Modification, Operation, P, SliceHeader
-from proxy.codecs.h264.tracker import Tracker
+from proxy.codecs.h264.headers.parameter_sets import Pps, Sps
+from proxy.codecs.h264.headers.sei import SeiHints
+from proxy.codecs.h264.headers.slice_header import B, I, Mmco, MmcoType, Modification, P, SliceHeader
+from proxy.codecs.h264.references.state import ReferenceState
 from proxy.codecs.sequence import Structure
 
 
@@ -14,26 +14,26 @@ class Sender:
         self.pps = Pps(
             b"", Sps(b"", **{"width_in_mbs": 2, "frame_height_in_mbs": 2, "max_num_ref_frames": 4, **sequence})
         )
-        self.tracker = Tracker()
+        self.state = ReferenceState()
 
     def send(self, frame_num, lsb=0, reference=True, **fields):
         self.header = replace(
             SliceHeader(self.pps, int(reference), False, 0, I, frame_num), pic_order_cnt_lsb=lsb, **fields
         )
-        return self.tracker.begin(self.header, Hints())
+        return self.state.begin(self.header, SeiHints())
 
     def start(self, count):
-        """Frames 0 to count - 1, at twice those orders."""
+        """MarkedFrames 0 to count - 1, at twice those POCs."""
         return [self.send(number % 16, 2 * number % 16, idr=number == 0) for number in range(count)]
 
     def lists(self, slice_type, active, *modifications):
         header = replace(
             self.header, slice_type=slice_type, num_ref_idx_active=active, modifications=(modifications, ())
         )
-        return [[entry.poc for entry in entries] for entries in self.tracker.lists_of(header)]
+        return [[entry.poc for entry in entries] for entries in self.state.lists_of(header)]
 
     def marked(self):
-        return [(frame.frame_num, frame.long_term_frame_idx) for frame in self.tracker.frames]
+        return [(frame.frame_num, frame.long_term_frame_idx) for frame in self.state.frames]
 
 
 def test_each_order_type_carries_on_through_a_wrap():
@@ -58,19 +58,19 @@ def test_the_window_slides_over_short_term_frames_only():
 def test_marking_operations():
     sender = Sender()
     sender.start(3)
-    sender.send(3, 6, markings=(Marking(Operation.SHORT_TO_LONG, 3, 1), Marking(Operation.UNMARK_SHORT, 1)))
+    sender.send(3, 6, mmcos=(Mmco(MmcoType.SHORT_TO_LONG, 3, 1), Mmco(MmcoType.UNMARK_SHORT, 1)))
     assert sender.marked() == [(3, None), (1, None), (0, 1)]
-    sender.send(4, 8, markings=(Marking(Operation.CURRENT_TO_LONG, 0, 0),))
-    sender.send(5, 10, markings=(Marking(Operation.LIMIT_LONG, 0, 1),))
+    sender.send(4, 8, mmcos=(Mmco(MmcoType.CURRENT_TO_LONG, 0, 0),))
+    sender.send(5, 10, mmcos=(Mmco(MmcoType.LIMIT_LONG, 0, 1),))
     assert sender.marked() == [(5, None), (4, 0), (3, None), (1, None)]
-    sender.send(6, 12, markings=(Marking(Operation.UNMARK_LONG, 0, 0), Marking(Operation.UNMARK_SHORT, 4)))
+    sender.send(6, 12, mmcos=(Mmco(MmcoType.UNMARK_LONG, 0, 0), Mmco(MmcoType.UNMARK_SHORT, 4)))
     assert sender.marked() == [(6, None), (5, None), (3, None), (1, None)]
 
 
 def test_unmarking_everything_starts_an_epoch():
     sender = Sender()
     before = sender.start(3)[-1]
-    reset = sender.send(3, 6, markings=(Marking(Operation.UNMARK_ALL),))
+    reset = sender.send(3, 6, mmcos=(Mmco(MmcoType.UNMARK_ALL),))
     assert (reset.epoch, reset.poc, sender.marked()) == (before.epoch + 1, 0, [(0, None)])
     assert sender.send(1, 2).poc == 2
     assert sender.lists(P, (1, 0)) == [[0], []]
@@ -80,7 +80,7 @@ def test_a_gap_is_filled_with_frames_that_do_not_exist():
     sender = Sender()
     sender.start(2)
     sender.send(4, 8)
-    assert [(frame.frame_num, bool(frame.pictures)) for frame in sender.tracker.frames] == [
+    assert [(frame.frame_num, bool(frame.pictures)) for frame in sender.state.frames] == [
         (4, True),
         (3, False),
         (2, False),
@@ -110,17 +110,17 @@ def test_list_1_differs_from_list_0_and_a_missing_entry_is_the_first():
 
 def test_field_lists_alternate_in_parity_and_hold_the_first_field():
     sender = Sender(frame_mbs_only_flag=False)
-    for order in range(6):
-        sender.send(order // 2, order, idr=order == 0, field_pic_flag=True, bottom_field_flag=bool(order % 2))
+    for poc in range(6):
+        sender.send(poc // 2, poc, idr=poc == 0, field_pic_flag=True, bottom_field_flag=bool(poc % 2))
     assert sender.lists(P, (5, 0)) == [[3, 4, 1, 2, 0], []]
     assert sender.lists(P, (2, 0), Modification(0, 0)) == [[4, 3], []]
-    first = sender.tracker.lists_of(replace(sender.header, slice_type=P, num_ref_idx_active=(1, 0)))[0][0]
+    first = sender.state.lists_of(replace(sender.header, slice_type=P, num_ref_idx_active=(1, 0)))[0][0]
     assert first.structure is Structure.BOTTOM_FIELD and [link().poc for link in first.pictures] == [2, 3]
 
 
 def test_one_field_can_be_unmarked():
     sender = Sender(frame_mbs_only_flag=False)
     sender.send(0, idr=True, delta_pic_order_cnt_bottom=1)
-    sender.send(1, 2, field_pic_flag=True, markings=(Marking(Operation.UNMARK_SHORT, 2),))
+    sender.send(1, 2, field_pic_flag=True, mmcos=(Mmco(MmcoType.UNMARK_SHORT, 2),))
     sender.send(1, 3, field_pic_flag=True, bottom_field_flag=True)
     assert sender.lists(P, (2, 0)) == [[1, 2], []]

@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 from proxy.codecs.bits import BitReader
 from proxy.codecs.errors import BitstreamError
-from proxy.codecs.h264.parameters import Pps
+from proxy.codecs.h264.headers.parameter_sets import Pps
 from proxy.codecs.sequence import Structure
+from proxy.snapshot import Shared
 
 P, B, I, SP, SI = range(5)  # noqa: E741 - slice_type modulo 5 (Table 7-6)
-LIST_COUNTS = (1, 2, 0, 1, 0)  # reference lists, by slice type
 NAL_SLICE, NAL_IDR = 1, 5
-MAX_MARKINGS = 66  # two for each of 32 fields, and two more
+MAX_MMCOS = 66  # two for each of 32 fields, and two more
 END_OF_MODIFICATIONS = 3
 
 
-class Operation(IntEnum):
+class MmcoType(IntEnum):
     """memory_management_control_operation (Table 7-9)."""
 
     UNMARK_SHORT = 1
@@ -28,8 +28,8 @@ class Operation(IntEnum):
     CURRENT_TO_LONG = 6
 
 
-class Marking(NamedTuple):
-    operation: Operation
+class Mmco(NamedTuple):
+    operation: MmcoType
     difference_of_pic_nums: int = 0
     long_term: int = 0  # long_term_pic_num, long_term_frame_idx or max_long_term_frame_idx_plus1
 
@@ -40,7 +40,7 @@ class Modification(NamedTuple):
 
 
 @dataclass(slots=True)
-class SliceHeader:
+class SliceHeader(Shared):
     pps: Pps
     nal_ref_idc: int
     idr: bool
@@ -58,7 +58,7 @@ class SliceHeader:
     num_ref_idx_active: tuple[int, ...] = (0, 0)  # 0 for a list that the slice type lacks
     modifications: tuple[tuple[Modification, ...], ...] = ((), ())
     long_term_reference_flag: bool = False
-    markings: tuple[Marking, ...] | None = None  # None for the sliding window
+    mmcos: tuple[Mmco, ...] | None = None  # None for the sliding window
     cabac_init_idc: int = 0
     slice_qp: int = 26  # SliceQPY
     # Positions in the unescaped unit, counted from the start of its NAL header byte.
@@ -88,8 +88,17 @@ class SliceHeader:
         return Structure.BOTTOM_FIELD if self.bottom_field_flag else Structure.TOP_FIELD
 
     @property
-    def unmarks_all(self) -> bool:
-        return any(marking.operation == Operation.UNMARK_ALL for marking in self.markings or ())
+    def list_count(self) -> int:
+        return (1, 2, 0, 1, 0)[self.slice_type]
+
+    @property
+    def has_weights(self) -> bool:
+        pps = self.pps
+        return pps.weighted_bipred_idc == 1 if self.slice_type == B else pps.weighted_pred_flag and self.list_count > 0
+
+    @property
+    def has_mmco5(self) -> bool:
+        return any(mmco.operation == MmcoType.UNMARK_ALL for mmco in self.mmcos or ())
 
 
 def parse_slice_header(rbsp: bytes, find_pps: Callable[[int], Pps]) -> SliceHeader:
@@ -101,9 +110,9 @@ def parse_slice_header(rbsp: bytes, find_pps: Callable[[int], Pps]) -> SliceHead
     _read_identity(bits, header)
     if header.first_mb_address >= header.size_in_mbs:
         raise BitstreamError(f"a slice starts at macroblock {header.first_mb_address} of {header.size_in_mbs}")
-    if header.idr and (LIST_COUNTS[slice_type] or not header.nal_ref_idc):
+    if header.idr and (header.list_count or not header.nal_ref_idc):
         raise BitstreamError("an IDR slice is not an intra reference")
-    if LIST_COUNTS[slice_type]:
+    if header.list_count:
         _read_prediction(bits, header)
     if header.nal_ref_idc:
         _read_marking(bits, header)
@@ -141,14 +150,8 @@ def _read_prediction(bits: BitReader, header: SliceHeader) -> None:
         raise BitstreamError(f"a reference list of {max(active)} frames is past the limit of 16")
     header.num_ref_idx_active = active
     header.modifications = (_read_modifications(bits, active[0]), _read_modifications(bits, active[1]))
-    if has_weights(header):
+    if header.has_weights:
         _skip_weights(bits, header)
-
-
-def has_weights(header: SliceHeader) -> bool:
-    if header.slice_type == B:
-        return header.pps.weighted_bipred_idc == 1
-    return header.pps.weighted_pred_flag and header.slice_type in (P, SP)
 
 
 def _read_modifications(bits: BitReader, active: int) -> tuple[Modification, ...]:
@@ -165,7 +168,7 @@ def _read_modifications(bits: BitReader, active: int) -> tuple[Modification, ...
 
 def _skip_weights(bits: BitReader, header: SliceHeader) -> None:
     """7.3.3.2"""
-    values_by_flag = (2, 4) if header.pps.sps.chroma_array_type else (2,)
+    values_by_flag = (2, 4) if header.pps.sps.chroma_format_idc else (2,)
     for _ in values_by_flag:
         bits.ue()  # log2_weight_denom
     for values in values_by_flag * sum(header.num_ref_idx_active):
@@ -181,18 +184,18 @@ def _read_marking(bits: BitReader, header: SliceHeader) -> None:
         bits.flag()  # no_output_of_prior_pics_flag
         header.long_term_reference_flag = bits.flag()
     elif bits.flag():  # adaptive_ref_pic_marking_mode_flag
-        markings: list[Marking] = []
+        mmcos: list[Mmco] = []
         while operation := bits.ue(6):
-            if len(markings) == MAX_MARKINGS:
-                raise BitstreamError(f"a slice has more than {MAX_MARKINGS} marking operations")
+            if len(mmcos) == MAX_MMCOS:
+                raise BitstreamError(f"a slice has more than {MAX_MMCOS} MMCO commands")
             difference = bits.ue(2**17) + 1 if operation in (1, 3) else 0
-            markings.append(Marking(Operation(operation), difference, bits.ue(32) if operation in (2, 3, 4, 6) else 0))
-        header.markings = tuple(markings)
+            mmcos.append(Mmco(MmcoType(operation), difference, bits.ue(32) if operation in (2, 3, 4, 6) else 0))
+        header.mmcos = tuple(mmcos)
 
 
 def _read_coding(bits: BitReader, header: SliceHeader) -> None:
     pps = header.pps
-    if pps.entropy_coding_mode_flag and LIST_COUNTS[header.slice_type]:
+    if pps.entropy_coding_mode_flag and header.list_count:
         header.cabac_init_idc = bits.ue(2)
     header.slice_qp = pps.pic_init_qp + bits.se()
     if not -6 * (pps.sps.bit_depth_luma - 8) <= header.slice_qp <= 51:

@@ -1,13 +1,13 @@
-"""Which frames are kept for reference (H.264 8.2.5).
+"""Which frames the DPB keeps for reference: the sliding window and MMCO commands (H.264 8.2.5).
 
-The state is an immutable tuple, so that a guess at a lost picture's marking can be tried on it. Where a stream
-breaks the rules, as one does after a loss, this follows libavcodec: the point is to know what the decoder holds.
+Where a stream breaks the rules, as one does after a loss, this follows libavcodec, to know what the decoder holds.
 """
 
-from typing import NamedTuple
+from copy import deepcopy
+from typing import Any, NamedTuple
 
-from proxy.codecs.h264.slice_header import Marking, Operation, SliceHeader
-from proxy.codecs.h264.slices import Orders
+from proxy.codecs.h264.headers.slice_header import Mmco, MmcoType, SliceHeader
+from proxy.codecs.h264.references.poc import FieldPocs
 from proxy.codecs.picture import CodedPicture
 from proxy.codecs.sequence import Structure
 
@@ -15,23 +15,26 @@ TOP, BOTTOM, BOTH = 1, 2, 3
 FIELDS = {Structure.TOP_FIELD: TOP, Structure.BOTTOM_FIELD: BOTTOM, Structure.FRAME: BOTH}
 
 
-class Frame(NamedTuple):
+class MarkedFrame(NamedTuple):
     frame_num: int
-    orders: Orders
+    field_pocs: FieldPocs
     fields: int = BOTH  # those marked as used for reference
     long_term_frame_idx: int | None = None
     pictures: tuple[CodedPicture, ...] = ()  # none for a frame that only fills a gap in frame_num
 
     @property
     def poc(self) -> int:
-        return min(self.orders)
+        return min(self.field_pocs)
 
     @property
     def long_term(self) -> bool:
         return self.long_term_frame_idx is not None
 
+    def __deepcopy__(self, memo: Any) -> "MarkedFrame":
+        return self._replace(pictures=deepcopy(self.pictures, memo))  # one of them may be open
 
-Frames = tuple[Frame, ...]  # the latest in coding order first
+
+MarkedFrames = tuple[MarkedFrame, ...]  # the latest in coding order first
 
 
 def split_number(number: int, header: SliceHeader) -> tuple[int, int]:
@@ -52,25 +55,26 @@ def short_term_target(pic_num: int, header: SliceHeader) -> tuple[int, int]:
     return frame_num % header.pps.sps.max_frame_num, fields
 
 
-def slide_in(frames: Frames, frame: Frame, max_num_ref_frames: int) -> Frames:
+def slide_in(frames: MarkedFrames, frame: MarkedFrame, max_num_ref_frames: int) -> MarkedFrames:
     """The sliding window (8.2.5.3)."""
     others = [other for other in frames if other.long_term or other.frame_num != frame.frame_num]
     return _limited([frame, *others], max_num_ref_frames)
 
 
-def mark(frames: Frames, header: SliceHeader, current: Frame, second_field: bool) -> Frames:
+def mark(frames: MarkedFrames, header: SliceHeader, current: MarkedFrame, second_field: bool) -> MarkedFrames:
     """The frames after a reference picture. For a second field, `current` describes the whole frame."""
     kept = [] if header.idr else list(frames)
     if header.long_term_reference_flag:
         current = current._replace(long_term_frame_idx=0)
-    for marking in header.markings or ():
-        if marking.operation == Operation.CURRENT_TO_LONG:
-            current = current._replace(long_term_frame_idx=marking.long_term)
-        elif marking.operation == Operation.UNMARK_ALL:
+    for mmco in header.mmcos or ():
+        if mmco.operation == MmcoType.CURRENT_TO_LONG:
+            current = current._replace(long_term_frame_idx=mmco.long_term)
+        elif mmco.operation == MmcoType.UNMARK_ALL:
             kept = []
-            current = current._replace(frame_num=0, orders=Orders(*(poc - current.poc for poc in current.orders)))
+            pocs = FieldPocs(*(poc - current.poc for poc in current.field_pocs))
+            current = current._replace(frame_num=0, field_pocs=pocs)
         else:
-            kept = _apply(marking, header, kept)
+            kept = _apply(mmco, header, kept)
     for frame in kept if second_field else ():
         if frame.pictures == current.pictures[:1]:
             kept.remove(frame)
@@ -83,29 +87,27 @@ def mark(frames: Frames, header: SliceHeader, current: Frame, second_field: bool
     return _limited([current, *others], header.pps.sps.max_num_ref_frames)
 
 
-def _apply(marking: Marking, header: SliceHeader, frames: list[Frame]) -> list[Frame]:
+def _apply(mmco: Mmco, header: SliceHeader, frames: list[MarkedFrame]) -> list[MarkedFrame]:
     """8.2.5.4.1 to 8.2.5.4.4. An operation on a frame that is not there does nothing."""
-    if marking.operation == Operation.LIMIT_LONG:
-        return [
-            frame for frame in frames if not frame.long_term or (frame.long_term_frame_idx or 0) < marking.long_term
-        ]
-    if marking.operation == Operation.UNMARK_LONG:
-        index, fields = split_number(marking.long_term, header)
+    if mmco.operation == MmcoType.LIMIT_LONG:
+        return [frame for frame in frames if not frame.long_term or (frame.long_term_frame_idx or 0) < mmco.long_term]
+    if mmco.operation == MmcoType.UNMARK_LONG:
+        index, fields = split_number(mmco.long_term, header)
         target = next((frame for frame in frames if frame.long_term_frame_idx == index), None)
     else:
-        frame_num, fields = short_term_target(current_pic_num(header) - marking.difference_of_pic_nums, header)
+        frame_num, fields = short_term_target(current_pic_num(header) - mmco.difference_of_pic_nums, header)
         target = next((frame for frame in frames if frame.frame_num == frame_num and not frame.long_term), None)
     if target is None:
         return frames
-    if marking.operation == Operation.SHORT_TO_LONG:
-        changed = target._replace(long_term_frame_idx=marking.long_term)
-        frames = [frame for frame in frames if frame.long_term_frame_idx != marking.long_term]
+    if mmco.operation == MmcoType.SHORT_TO_LONG:
+        changed = target._replace(long_term_frame_idx=mmco.long_term)
+        frames = [frame for frame in frames if frame.long_term_frame_idx != mmco.long_term]
     else:
         changed = target._replace(fields=target.fields & ~fields)
     return [changed if frame is target else frame for frame in frames if frame is not target or changed.fields]
 
 
-def _limited(frames: list[Frame], max_num_ref_frames: int) -> Frames:
+def _limited(frames: list[MarkedFrame], max_num_ref_frames: int) -> MarkedFrames:
     while len(frames) > max(max_num_ref_frames, 1):
         short_term = [frame for frame in frames if not frame.long_term]
         frames.remove(short_term[-1] if short_term else min(frames, key=lambda frame: frame.long_term_frame_idx or 0))

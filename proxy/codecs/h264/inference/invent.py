@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from proxy.codecs.h264.lists import modified_names
-from proxy.codecs.h264.marking import BOTH, Frame, Frames, current_pic_num, short_term_target
-from proxy.codecs.h264.slice_header import I, Marking, Modification, Operation, P, SliceHeader
-from proxy.codecs.h264.tracker import Tracker
+from proxy.codecs.h264.headers.slice_header import I, Mmco, MmcoType, Modification, P, SliceHeader
+from proxy.codecs.h264.references.lists import modified_names
+from proxy.codecs.h264.references.marking import BOTH, MarkedFrame, current_pic_num, short_term_target
+from proxy.codecs.h264.references.state import ReferenceState
 
 
 def blank_header(like: SliceHeader, frame_num: int, bottom: bool | None, reference: bool = True) -> SliceHeader:
@@ -15,8 +15,8 @@ def blank_header(like: SliceHeader, frame_num: int, bottom: bool | None, referen
     return header
 
 
-def at_order(header: SliceHeader, poc: int, bottom_offset: int, tracker: Tracker) -> SliceHeader:
-    """Put a field, or a frame's earlier field, at this order, as far as the header has a say in that."""
+def at_poc(header: SliceHeader, poc: int, bottom_offset: int, state: ReferenceState) -> SliceHeader:
+    """Put a field, or a frame's earlier field, at this POC, as far as the header has a say in that."""
     sps = header.pps.sps
     if header.field_pic_flag or not header.pps.bottom_field_pic_order_in_frame_present_flag:
         bottom_offset = 0
@@ -25,43 +25,38 @@ def at_order(header: SliceHeader, poc: int, bottom_offset: int, tracker: Tracker
         lsb = top % (1 << sps.log2_max_pic_order_cnt_lsb)
         return replace(header, pic_order_cnt_lsb=lsb, delta_pic_order_cnt_bottom=bottom_offset)
     if sps.pic_order_cnt_type == 1 and not sps.delta_pic_order_always_zero_flag:
-        return replace(header, delta_pic_order_cnt=(poc - min(tracker.orders_of(header)), 0))
+        return replace(header, delta_pic_order_cnt=(poc - min(state.pocs_of(header)), 0))
     return header
 
 
-def predicted(header: SliceHeader, tracker: Tracker) -> SliceHeader:
+def predicted(header: SliceHeader, state: ReferenceState) -> SliceHeader:
     """Make it a P slice whose one reference is the nearest earlier frame, or that frame's field of its own parity."""
-    whole = [frame for frame in tracker.frames if frame.fields == BOTH or header.field_pic_flag]
+    whole = [frame for frame in state.frames if frame.fields == BOTH or header.field_pic_flag]
     if not whole:
         return header
     header = replace(header, slice_type=P, num_ref_idx_active=(1, 0))
-    poc = min(tracker.orders_of(header))
+    poc = min(state.pocs_of(header))
     earlier = [frame for frame in whole if frame.fields == BOTH and not frame.long_term and frame.poc < poc]
     if earlier and (distance := _pic_num_distance(max(earlier, key=lambda frame: frame.poc), header)):
         header.modifications = ((Modification(0, distance - 1),), ())
     return header
 
 
-def unmarking(header: SliceHeader, frames: list[Frame]) -> SliceHeader:
-    """Make it drop these short-term frames, in place of the sliding window."""
+def unmarking(header: SliceHeader, frames: list[MarkedFrame]) -> SliceHeader:
+    """Make it drop these short-term frames, by MMCO in place of the sliding window."""
     differences = [
         _pic_num_distance(frame, header) + parity for frame in frames for parity in range(1 + header.field_pic_flag)
     ]
-    markings = tuple(Marking(Operation.UNMARK_SHORT, difference) for difference in differences if difference)
-    return replace(header, markings=markings or None)
+    mmcos = tuple(Mmco(MmcoType.UNMARK_SHORT, difference) for difference in differences if difference)
+    return replace(header, mmcos=mmcos or None)
 
 
 def named_frame_nums(header: SliceHeader) -> set[int]:
     """The short-term frames that a header shows to be still marked."""
     named = {name.number for index in (0, 1) for name in modified_names(header, index) if not name.long_term}
-    differences = [marking.difference_of_pic_nums for marking in header.markings or ()]
+    differences = [mmco.difference_of_pic_nums for mmco in header.mmcos or ()]
     return named | {short_term_target(current_pic_num(header) - gap, header)[0] for gap in differences if gap}
 
 
-def latest_first(frames: Frames) -> list[Frame]:
-    """The short-term frames, by display order."""
-    return sorted((frame for frame in frames if not frame.long_term), key=lambda frame: -frame.poc)
-
-
-def _pic_num_distance(frame: Frame, header: SliceHeader) -> int:
+def _pic_num_distance(frame: MarkedFrame, header: SliceHeader) -> int:
     return (header.frame_num - frame.frame_num) % header.pps.sps.max_frame_num << header.field_pic_flag

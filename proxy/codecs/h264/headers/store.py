@@ -1,7 +1,8 @@
 """The parameter sets received so far. A bad or cut one never replaces a good one."""
 
 from proxy.codecs.errors import BitstreamError
-from proxy.codecs.h264.parameters import Pps, Sps, parse_pps, parse_sps, pps_ids
+from proxy.codecs.h264.headers.parameter_sets import Pps, Sps, parse_pps, parse_sps, pps_ids
+from proxy.snapshot import Flat
 from proxy.units import Unit
 
 MAX_SET_BYTES = 4096  # all scaling lists and both HRDs take under half of this
@@ -11,7 +12,7 @@ class MissingParameters(BitstreamError):
     """Normal when joining a stream."""
 
 
-class ParameterStore:
+class ParameterStore(Flat):
     def __init__(self) -> None:
         self._sps: dict[int, Sps] = {}
         self._pps_units: dict[int, tuple[int, bytes]] = {}  # with the id of its SPS, which may come later

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from conceal.lazy import lazy
 from proxy.codecs.bits import BitReader, unescape
 from proxy.codecs.errors import BitstreamError, check_size
-from proxy.codecs.h264.vui import Vui, parse_vui
+from proxy.codecs.h264.headers.vui import Vui, parse_vui
 from proxy.codecs.sequence import Sequence
+from proxy.snapshot import Shared
 
 HIGH_PROFILES = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 144, 244}
 MAX_REFERENCE_FRAMES = 16
@@ -19,16 +20,14 @@ MAX_DPB_MBS |= {50: 110400, 52: 184320, 255: 696320}
 
 
 @dataclass(eq=False)
-class Sps:
+class Sps(Shared):
     data: bytes
     whole: bool = True  # it ends on its stop bit
     profile_idc: int = 0
     level_idc: int = 0
     seq_parameter_set_id: int = 0
-    chroma_format_idc: int = 1
-    separate_colour_plane_flag: bool = False
+    chroma_format_idc: int = 1  # and ChromaArrayType, since separate colour planes are refused
     bit_depth_luma: int = 8
-    bit_depth_chroma: int = 8
     log2_max_frame_num: int = 4
     pic_order_cnt_type: int = 0
     log2_max_pic_order_cnt_lsb: int = 4
@@ -45,10 +44,6 @@ class Sps:
     direct_8x8_inference_flag: bool = False
     frame_crop_offsets: tuple[int, ...] = (0, 0, 0, 0)  # left, right, top, bottom
     vui: Vui = field(default_factory=Vui)
-
-    @property
-    def chroma_array_type(self) -> int:
-        return 0 if self.separate_colour_plane_flag else self.chroma_format_idc
 
     @property
     def max_frame_num(self) -> int:
@@ -86,7 +81,7 @@ class Sps:
 
 
 @dataclass(eq=False)
-class Pps:
+class Pps(Shared):
     data: bytes
     sps: Sps
     pic_parameter_set_id: int = 0
@@ -112,7 +107,7 @@ def parse_sps(data: bytes) -> Sps:
     if sps.profile_idc in HIGH_PROFILES:
         _read_sample_format(bits, sps)
     sps.log2_max_frame_num = bits.ue(12) + 4
-    _read_order_type(bits, sps)
+    _read_poc_type(bits, sps)
     sps.max_num_ref_frames = bits.ue(MAX_REFERENCE_FRAMES)
     sps.gaps_in_frame_num_value_allowed_flag = bits.flag()
     _read_size(bits, sps)
@@ -125,16 +120,16 @@ def parse_sps(data: bytes) -> Sps:
 
 def _read_sample_format(bits: BitReader, sps: Sps) -> None:
     sps.chroma_format_idc = bits.ue(3)
-    sps.separate_colour_plane_flag = sps.chroma_format_idc == 3 and bits.flag()
-    sps.bit_depth_luma, sps.bit_depth_chroma = bits.ue(6) + 8, bits.ue(6) + 8
-    if sps.separate_colour_plane_flag or sps.bit_depth_luma != sps.bit_depth_chroma or sps.bit_depth_luma in (11, 13):
+    separate_colour_plane_flag = sps.chroma_format_idc == 3 and bits.flag()
+    sps.bit_depth_luma, bit_depth_chroma = bits.ue(6) + 8, bits.ue(6) + 8
+    if separate_colour_plane_flag or sps.bit_depth_luma != bit_depth_chroma or sps.bit_depth_luma in (11, 13):
         raise BitstreamError("libavcodec does not decode this sample format")
     bits.flag()  # qpprime_y_zero_transform_bypass_flag
     if bits.flag():  # seq_scaling_matrix_present_flag
         _skip_scaling_lists(bits, 12 if sps.chroma_format_idc == 3 else 8)
 
 
-def _read_order_type(bits: BitReader, sps: Sps) -> None:
+def _read_poc_type(bits: BitReader, sps: Sps) -> None:
     sps.pic_order_cnt_type = bits.ue(2)
     if sps.pic_order_cnt_type == 0:
         sps.log2_max_pic_order_cnt_lsb = bits.ue(12) + 4

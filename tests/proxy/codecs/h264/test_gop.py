@@ -2,20 +2,20 @@ from types import SimpleNamespace
 
 import pytest
 
-from proxy.codecs.cadence import Arrival, Cadence
 from proxy.codecs.clock import PictureClock
+from proxy.codecs.h264.inference.gop import GopFrame, GopModel
 
 
 def arrival(text):
     """P and B are references, p and b are not."""
-    return Arrival(int(text[1:]), text[0].isupper(), text[0] in "Bb")
+    return GopFrame(int(text[1:]), text[0].isupper(), text[0] in "Bb")
 
 
 def after_seeing(text):
-    cadence = Cadence()
+    gop = GopModel()
     for each in text.split():
-        cadence.observe(arrival(each))
-    return cadence
+        gop.observe(arrival(each))
+    return gop
 
 
 PYRAMID = "P0 P8 B4 b2 b6 P14 B10 b12 P18 b16"
@@ -41,9 +41,9 @@ PYRAMID = "P0 P8 B4 b2 b6 P14 B10 b12 P18 b16"
     ],
 )
 def test_lost_references_are_placed_by_the_pattern(seen, following, lost):
-    cadence = after_seeing(seen)
-    assert cadence.admits(len(lost), arrival(following))
-    assert cadence.guess(len(lost), arrival(following)) == lost
+    gop = after_seeing(seen)
+    assert gop.admits(len(lost), arrival(following))
+    assert gop.guess(len(lost), arrival(following)) == lost
 
 
 @pytest.mark.parametrize(("count", "following"), [(1, "P18"), (0, "b16"), (0, "P2"), (9, "P22"), (0, "P90")])

@@ -6,22 +6,21 @@ from typing import NamedTuple
 
 from proxy.codecs.bits import BitReader, unescape
 from proxy.codecs.errors import BitstreamError
-from proxy.codecs.h264.vui import Vui
+from proxy.codecs.h264.headers.vui import Vui
 from proxy.frame import FieldOrder
 
 PIC_TIMING, RECOVERY_POINT = 1, 6
 MAX_MESSAGES = 32  # a picture has a handful
-# Table D-1. The other values of pic_struct leave the order to the picture order counts.
-_FIELD_ORDERS = {3: FieldOrder.TOP_FIRST, 4: FieldOrder.BOTTOM_FIRST, 5: FieldOrder.TOP_FIRST}
-_FIELD_ORDERS[6] = FieldOrder.BOTTOM_FIRST
+# Table D-1. The other values of pic_struct leave the field order to the POCs.
+_FIELD_ORDERS = dict.fromkeys((3, 5), FieldOrder.TOP_FIRST) | dict.fromkeys((4, 6), FieldOrder.BOTTOM_FIRST)
 
 
-class Hints(NamedTuple):
+class SeiHints(NamedTuple):
     recovery_frame_cnt: int | None = None
     field_order: FieldOrder | None = None
 
 
-def read_hints(units: list[bytes], vui: Vui) -> Hints:
+def read_hints(units: list[bytes], vui: Vui) -> SeiHints:
     """What a picture's SEI units say. A damaged message says nothing."""
     recovery_frame_cnt = field_order = None
     for unit in units:
@@ -31,7 +30,7 @@ def read_hints(units: list[bytes], vui: Vui) -> Hints:
                     recovery_frame_cnt = BitReader(payload).ue(65535)
                 elif payload_type == PIC_TIMING and vui.pic_struct_present_flag:
                     field_order = _FIELD_ORDERS.get(BitReader(payload).u(vui.timing_delay_bits + 4) & 15)
-    return Hints(recovery_frame_cnt, field_order)
+    return SeiHints(recovery_frame_cnt, field_order)
 
 
 def _messages(rbsp: bytes) -> Iterator[tuple[int, bytes]]:
