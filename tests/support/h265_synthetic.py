@@ -10,9 +10,9 @@ import numpy as np
 from proxy.codecs.bits import BitWriter, escape
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.nal import NalHeader
-from proxy.codecs.h265.headers.parameters import ParameterSets
-from proxy.codecs.h265.reference_set import ReferenceSet
-from proxy.codecs.h265.slices import Slices
+from proxy.codecs.h265.headers.store import SpsPpsStore
+from proxy.codecs.h265.reader.slices import PictureSegments
+from proxy.codecs.h265.references.rps import Rps
 from proxy.codecs.h265.stand_in.fill import whole_segments
 from proxy.codecs.h265.stand_in.header import invented_header
 from proxy.units import Unit
@@ -36,7 +36,7 @@ def sps(log2_min_cb=3, log2_ctb=5, log2_max_tb=4, pcm=False, size=(WIDTH, HEIGHT
         nal.SPS,
         *("00000001", f"{MAIN_PROFILE_LEVEL_4:096b}", 0),
         *(1, *size, "0", 0, 0),  # 8-bit 4:2:0
-        *(0, "1", 6, 0, 0),  # four bits of picture order, no reordering
+        *(0, "1", 6, 0, 0),  # four bits of POC, no reordering
         *(log2_min_cb - 3, log2_ctb - log2_min_cb, 0, log2_max_tb - 2, 1, 2),
         "000",  # no scaling lists, AMP or SAO
         *(("1", "01110111", log2_min_cb - 3, 5 - log2_min_cb, "0") if pcm else ("0",)),
@@ -61,24 +61,24 @@ def pps(tiles=None, wavefronts=False):
 class Synthesiser:
     def __init__(self, sps_unit=None, pps_unit=None):
         self.headers = [Unit(sps_unit or sps()), Unit(pps_unit or pps())]
-        sets = ParameterSets()
+        sets = SpsPpsStore()
         for unit in self.headers:
             sets.add(unit.data[0] >> 1, unit.data, cut=False)
         self.parameters = sets.activate(0)
 
-    def picture(self, order, entries=(), distance=0, vectors=(0, 0), dependent=False, shown=True):
+    def picture(self, poc, entries=(), distance=0, vectors=(0, 0), dependent=False, shown=True):
         """Its units, one for each tile or wavefront row. `vectors` are in whole samples, for all or each 4x4 block."""
-        nal_header, references = NalHeader(nal.TRAIL_R if entries else nal.CRA), ReferenceSet(order, tuple(entries))
+        nal_header, references = NalHeader(nal.TRAIL_R if entries else nal.CRA), Rps(poc, tuple(entries))
         header = invented_header(self.parameters, nal_header.nal_unit_type, references)
         if not shown:
             mask = 0x80 >> header.pic_output_flag_position
             header.rbsp = bytes([header.rbsp[0] ^ mask]) + header.rbsp[1:]
-        slices = Slices(self.parameters, ReferenceSet.resolve(header, order, 16, ()))
+        slices = PictureSegments(self.parameters, Rps.resolve(header, poc, 16, ()))
         syntax = slices.read().syntax
         syntax.distances[0], syntax.vectors_qpel[0] = distance, 4 * np.asarray(vectors)
         segments = whole_segments(slices, nal_header, header)
         segments[1:] = [replace(segment, dependent=dependent) for segment in segments[1:]]
-        return [Unit(segment.to_unit(), 3000 * order) for segment in segments]
+        return [Unit(segment.to_unit(), 3000 * poc) for segment in segments]
 
     def first(self):
         return self.headers + self.picture(0)

@@ -7,11 +7,11 @@ import numpy as np
 
 from conceal.picture import Syntax
 from proxy.codecs.bits import START_CODE, BitWriter
-from proxy.codecs.mpeg2 import headers
 from proxy.codecs.mpeg2.decoder import Mpeg2Decoder
-from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, TOP_FIELD, Coding, I, Matrices, P, SequenceHeader
+from proxy.codecs.mpeg2.headers import syntax
+from proxy.codecs.mpeg2.headers.syntax import BOTTOM_FIELD, TOP_FIELD, Coding, I, Matrices, P, SequenceHeader
 from proxy.codecs.mpeg2.parser import Mpeg2Parser
-from proxy.codecs.mpeg2.stand_in import StandIns
+from proxy.codecs.mpeg2.stand_in.writer import StandIns
 from proxy.units import Unit
 from tests.support.video import TICKS, decode, encode, moving_texture, packets_lost, planes_of
 
@@ -33,7 +33,7 @@ def stream(count=13, codec="mpeg2video", pixel_format="yuv420p", size=(WIDTH, HE
 
 
 def picture_header(coding, temporal_reference):
-    data = bytearray(headers.write_picture(coding, True))
+    data = bytearray(syntax.write_picture(coding, True))
     data[4], data[5] = temporal_reference >> 2, data[5] | temporal_reference % 4 << 6
     return bytes(data)
 
@@ -61,7 +61,7 @@ def field_stream(count=6, **settings):
             writer.moving(row, 0, 11, motion, 2) if frame else writer.painted(row, 0, 11, samples, Matrices())
             for row in rows
         ]
-        start = b"" if index else headers.write_sequence(INTERLACED)
+        start = b"" if index else syntax.write_sequence(INTERLACED)
         pictures.append((index * TICKS // 2, START_CODE.join([start + picture_header(coding, frame), *slices])))
     return pictures
 

@@ -9,7 +9,7 @@ import av
 from proxy.codecs.bits import START_CODE, escape
 from proxy.codecs.decoder import Decoder, DecodeResult
 from proxy.codecs.h265.headers import nal
-from proxy.codecs.h265.headers.parameters import Parameters
+from proxy.codecs.h265.headers.store import ActiveSets
 from proxy.codecs.h265.headers.vps import write_vps
 from proxy.codecs.h265.picture import H265Picture
 from proxy.codecs.libavcodec import open_decoder, padded_packet, plane_views
@@ -20,7 +20,7 @@ class H265Decoder(Decoder[H265Picture]):
     def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
         super().__init__(native_concealment, threads)
         self._context = open_decoder("hevc", native_concealment)
-        self._parameters: Parameters | None = None
+        self._parameters: ActiveSets | None = None
         self._epoch: int | None = None
 
     def decode(self, picture: H265Picture, slices: tuple[CodedSlice, ...]) -> DecodeResult:
@@ -31,7 +31,7 @@ class H265Decoder(Decoder[H265Picture]):
         if not units:
             return None
         if self._epoch not in (None, picture.epoch) and picture.nal_header.nal_unit_type not in nal.IDR:
-            self._context.flush_buffers()  # or it refuses a count that the last sequence also had
+            self._context.flush_buffers()  # or it refuses a POC that the last sequence also had
         self._epoch = picture.epoch
         data = START_CODE.join([b"", *self._parameter_sets(picture.slices.parameters), *units])
         try:
@@ -44,7 +44,7 @@ class H265Decoder(Decoder[H265Picture]):
             return None
         return plane_views(frames[-1])
 
-    def _parameter_sets(self, parameters: Parameters) -> list[bytes]:
+    def _parameter_sets(self, parameters: ActiveSets) -> list[bytes]:
         """Those that the decoder has not just used."""
         previous, self._parameters = self._parameters, parameters
         if parameters is previous:

@@ -7,7 +7,7 @@ from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.segment import Segment
 from proxy.codecs.h265.headers.slice_header import SliceHeader
-from proxy.codecs.h265.slices import Slices
+from proxy.codecs.h265.reader.slices import PictureSegments
 from proxy.codecs.h265.stand_in.fill import whole_segments
 from proxy.codecs.h265.stand_in.header import sibling_header
 from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
@@ -17,7 +17,7 @@ from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
 class H265Picture(CodedPicture):
     nal_header: NalHeader
     header: SliceHeader  # of its first slice to arrive; for an invented picture, of its stand-ins
-    slices: Slices
+    slices: PictureSegments
 
     def read(self) -> Syntax:
         return self.slices.read().syntax

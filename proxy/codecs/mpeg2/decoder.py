@@ -5,7 +5,7 @@ import av
 from proxy.codecs.bits import START_CODE
 from proxy.codecs.decoder import Decoder, DecodeResult
 from proxy.codecs.libavcodec import open_decoder, padded_packet, plane_views
-from proxy.codecs.mpeg2.headers import Matrices, SequenceHeader, write_matrices, write_picture, write_sequence
+from proxy.codecs.mpeg2.headers.syntax import Matrices, SequenceHeader, write_matrices, write_picture, write_sequence
 from proxy.codecs.mpeg2.picture import Mpeg2Picture
 from proxy.codecs.picture import CodedSlice
 

@@ -1,13 +1,16 @@
 """Sorts MPEG-2 headers and slices into pictures."""
 
+from dataclasses import dataclass, field
+
 from proxy.codecs.errors import BitstreamError, LimitError
-from proxy.codecs.mpeg2.announced import Announced
-from proxy.codecs.mpeg2.headers import LAST_SLICE, PICTURE, Coding, I, SequenceHeader
+from proxy.codecs.mpeg2.headers.store import HeaderStore
+from proxy.codecs.mpeg2.headers.syntax import LAST_SLICE, PICTURE, Coding, I, PictureHeader, SequenceHeader
+from proxy.codecs.mpeg2.inference.header_search import RecentCodings
+from proxy.codecs.mpeg2.inference.headerless import adopt, split_off
+from proxy.codecs.mpeg2.inference.invent import begin_frame, invent_second_field
 from proxy.codecs.mpeg2.picture import Mpeg2Picture
-from proxy.codecs.mpeg2.reader import Slice, SliceReader
-from proxy.codecs.mpeg2.rebuild import Habits
-from proxy.codecs.mpeg2.sequencer import Sequencer
-from proxy.codecs.mpeg2.strays import Successor, adopt, split_off
+from proxy.codecs.mpeg2.reader.slices import Slice, SliceReader
+from proxy.codecs.mpeg2.references.anchors import AnchorBuffer
 from proxy.codecs.parser import Parser
 from proxy.codecs.picture import CodedPicture
 from proxy.units import NO_GAP, Unit
@@ -16,54 +19,77 @@ MAX_PICTURE_BYTES = 32 << 20  # five times the largest buffer of any profile and
 _TS_PAYLOAD_BYTES = 184
 
 
+@dataclass
+class _Headerless:
+    """Slices that wait for the next picture header to show whose they are."""
+
+    timestamp: int | None  # of the first, if no earlier picture bore it
+    slices: list[Slice] = field(default_factory=list)
+
+
+@dataclass
+class _SliceRun:
+    """The latest slices that seem to be of one picture."""
+
+    owner: Mpeg2Picture | _Headerless | None = None  # None if the picture cannot be decoded
+    has_loss: bool = False  # since the last picture header
+    last: Slice | None = None
+    size_bytes: int = 0
+    longest_gap: int = 0  # in packets
+
+    def add(self, new: Slice) -> None:
+        self.size_bytes += len(new.data)
+        if self.size_bytes > MAX_PICTURE_BYTES:
+            raise LimitError(f"a picture is past the limit of {MAX_PICTURE_BYTES >> 20} MiB")
+        self.last, self.longest_gap = new, max(self.longest_gap, new.gap.least)
+        if isinstance(self.owner, _Headerless) or (self.owner and not self.owner.closed):
+            self.owner.slices.append(new)
+
+    def may_be_two_pictures(self, further_gap: int) -> bool:
+        """Whether a gap was large enough to hold a picture's worth of data. Only the next header can tell then."""
+        return 2 * max(self.longest_gap, further_gap) * _TS_PAYLOAD_BYTES > self.size_bytes
+
+
 class Mpeg2Parser(Parser):
     def __init__(self) -> None:
         super().__init__()
-        self._announced = Announced()
-        self._sequencer: Sequencer | None = None
-        self._habits = Habits()
-        self._picture: Mpeg2Picture | None = None  # what the latest slices are part of, unless they are strays
-        self._strays = False
-        self._slices: list[Slice] = []  # the latest run of slices, whoever's they are
-        self._size_bytes = 0  # of that run
-        self._timestamp: int | None = None  # of its first slice, if no earlier picture bore it
-        self._last_timestamp: int | None = None
-        self._gap_in_picture = False  # since the last picture header
+        self._headers = HeaderStore()
+        self._anchors: AnchorBuffer | None = None
+        self._recent = RecentCodings()
+        self._run = _SliceRun()
+        self._timestamp: int | None = None  # the last that a run began with
 
     def _accept(self, unit: Unit) -> list[CodedPicture]:
         if not PICTURE < unit.data[0] <= LAST_SLICE:
-            self._announced.take(unit, self._gap)
+            self._headers.take(unit, self._gap)
             return []
-        sequence = self._announced.sequence
+        sequence = self._headers.sequence
         if sequence is None:
             return []
         new = Slice(unit.data, unit.cut, self._gap)
         if new.row(sequence) >= sequence.height_in_mbs:
             raise BitstreamError(f"a slice starts below the picture's {sequence.height_in_mbs} rows")
-        if self._gap and self._sequencer is not None:
-            self._sequencer.numbering.doubt = self._gap_in_picture = True
-        pictures: list[Mpeg2Picture] = []
+        if self._gap:
+            self._note_loss()
         if self._continues(new, unit, sequence):
-            pictures = [self._picture] if self._picture else []
+            pictures = [self._run.owner] if isinstance(self._run.owner, Mpeg2Picture) else []
         else:
-            pictures = self._begin(new, unit, sequence)
-            new = new._replace(gap=unit.gap)
-        self._size_bytes += len(unit.data)
-        if self._size_bytes > MAX_PICTURE_BYTES:
-            raise LimitError(f"a picture is past the limit of {MAX_PICTURE_BYTES >> 20} MiB")
-        self._slices.append(new)
+            new = Slice(unit.data, unit.cut, unit.gap)
+            pictures = self._begin_run(new, unit.timestamp, sequence)
+        self._run.add(new)
         self._gap = NO_GAP
         return list(pictures)
 
     def ends_picture(self, unit: Unit) -> bool:
-        sequence, coding = self._announced.sequence, self._announced.coding
+        sequence, header, run = self._headers.sequence, self._headers.picture, self._run
         if sequence is None or not unit.data or not PICTURE < unit.data[0] <= LAST_SLICE:
             return False
-        new = Slice(unit.data, unit.cut, self._gap + unit.gap)
-        if coding is None and self._picture is not None and self._slices:
-            accepted = self._slices[-1].data is unit.data
-            if (accepted or self._continues(new, unit, sequence)) and not self._may_be_two_pictures(new, accepted):
-                coding = self._picture.coding
+        new, coding = Slice(unit.data, unit.cut, self._gap + unit.gap), header.coding if header else None
+        if coding is None and isinstance(run.owner, Mpeg2Picture) and run.last:
+            accepted = run.last.data is unit.data
+            belongs = accepted or self._continues(new, unit, sequence)
+            if belongs and not run.may_be_two_pictures(0 if accepted else new.gap.least):
+                coding = run.owner.coding
         if coding is None:
             return False
         rows = sequence.height_in_mbs >> coding.is_field
@@ -72,63 +98,64 @@ class Mpeg2Parser(Parser):
         return bool(SliceReader(sequence, [new]).check(coding)["end_mb"][0] == rows * sequence.width_in_mbs)
 
     def _finish(self) -> list[CodedPicture]:
-        pictures = self._close(None)
-        return [*pictures, *(self._sequencer.finish() if self._sequencer else ())]
+        return [*self._end_run(None), *invent_second_field(self._anchors)]
 
     @classmethod
     def warm_up(cls) -> None:
         SliceReader(SequenceHeader(32, 32, 1, None), []).check(Coding(I))
 
+    def _note_loss(self) -> None:
+        self._run.has_loss = True
+        if self._anchors:
+            self._anchors.note_loss()
+
     def _continues(self, new: Slice, unit: Unit, sequence: SequenceHeader) -> bool:
         """Whether a slice is of the same picture as the last, as far as can be told now."""
-        if self._announced.any_header or not self._slices:
+        if self._headers.since_slice or self._run.last is None:
             return False
-        restamped = new.gap and unit.timestamp not in (None, self._last_timestamp)
-        return not restamped and new.follows(self._slices[-1], sequence)
+        restamped = new.gap and unit.timestamp not in (None, self._timestamp)
+        return not restamped and new.follows(self._run.last, sequence)
 
-    def _may_be_two_pictures(self, new: Slice, accepted: bool) -> bool:
-        """Whether a gap was large enough to hold a picture's worth of data. Only the next header can tell then."""
-        packets = max(each.gap.least for each in (self._slices if accepted else [*self._slices, new]))
-        return 2 * packets * _TS_PAYLOAD_BYTES > self._size_bytes
+    def _begin_run(self, first: Slice, timestamp: int | None, sequence: SequenceHeader) -> list[Mpeg2Picture]:
+        header, anchors, after_gap = self._headers.begin_slices(), self._anchors, self._run.has_loss
+        if header and header.timestamp == self._timestamp:
+            header = header._replace(timestamp=None)
+        if anchors and anchors.header.shape == sequence.shape:
+            pictures = self.clock.place(self._end_run(header))
+            anchors.activate(sequence, self._headers)
+        else:
+            pictures = self.clock.place(self._end_run(None)) + invent_second_field(anchors)
+            anchors = AnchorBuffer(sequence, self._headers, anchors.epoch + 1 if anchors else 0, self.clock)
+            self._anchors, self._recent = anchors, RecentCodings()
+        if header is None:
+            self._run.owner = _Headerless(None if timestamp == self._timestamp else timestamp)
+        else:
+            pictures += self._begin_picture(anchors, header, first, after_gap)
+        if header is None or first.gap:
+            self._note_loss()
+        self._timestamp = self._timestamp if timestamp is None else timestamp
+        return pictures
 
-    def _begin(self, first: Slice, unit: Unit, sequence: SequenceHeader) -> list[Mpeg2Picture]:
-        announced, coding, successor = self._announced, self._announced.coding, None
-        if coding is not None:
-            label = announced.label(coding)
-            if label.timestamp == self._last_timestamp:
-                label = label._replace(timestamp=None)
-            successor = Successor(coding, label, announced.adjacent)
-        same_shape = self._sequencer is not None and self._sequencer.header.shape == sequence.shape
-        pictures = self.clock.place(self._close(successor if same_shape else None))
-        if self._sequencer is None or not same_shape:
-            pictures += self._sequencer.finish() if self._sequencer else []
-            self._sequencer = Sequencer(sequence, self._sequencer.epoch + 1 if self._sequencer else 0, self.clock)
-            self._habits = Habits()
-        sequencer = self._sequencer
-        sequencer.header, sequencer.matrices, sequencer.closed_gop = sequence, announced.matrices, announced.closed_gop
-        announced.clear()
-        self._strays, self._size_bytes = successor is None, 0
-        self._timestamp = None if unit.timestamp == self._last_timestamp else unit.timestamp
-        self._last_timestamp = self._last_timestamp if unit.timestamp is None else unit.timestamp
-        if successor is None:
-            sequencer.numbering.doubt = self._gap_in_picture = True
-            return pictures
-        self._habits.observe(successor.coding)
-        begun = sequencer.begin(successor.coding, successor.label, self._gap_in_picture)
-        self._gap_in_picture = bool(unit.gap)
-        sequencer.numbering.doubt |= self._gap_in_picture
-        if begun and not begun[-1].invented:
-            self._picture = begun[-1]
-            self._picture.slices = self._slices
-            self._picture.starts_late = bool(first.row(sequence) or first.column(sequence))
-        return pictures + begun
+    def _begin_picture(
+        self, anchors: AnchorBuffer, header: PictureHeader, first: Slice, after_gap: bool
+    ) -> list[Mpeg2Picture]:
+        self._recent.observe(header.coding)
+        if anchors.continues_frame(header, after_gap):
+            pictures = [anchors.second_field(header.coding, after_gap)]
+        else:
+            position = anchors.position_of(header, after_gap)
+            pictures = begin_frame(anchors, header.coding, position, header.timestamp, after_gap)
+        if pictures and not pictures[-1].invented:
+            self._run.owner = pictures[-1]
+            pictures[-1].starts_late = bool(first.row(anchors.header) or first.column(anchors.header))
+        return pictures
 
-    def _close(self, successor: Successor | None) -> list[Mpeg2Picture]:
-        """End the latest run of slices, and return the pictures that turn out to have been among them."""
-        picture, strays, timestamp = self._picture, self._slices if self._strays else [], self._timestamp
-        self._picture, self._slices, self._strays = None, [], False
-        if self._sequencer is None:
-            return []
-        if picture is not None and successor is not None and self._gap_in_picture:
-            strays, timestamp = split_off(picture, self._sequencer, successor), None
-        return adopt(strays, timestamp, self._sequencer, self._habits, successor) if strays else []
+    def _end_run(self, successor: PictureHeader | None) -> list[Mpeg2Picture]:
+        """Return the pictures without a header that turn out to have been among its slices."""
+        run, self._run, anchors = self._run, _SliceRun(), self._anchors
+        found = run.owner
+        if anchors and isinstance(found, Mpeg2Picture) and successor and run.has_loss:
+            found = _Headerless(None, split_off(found, anchors, successor))
+        if anchors and isinstance(found, _Headerless) and found.slices:
+            return adopt(found.slices, found.timestamp, anchors, self._recent, successor)
+        return []

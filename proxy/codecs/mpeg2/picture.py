@@ -6,10 +6,10 @@ import numpy as np
 
 from conceal.lazy import lazy
 from conceal.picture import Syntax
-from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, Coding, Matrices, SequenceHeader
-from proxy.codecs.mpeg2.reader import Distances, Slice, SliceReader
-from proxy.codecs.mpeg2.stand_in import StandIns, holes
-from proxy.codecs.mpeg2.state import ENDED
+from proxy.codecs.mpeg2.headers.syntax import BOTTOM_FIELD, Coding, Matrices, SequenceHeader
+from proxy.codecs.mpeg2.reader.slices import Distances, Slice, SliceReader
+from proxy.codecs.mpeg2.reader.state import ENDED
+from proxy.codecs.mpeg2.stand_in.writer import StandIns, holes
 from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
 
 

@@ -3,11 +3,12 @@
 from proxy.codecs.bits import BitReader
 from proxy.codecs.h265.headers.rps import MAX_REFERENCES
 from proxy.codecs.h265.headers.sps import skip_scaling_list_data
+from proxy.snapshot import Shared
 
 MAX_TILES_A_SIDE = 64  # the levels allow 20 columns and 22 rows
 
 
-class Pps:
+class Pps(Shared):
     """Raises BitstreamError."""
 
     def __init__(self, rbsp: bytes) -> None:

@@ -6,16 +6,16 @@ from proxy.codecs.bits import BitReader, BitWriter, escape, unescape
 from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.nal import NalHeader
-from proxy.codecs.h265.headers.parameters import Parameters, ParameterSets
 from proxy.codecs.h265.headers.rps import read_index
 from proxy.codecs.h265.headers.slice_header import SliceHeader, read_slice_header
+from proxy.codecs.h265.headers.store import ActiveSets, SpsPpsStore
 from proxy.units import Unit
 
 
 @dataclass(slots=True, eq=False)
 class Segment:
     nal_header: NalHeader
-    parameters: Parameters
+    parameters: ActiveSets
     header: SliceHeader  # its own, or that of the last independent segment before it
     address: int  # of its first coding tree block, in tile scan
     dependent: bool = False
@@ -25,7 +25,7 @@ class Segment:
     received: bytes | None = None  # the unit as it came, while that is what the decoder should get
     cut: bool = False  # its tail may be missing
     gap_after: bool = False  # further segments may be missing
-    doubtful: bool = False  # `header` is a guess
+    header_guessed: bool = False  # `header` is a guess
 
     def to_unit(self) -> bytes:
         if self.received is not None:
@@ -72,7 +72,7 @@ def _write_entry_points(bits: BitWriter, offsets: tuple[int, ...]) -> None:
             bits.u(length, offset - 1)
 
 
-def parse_segment(unit: Unit, nal_header: NalHeader, sets: ParameterSets, parent: SliceHeader | None) -> Segment | None:
+def parse_segment(unit: Unit, nal_header: NalHeader, sets: SpsPpsStore, parent: SliceHeader | None) -> Segment | None:
     """None if its parameter sets are unknown, or if it is dependent and there is no `parent`."""
     bits = BitReader(unescape(unit.data))
     bits.u(8 * nal.HEADER_BYTES)
@@ -98,7 +98,7 @@ def parse_segment(unit: Unit, nal_header: NalHeader, sets: ParameterSets, parent
     )
 
 
-def _read_end(bits: BitReader, parameters: Parameters) -> tuple[int, ...]:
+def _read_end(bits: BitReader, parameters: ActiveSets) -> tuple[int, ...]:
     """The entry points, and what follows them up to the slice data."""
     pps, offsets = parameters.pps, []
     if pps.tiles_enabled_flag or pps.entropy_coding_sync_enabled_flag:

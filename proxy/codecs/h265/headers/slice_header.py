@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from proxy.codecs.bits import BitReader
 from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h265.headers import nal
-from proxy.codecs.h265.headers.parameters import Parameters
 from proxy.codecs.h265.headers.pps import Pps
 from proxy.codecs.h265.headers.rps import (
     MAX_REFERENCES,
@@ -16,13 +15,15 @@ from proxy.codecs.h265.headers.rps import (
     read_short_term_set,
 )
 from proxy.codecs.h265.headers.sps import Sps
+from proxy.codecs.h265.headers.store import ActiveSets
+from proxy.snapshot import Shared
 
 B_SLICE, P_SLICE, I_SLICE = 0, 1, 2
 MAX_MERGE_CANDIDATES = 5
 
 
 @dataclass(slots=True, eq=False)
-class SliceHeader:
+class SliceHeader(Shared):
     rbsp: bytes  # of the unit that it is in; the positions below count bits of this
     start: int
     end: int = 0
@@ -51,7 +52,7 @@ class SliceHeader:
         return sum([used for _, used in self.short_term]) + sum([used for _, used, _ in self.long_term])
 
 
-def read_slice_header(bits: BitReader, nal_unit_type: int, parameters: Parameters) -> SliceHeader:
+def read_slice_header(bits: BitReader, nal_unit_type: int, parameters: ActiveSets) -> SliceHeader:
     sps, pps = parameters.sps, parameters.pps
     header = SliceHeader(bits.data, bits.position)
     bits.u(pps.num_extra_slice_header_bits)

@@ -8,6 +8,7 @@ from proxy.codecs.h265.headers.rps import LongTerm, ShortTermSet, read_short_ter
 from proxy.codecs.h265.headers.vps import read_ordering, read_profile_tier_level, write_coding_order
 from proxy.codecs.h265.headers.vui import Vui, read_vui
 from proxy.codecs.sequence import Sequence
+from proxy.snapshot import Shared
 
 _PIXEL_FORMATS = ("gray", "yuv420p", "yuv422p", "yuv444p")
 _BIT_DEPTHS = (8, 9, 10, 12)  # those that libavcodec decodes
@@ -25,7 +26,7 @@ def skip_scaling_list_data(bits: BitReader) -> None:
                 bits.ue()
 
 
-class Sps:
+class Sps(Shared):
     """Raises BitstreamError. `whole` is false where the end could not be read: some cameras cut their VUI short."""
 
     def __init__(self, rbsp: bytes) -> None:

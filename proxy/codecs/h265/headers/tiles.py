@@ -9,8 +9,8 @@ from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h265.headers.pps import Pps
 from proxy.codecs.h265.headers.sps import Sps
 
-# A block's place in the picture and in its tile, in coding tree blocks.
-PLACE = np.dtype([(name, np.int16) for name in ("x", "y", "x_in_tile", "y_in_tile", "tile_width")], align=True)
+# A block's position in the picture and in its tile, in coding tree blocks.
+CTB = np.dtype([(name, np.int16) for name in ("x", "y", "x_in_tile", "y_in_tile", "tile_width")], align=True)
 
 
 def _boundaries(total: int, count: int, sizes: tuple[int, ...]) -> list[int]:
@@ -20,24 +20,24 @@ def _boundaries(total: int, count: int, sizes: tuple[int, ...]) -> list[int]:
 
 
 class TileScan:
-    """Outside the slice segment header, an address is always a place in this order: CtbAddrInTs."""
+    """Outside the slice segment header, an address is always in this order: CtbAddrInTs."""
 
     def __init__(self, sps: Sps, pps: Pps) -> None:
         columns = _boundaries(sps.width_in_ctbs, pps.num_tile_columns, pps.column_widths)
         rows = _boundaries(sps.height_in_ctbs, pps.num_tile_rows, pps.row_heights)
-        self.places = np.empty(sps.size_in_ctbs, PLACE)
+        self.ctbs = np.empty(sps.size_in_ctbs, CTB)
         address = 0
         for top, bottom in pairwise(rows):
             for left, right in pairwise(columns):
-                tile = self.places[address : address + (bottom - top) * (right - left)]
+                tile = self.ctbs[address : address + (bottom - top) * (right - left)]
                 tile["y_in_tile"], tile["x_in_tile"] = np.divmod(np.arange(len(tile)), right - left)
                 tile["x"], tile["y"] = tile["x_in_tile"] + left, tile["y_in_tile"] + top
                 tile["tile_width"] = right - left
                 address += len(tile)
-        self.to_raster = self.places["y"].astype(np.int64) * sps.width_in_ctbs + self.places["x"]
+        self.to_raster = self.ctbs["y"].astype(np.int64) * sps.width_in_ctbs + self.ctbs["x"]
         self.from_raster = np.argsort(self.to_raster)
-        starts_row = self.places["x_in_tile"] == 0
-        self.starts_tile = starts_row & (self.places["y_in_tile"] == 0)
+        starts_row = self.ctbs["x_in_tile"] == 0
+        self.starts_tile = starts_row & (self.ctbs["y_in_tile"] == 0)
         self.starts_substream = starts_row if pps.entropy_coding_sync_enabled_flag else self.starts_tile
 
     def substreams(self, start: int, end: int) -> Iterator[tuple[int, int]]:

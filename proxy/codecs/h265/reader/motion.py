@@ -1,6 +1,6 @@
 """One list's motion in one word, so that comparing or copying it is one step. 0 means that the list is unused.
 
-bits 0-15: x    16-31: y    32-47: distance in picture order    48: long-term    49 on: ref_idx
+bits 0-15: x    16-31: y    32-47: distance in POC    48: long-term    49 on: ref_idx
 """
 
 from conceal.parts import inline, inner

@@ -7,22 +7,22 @@ import numpy as np
 
 from conceal.picture import Syntax
 from proxy.codecs.cabac.trim import end_slice
-from proxy.codecs.h265.headers.parameters import Parameters
 from proxy.codecs.h265.headers.segment import Segment
 from proxy.codecs.h265.headers.slice_header import B_SLICE, I_SLICE, SliceHeader
+from proxy.codecs.h265.headers.store import ActiveSets
 from proxy.codecs.h265.reader.contexts import slice_contexts
 from proxy.codecs.h265.reader.export import maps_of
 from proxy.codecs.h265.reader.motion import reference_word
 from proxy.codecs.h265.reader.slice_data import BROKEN, ENDED, read_segment_data
 from proxy.codecs.h265.reader.state import HEADER_FIELDS, PPS_FIELDS, SPS_FIELDS, STATE
-from proxy.codecs.h265.reference_set import ReferenceSet
+from proxy.codecs.h265.references.rps import Rps
 from proxy.codecs.vlc import padded
 
 NO_MOTION = np.zeros((0, 0, 2), np.int64)
 _NO_SYNTAX = Syntax.blank(0, 0)
 
 
-class Extent(NamedTuple):
+class SegmentExtent(NamedTuple):
     """The coding tree blocks of a segment that arrived whole."""
 
     segment: Segment
@@ -40,7 +40,7 @@ class Extent(NamedTuple):
         return replace(segment, rbsp=rbsp, entry_point_offsets=offsets, received=None)
 
 
-def picture_state(parameters: Parameters) -> np.void:
+def picture_state(parameters: ActiveSets) -> np.void:
     state = np.zeros(1, STATE)[0]
     for source, names in ((parameters.sps, SPS_FIELDS), (parameters.pps, PPS_FIELDS)):
         for name in names:
@@ -48,7 +48,7 @@ def picture_state(parameters: Parameters) -> np.void:
     return state
 
 
-def begin_slice(state: np.void, header: SliceHeader, references: ReferenceSet | None) -> None:
+def begin_slice(state: np.void, header: SliceHeader, references: Rps | None) -> None:
     """Without `references`, slice data can be parsed but no motion derived."""
     for name in HEADER_FIELDS:
         state[name] = getattr(header, name)
@@ -69,8 +69,8 @@ class SegmentReader:
 
     def __init__(
         self,
-        parameters: Parameters,
-        references: ReferenceSet | None = None,
+        parameters: ActiveSets,
+        references: Rps | None = None,
         collocated: np.ndarray = NO_MOTION,
         motion: np.ndarray = NO_MOTION,
         syntax: Syntax = _NO_SYNTAX,
@@ -81,9 +81,9 @@ class SegmentReader:
         self._arrays = (collocated, motion, maps_of(syntax))
         self.rejected = False  # some blocks were read and then found to be nonsense
 
-    def read(self, segments: list[Segment]) -> list[Extent]:
+    def read(self, segments: list[Segment]) -> list[SegmentExtent]:
         """`segments` have rising addresses."""
-        extents: list[Extent] = []
+        extents: list[SegmentExtent] = []
         for segment, limit in zip(segments, self._limits(segments), strict=True):
             reached = extents[-1].end if extents else 0
             continues = bool(extents) and reached == segment.address and extents[-1].engine is None
@@ -91,37 +91,37 @@ class SegmentReader:
                 if not self._scan.starts_tile[segment.address]:
                     continue
                 # A tile needs nothing of the segments before it but their header.
-                segment = replace(segment, dependent=False, doubtful=True, received=None)
+                segment = replace(segment, dependent=False, header_guessed=True, received=None)
             if segment.address >= reached and (extent := self._read_segment(segment, limit)):
                 extents.append(extent)
         return extents
 
     def _limits(self, segments: list[Segment]) -> list[int]:
         """For each, where the next begins that surely belongs to this picture."""
-        limits = [len(self._scan.places)]
+        limits = [len(self._scan.ctbs)]
         for segment in segments[:0:-1]:
-            limits.append(limits[-1] if segment.doubtful else segment.address)
+            limits.append(limits[-1] if segment.header_guessed else segment.address)
         return limits[::-1][: len(segments)]
 
-    def _read_segment(self, segment: Segment, limit: int) -> Extent | None:
+    def _read_segment(self, segment: Segment, limit: int) -> SegmentExtent | None:
         state = self._state
         if not segment.dependent:
             begin_slice(state, segment.header, self._references)
             state["slice_address"] = segment.address
         state["whole_end"], state["broken"] = segment.address, 0
-        places = self._scan.places[:limit]
-        outcome = read_segment_data(state, padded(segment.rbsp), segment.data_start, places, *self._arrays)
+        ctbs = self._scan.ctbs[:limit]
+        outcome = read_segment_data(state, padded(segment.rbsp), segment.data_start, ctbs, *self._arrays)
         end, bits_read = int(state["whole_end"]), int(state["end_bits_read"])
         if end == segment.address:
             return None
         if outcome == ENDED and _is_stop_bit(segment.rbsp, bits_read):
-            return Extent(segment, end)
-        if outcome == ENDED and end == limit and not segment.doubtful:
-            return Extent(segment, end, exact=False)  # some senders pad a slice with junk
-        if outcome in (ENDED, BROKEN) or segment.doubtful:
+            return SegmentExtent(segment, end)
+        if outcome == ENDED and end == limit and not segment.header_guessed:
+            return SegmentExtent(segment, end, exact=False)  # some senders pad a slice with junk
+        if outcome in (ENDED, BROKEN) or segment.header_guessed:
             self.rejected = True  # the fault may lie anywhere before the place where it showed
             return None
-        return Extent(segment, end, False, (bits_read, int(state["end_range"]), int(state["end_offset"])))
+        return SegmentExtent(segment, end, False, (bits_read, int(state["end_range"]), int(state["end_offset"])))
 
 
 def _is_stop_bit(rbsp: bytes, bits_read: int) -> bool:
@@ -130,11 +130,11 @@ def _is_stop_bit(rbsp: bytes, bits_read: int) -> bool:
     return bits_read == 8 * len(body) + 1 - (body[-1] & -body[-1]).bit_length()
 
 
-def presumed_extents(segments: list[Segment], size_in_ctbs: int) -> list[Extent]:
+def presumed_extents(segments: list[Segment], size_in_ctbs: int) -> list[SegmentExtent]:
     """For slice data that cannot be read: a segment is kept only if nothing is missing between it and the next."""
-    extents: list[Extent] = []
+    extents: list[SegmentExtent] = []
     for segment, end in zip(segments, [*(later.address for later in segments[1:]), size_in_ctbs], strict=False):
         orphaned = segment.dependent and not (extents and extents[-1].end == segment.address)
         if not (segment.cut or segment.gap_after or orphaned):
-            extents.append(Extent(segment, end, exact=False))
+            extents.append(SegmentExtent(segment, end, exact=False))
     return extents

@@ -22,28 +22,28 @@ _GOES_ON = -1
 
 
 @inline
-def _starts_substream(state: State, place: Any) -> bool:
-    return place.x_in_tile == 0 and (place.y_in_tile == 0 or state.entropy_coding_sync_enabled_flag == 1)
+def _starts_substream(state: State, ctb: Any) -> bool:
+    return ctb.x_in_tile == 0 and (ctb.y_in_tile == 0 or state.entropy_coding_sync_enabled_flag == 1)
 
 
 @inner
-def _choose_contexts(state: State, place: Any, address: int) -> None:
+def _choose_contexts(state: State, ctb: Any, address: int) -> None:
     """9.3.1. A dependent segment that starts no substream goes on with those that the last one left."""
-    if address == state.slice_address or _starts_substream(state, place):
-        above_right = address - place.tile_width + 1
-        inherits = place.y_in_tile > 0 and place.tile_width > 1 and above_right >= state.slice_address
+    if address == state.slice_address or _starts_substream(state, ctb):
+        above_right = address - ctb.tile_width + 1
+        inherits = ctb.y_in_tile > 0 and ctb.tile_width > 1 and above_right >= state.slice_address
         for index in range(CONTEXT_COUNT):
             state.contexts[index] = state.wavefront_contexts[index] if inherits else state.initial_contexts[index]
 
 
 @inner
-def _end_ctu(state: State, place: Any, address: int) -> int:
+def _end_ctu(state: State, ctb: Any, address: int) -> int:
     if bits_read(state) > 8 * state.size_bytes:
         return RAN_OUT
     if state.broken:
         return BROKEN
     window.leave(state)
-    if state.entropy_coding_sync_enabled_flag and place.x_in_tile == 1:
+    if state.entropy_coding_sync_enabled_flag and ctb.x_in_tile == 1:
         for index in range(CONTEXT_COUNT):
             state.wavefront_contexts[index] = state.contexts[index]
     state.whole_end = address + 1
@@ -69,23 +69,23 @@ def read_segment_data(
     state: State,
     data: np.ndarray,
     first_byte: int,
-    places: np.ndarray,
+    ctbs: np.ndarray,
     collocated: np.ndarray,
     motion: np.ndarray,
     maps: Maps,
 ) -> int:
-    """Read from the address `state.whole_end` on, at most to the end of `places`. Returns why it stopped."""
+    """Read from the address `state.whole_end` on, at most to the end of `ctbs`. Returns why it stopped."""
     attach(state, data, 8 * first_byte)
     start(state)
     first = state.whole_end
-    for address in range(first, len(places)):
-        place = places[address]
-        if address > first and _starts_substream(state, place):
+    for address in range(first, len(ctbs)):
+        ctb = ctbs[address]
+        if address > first and _starts_substream(state, ctb):
             outcome = _next_substream(state)
             if outcome != _GOES_ON:
                 return outcome
-        _choose_contexts(state, place, address)
-        window.enter(state, place, address)
+        _choose_contexts(state, ctb, address)
+        window.enter(state, ctb, address)
         load_collocated(state, collocated)
         skip_sao(state)
         more_units = True
@@ -96,7 +96,7 @@ def read_segment_data(
             if has_residual:
                 skip_transform_tree(state)
             more_units = next_node(state)
-        outcome = _end_ctu(state, place, address)
+        outcome = _end_ctu(state, ctb, address)
         if state.whole_end > address and state.derives_motion:
             store_motion(state, motion)
             export_ctb(state, maps)

@@ -30,15 +30,15 @@ def word_at(state: State, index: int, word: int) -> int:
 
 
 @inner
-def enter(state: State, place: Any, address: int) -> None:
+def enter(state: State, ctb: Any, address: int) -> None:
     """Move to the next CTB of a slice, or to the first of a new one."""
     blocks = 1 << state.log2_ctb_size - 2
-    state.ctb_x, state.ctb_y = place.x << state.log2_ctb_size, place.y << state.log2_ctb_size
+    state.ctb_x, state.ctb_y = ctb.x << state.log2_ctb_size, ctb.y << state.log2_ctb_size
     state.cb_x, state.cb_y, state.log2_cb_size = 0, 0, state.log2_ctb_size
-    above = address - place.tile_width if place.y_in_tile else -2
-    state.left_available = place.x_in_tile > 0 and address > state.slice_address
+    above = address - ctb.tile_width if ctb.y_in_tile else -2
+    state.left_available = ctb.x_in_tile > 0 and address > state.slice_address
     state.above_available = above >= state.slice_address
-    above_right_available = above + 1 >= state.slice_address and place.x_in_tile + 1 < place.tile_width
+    above_right_available = above + 1 >= state.slice_address and ctb.x_in_tile + 1 < ctb.tile_width
     cells = state.cells
     for row in range(blocks + 1):
         first = row * WINDOW_STRIDE

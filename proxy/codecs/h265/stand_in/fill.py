@@ -4,16 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from conceal.picture import Syntax
 from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.segment import Segment
 from proxy.codecs.h265.headers.slice_header import SliceHeader
+from proxy.codecs.h265.headers.tiles import CTB
 from proxy.codecs.h265.reader.export import maps_of
-from proxy.codecs.h265.reader.segments import begin_slice, picture_state
-from proxy.codecs.h265.slices import Slices
+from proxy.codecs.h265.reader.segments import NO_MOTION, begin_slice, picture_state
+from proxy.codecs.h265.reader.slice_data import read_segment_data
+from proxy.codecs.h265.reader.slices import PictureSegments
+from proxy.codecs.h265.reader.state import STATE
 from proxy.codecs.h265.stand_in.slice_data import ENCODER, MAX_BYTES_PER_UNIT, write_slice_data
+from proxy.codecs.vlc import padded
 
 
-def whole_segments(slices: Slices, nal_header: NalHeader, header: SliceHeader) -> list[Segment]:
+def whole_segments(slices: PictureSegments, nal_header: NalHeader, header: SliceHeader) -> list[Segment]:
     """Stand-ins take `header`, and the motion that is now in the picture's syntax."""
     writer = _Writer(slices, nal_header, header)
     segments: list[Segment] = []
@@ -24,8 +29,15 @@ def whole_segments(slices: Slices, nal_header: NalHeader, header: SliceHeader) -
     return [*segments, *writer.stand_ins(reached, slices.parameters.sps.size_in_ctbs)]
 
 
+def compile_kernels() -> None:
+    """The reader's and the writer's, by calling them with nothing to do."""
+    state, ctbs, maps = np.zeros(1, STATE)[0], np.zeros(0, CTB), maps_of(Syntax.blank(0, 0))
+    read_segment_data(state, padded(b""), 0, ctbs, NO_MOTION, NO_MOTION, maps)
+    write_slice_data(np.zeros(1, ENCODER)[0], np.zeros(0, np.uint8), state, ctbs, NO_MOTION, maps)
+
+
 class _Writer:
-    def __init__(self, slices: Slices, nal_header: NalHeader, header: SliceHeader) -> None:
+    def __init__(self, slices: PictureSegments, nal_header: NalHeader, header: SliceHeader) -> None:
         self._parameters, self._reading = slices.parameters, slices.read()
         self._nal_header, self._header = nal_header, header
         self._state = picture_state(slices.parameters)
@@ -43,6 +55,6 @@ class _Writer:
         coder, syntax = np.zeros(1, ENCODER)[0], self._reading.syntax
         coder["contexts"] = self._state["initial_contexts"]
         self._state["slice_address"] = start
-        places, motion = self._parameters.scan.places[:end], self._reading.motion
-        write_slice_data(coder, self._out, self._state, places, motion, maps_of(syntax))
+        ctbs, motion = self._parameters.scan.ctbs[:end], self._reading.motion
+        write_slice_data(coder, self._out, self._state, ctbs, motion, maps_of(syntax))
         return self._out[: coder["size"]].tobytes()

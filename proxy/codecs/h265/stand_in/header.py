@@ -6,16 +6,16 @@ slice by slice, and a stand-in then says the same whatever the decoder holds for
 
 from proxy.codecs.bits import BitReader, BitWriter
 from proxy.codecs.h265.headers import nal
-from proxy.codecs.h265.headers.parameters import Parameters
 from proxy.codecs.h265.headers.rps import MAX_REFERENCES, LongTerm, ShortTerm, write_long_term_set, write_short_term_set
 from proxy.codecs.h265.headers.slice_header import B_SLICE, I_SLICE, SliceHeader, read_slice_header
 from proxy.codecs.h265.headers.sps import Sps
-from proxy.codecs.h265.reference_set import ReferenceSet
+from proxy.codecs.h265.headers.store import ActiveSets
+from proxy.codecs.h265.references.rps import Rps
 
 INVENTED_QP = 26
 
 
-def sibling_header(parameters: Parameters, nal_unit_type: int, sibling: SliceHeader, intra: bool) -> SliceHeader:
+def sibling_header(parameters: ActiveSets, nal_unit_type: int, sibling: SliceHeader, intra: bool) -> SliceHeader:
     """For a hole in the picture that `sibling` belongs to."""
     total_curr = 0 if intra else sibling.num_pic_total_curr
     bits = _begin(parameters, total_curr)
@@ -23,7 +23,7 @@ def sibling_header(parameters: Parameters, nal_unit_type: int, sibling: SliceHea
     return _finish(bits, parameters, nal_unit_type, total_curr, sibling.slice_qp)
 
 
-def invented_header(parameters: Parameters, nal_unit_type: int, references: ReferenceSet) -> SliceHeader:
+def invented_header(parameters: ActiveSets, nal_unit_type: int, references: Rps) -> SliceHeader:
     """For a picture that is wholly lost, and is no IDR picture."""
     total_curr = sum(entry.used for entry in references.entries)
     bits = _begin(parameters, total_curr)
@@ -31,7 +31,7 @@ def invented_header(parameters: Parameters, nal_unit_type: int, references: Refe
     return _finish(bits, parameters, nal_unit_type, total_curr, INVENTED_QP)
 
 
-def _begin(parameters: Parameters, total_curr: int) -> BitWriter:
+def _begin(parameters: ActiveSets, total_curr: int) -> BitWriter:
     bits = BitWriter()
     bits.u(parameters.pps.num_extra_slice_header_bits, 0)
     bits.ue(B_SLICE if total_curr else I_SLICE)
@@ -40,7 +40,7 @@ def _begin(parameters: Parameters, total_curr: int) -> BitWriter:
     return bits
 
 
-def _write_references(bits: BitWriter, sps: Sps, references: ReferenceSet) -> None:
+def _write_references(bits: BitWriter, sps: Sps, references: Rps) -> None:
     poc, max_lsb = references.poc, 1 << sps.log2_max_poc_lsb
     bits.u(sps.log2_max_poc_lsb, poc)
     bits.flag(False)  # short_term_ref_pic_set_sps_flag
@@ -56,7 +56,7 @@ def _write_references(bits: BitWriter, sps: Sps, references: ReferenceSet) -> No
         write_long_term_set(bits, long_term, bool(sps.long_term_candidates), sps.log2_max_poc_lsb)
 
 
-def _finish(bits: BitWriter, parameters: Parameters, nal_unit_type: int, total_curr: int, slice_qp: int) -> SliceHeader:
+def _finish(bits: BitWriter, parameters: ActiveSets, nal_unit_type: int, total_curr: int, slice_qp: int) -> SliceHeader:
     sps, pps = parameters.sps, parameters.pps
     if sps.temporal_mvp_enabled_flag and nal_unit_type not in nal.IDR:
         bits.flag(False)  # slice_temporal_mvp_enabled_flag
@@ -74,7 +74,7 @@ def _finish(bits: BitWriter, parameters: Parameters, nal_unit_type: int, total_c
     return read_slice_header(BitReader(bits.to_bytes()), nal_unit_type, parameters)
 
 
-def _write_inter_part(bits: BitWriter, parameters: Parameters, total_curr: int) -> None:
+def _write_inter_part(bits: BitWriter, parameters: ActiveSets, total_curr: int) -> None:
     """Each list holds every picture that may be used, in the default order, without weights."""
     pps, length = parameters.pps, min(total_curr, MAX_REFERENCES)
     bits.flag(True)  # num_ref_idx_active_override_flag

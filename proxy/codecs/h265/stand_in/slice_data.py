@@ -158,12 +158,12 @@ def _write_coding_unit(coder: Encoder, out: np.ndarray, state: State, maps: Maps
 
 @kernel
 def write_slice_data(
-    coder: Encoder, out: np.ndarray, state: State, places: np.ndarray, motion: np.ndarray, maps: Maps
+    coder: Encoder, out: np.ndarray, state: State, ctbs: np.ndarray, motion: np.ndarray, maps: Maps
 ) -> None:
-    """One substream, from `state.slice_address` to the end of `places`. What it says is kept in `motion`."""
+    """One substream, from `state.slice_address` to the end of `ctbs`. What it says is kept in `motion`."""
     start(coder)
-    for address in range(state.slice_address, len(places)):
-        window.enter(state, places[address], address)
+    for address in range(state.slice_address, len(ctbs)):
+        window.enter(state, ctbs[address], address)
         more_units = True
         while more_units:
             _write_splits(coder, out, state)
@@ -171,4 +171,4 @@ def write_slice_data(
             more_units = next_node(state)
         window.leave(state)
         store_motion(state, motion)
-        terminate(coder, out, int(address == len(places) - 1))  # end_of_slice_segment_flag
+        terminate(coder, out, int(address == len(ctbs) - 1))  # end_of_slice_segment_flag

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from proxy.codecs.errors import BitstreamError, LimitError
-from proxy.codecs.h265 import slices
 from proxy.codecs.h265.decoder import H265Decoder
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.parser import H265Parser
-from proxy.codecs.h265.reference_set import Reference
+from proxy.codecs.h265.reader import slices
+from proxy.codecs.h265.references.rps import RpsEntry
 from proxy.units import Unit
 from tests.support import h265_synthetic as synthetic
 from tests.support.h265 import SLICED, accept_all, coded, flat, is_slice, planes_from, play, units_of
@@ -55,7 +55,7 @@ def test_sequence_describes_the_stream():
 
 def test_a_write_into_the_planes_reaches_later_pictures():
     decoder, source = H265Decoder(), synthetic.Synthesiser()
-    first, second = accept_all(H265Parser(), source.first() + source.picture(1, [Reference(0, True)], 1, (3, -2)))
+    first, second = accept_all(H265Parser(), source.first() + source.picture(1, [RpsEntry(0, True)], 1, (3, -2)))
     synthetic.paint_first(decoder, first)
     assert np.array_equal(planes_from(decoder, second)[0], synthetic.shifted((3, -2)))
 
@@ -63,7 +63,7 @@ def test_a_write_into_the_planes_reaches_later_pictures():
 def test_a_picture_that_is_not_for_output_is_still_returned_for_repair():
     decoder, source = H265Decoder(), synthetic.Synthesiser()
     first, hidden = accept_all(
-        H265Parser(), source.first() + source.picture(1, [Reference(0, True)], 1, (1, 1), shown=False)
+        H265Parser(), source.first() + source.picture(1, [RpsEntry(0, True)], 1, (1, 1), shown=False)
     )
     synthetic.paint_first(decoder, first)
     assert first.shown and not hidden.shown
@@ -137,7 +137,7 @@ def test_a_huge_picture_is_refused():
 @pytest.mark.parametrize("accepted", [False, True])
 def test_only_a_whole_last_slice_ends_a_picture(accepted):
     tiled = synthetic.Synthesiser(pps_unit=synthetic.pps(tiles=(2, 2)))
-    dependent = [tiled.first(), tiled.picture(1, [Reference(0, True)], 1, (5, 5), dependent=True)]
+    dependent = [tiled.first(), tiled.picture(1, [RpsEntry(0, True)], 1, (5, 5), dependent=True)]
     for pictures in (units_of(coded(SLICED)), dependent):
         parser = H265Parser()
         for picture in pictures:
@@ -152,7 +152,7 @@ def test_only_a_whole_last_slice_ends_a_picture(accepted):
 
 def test_unread_pictures_are_kept_only_up_to_a_limit(monkeypatch):
     def alive():
-        return sum(type(thing) is slices.Slices for thing in gc.get_objects())
+        return sum(type(thing) is slices.PictureSegments for thing in gc.get_objects())
 
     monkeypatch.setattr(slices, "MAX_CHAIN_PICTURES", 5)
     units, parser = flat(units_of(coded("bframes=0", 20))), H265Parser()
@@ -161,4 +161,4 @@ def test_unread_pictures_are_kept_only_up_to_a_limit(monkeypatch):
     last = accept_all(parser, units)[-1]
     assert alive() - before == 6
     assert last.read().distances.any()
-    assert alive() - before <= 4  # the picture buffer
+    assert alive() - before <= 4  # the DPB

@@ -12,7 +12,7 @@ import numpy as np
 from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h265.decoder import H265Decoder
 from proxy.codecs.h265.parser import H265Parser
-from proxy.codecs.h265.reference_set import Reference
+from proxy.codecs.h265.references.rps import RpsEntry
 from tests.support import h265_synthetic as synthetic
 from tests.support.h265 import SLICED, coded, flat, planes_from, units_of
 from tests.support.video import packets_lost
@@ -28,11 +28,9 @@ def seed_streams():
         for params, pixel_format in ((tools, "yuv420p"), (SLICED, "yuv420p10le"), ("cu-lossless=1:rd=3", "yuv422p"))
     ]
     source = synthetic.Synthesiser(synthetic.sps(log2_ctb=4, pcm=True), synthetic.pps(tiles=(3, 2)))
-    entries = ([Reference(order - 1, True), Reference(0, True, long_term=True)] for order in range(2, 6))
-    later = [
-        source.picture(order, listed, 1, (9, 3), dependent=order % 2 == 0) for order, listed in enumerate(entries, 2)
-    ]
-    return [*streams, flat([source.first(), source.picture(1, [Reference(0, True)], 1), *later])]
+    entries = ([RpsEntry(poc - 1, True), RpsEntry(0, True, long_term=True)] for poc in range(2, 6))
+    later = [source.picture(poc, listed, 1, (9, 3), dependent=poc % 2 == 0) for poc, listed in enumerate(entries, 2)]
+    return [*streams, flat([source.first(), source.picture(1, [RpsEntry(0, True)], 1), *later])]
 
 
 def mutate(unit, rng):

@@ -8,7 +8,7 @@ import pytest
 from proxy.codecs.h265.decoder import H265Decoder
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.parser import H265Parser
-from proxy.codecs.h265.reference_set import Reference
+from proxy.codecs.h265.references.rps import RpsEntry
 from tests.support import h265_synthetic as synthetic
 from tests.support.h265 import (
     SLICED,
@@ -46,7 +46,7 @@ def test_any_lost_picture(params, burst):
         # Two are invented in display order, so one cannot always have the references that it really had.
         if invented(result) == [key for key in lost if truth[key].picture.is_reference]:
             assert wrong_pictures(result, truth) == []
-        needed = {(key[0], order) for key, decoded in result.items() for order in decoded.picture.references}
+        needed = {(key[0], poc) for key, decoded in result.items() for poc in decoded.picture.references}
         assert needed <= set(result)
 
 
@@ -78,7 +78,7 @@ def test_a_gap_that_joins_one_pictures_start_to_anothers_end(params):
     pictures = units_of(coded(f"{SLICED}:{params}", 5))
     truth = play(flat(pictures))
     units = without(pictures, lambda index, number: (2, 0) < (index, number) < (3, 2))
-    if params == LOW_DELAY:  # picture order alone tells them apart
+    if params == LOW_DELAY:  # POC alone tells them apart
         units = [replace(unit, timestamp=None) for unit in units]
     result = play(units, truth)
     assert list(result) == list(truth) and wrong_pictures(result, truth) == []
@@ -162,7 +162,7 @@ def test_the_decoder_and_the_reader_both_get_the_vectors_that_a_stand_in_was_giv
     vectors = np.random.default_rng(1).integers(-40, 40, (24 // blocks, 32 // blocks, 2))
     vectors[0, :2] = (-8192, 8191), (8191, -8192)
     vectors = vectors.repeat(blocks, 0).repeat(blocks, 1)
-    first, second = accept_all(H265Parser(), source.first() + source.picture(1, [Reference(0, True)], 1, vectors))
+    first, second = accept_all(H265Parser(), source.first() + source.picture(1, [RpsEntry(0, True)], 1, vectors))
     assert not first.read().lost.any() and (first.read().intra_modes >= 0).all()
     assert np.array_equal(second.read().vectors_qpel[0], 4 * vectors)
     luma = planes_from(decoder, first)[0]
@@ -173,14 +173,14 @@ def test_the_decoder_and_the_reader_both_get_the_vectors_that_a_stand_in_was_giv
 
 def test_a_vector_to_a_picture_that_is_no_reference_is_scaled_to_the_nearest():
     source, decoder = synthetic.Synthesiser(), H265Decoder()
-    first, second = accept_all(H265Parser(), source.first() + source.picture(3, [Reference(0, True)], 1, (2, -1)))
+    first, second = accept_all(H265Parser(), source.first() + source.picture(3, [RpsEntry(0, True)], 1, (2, -1)))
     synthetic.paint_first(decoder, first)
     assert np.array_equal(planes_from(decoder, second)[0], synthetic.shifted((6, -3)))
 
 
 def test_dependent_segments_that_start_a_tile_outlive_the_one_before():
     source, decoder = synthetic.Synthesiser(pps_unit=synthetic.pps(tiles=(4, 1))), H265Decoder()
-    pictures = [source.first(), source.picture(1, [Reference(0, True)], 1, (3, 2), dependent=True)]
+    pictures = [source.first(), source.picture(1, [RpsEntry(0, True)], 1, (3, 2), dependent=True)]
     first, second = accept_all(H265Parser(), without(pictures, lambda index, number: (index, number) == (1, 1)))
     assert np.flatnonzero(second.read().lost.any(axis=0)).tolist() == [2, 3]
     synthetic.paint_first(decoder, first)
@@ -191,7 +191,7 @@ def test_dependent_segments_that_start_a_tile_outlive_the_one_before():
 
 def test_dependent_segments_without_their_parent_join_no_other_picture():
     source = synthetic.Synthesiser(pps_unit=synthetic.pps(tiles=(4, 1)))
-    later = [source.picture(order, [Reference(order - 1, True)], 1, dependent=True) for order in (1, 2, 3)]
+    later = [source.picture(poc, [RpsEntry(poc - 1, True)], 1, dependent=True) for poc in (1, 2, 3)]
     units = without([source.first(), *later], lambda index, number: (1, 0) < (index, number) < (2, 2))
     result = play(units)
     assert invented(result) == [(1, 2)] and len(result[1, 1].picture.slices.segments) == 1
@@ -199,10 +199,10 @@ def test_dependent_segments_without_their_parent_join_no_other_picture():
 
 def test_a_long_term_reference_outlives_a_lost_picture():
     source, decoder = synthetic.Synthesiser(), H265Decoder()
-    kept = Reference(0, False, long_term=True)
-    pictures = [source.first(), source.picture(1, [Reference(0, True)], 1)]
-    pictures += [source.picture(order, [Reference(order - 1, True), kept], 1, (1, 0)) for order in range(2, 20)]
-    pictures.append(source.picture(20, [Reference(19, True), kept._replace(used=True)], 20, (4, 4)))
+    kept = RpsEntry(0, False, long_term=True)
+    pictures = [source.first(), source.picture(1, [RpsEntry(0, True)], 1)]
+    pictures += [source.picture(poc, [RpsEntry(poc - 1, True), kept], 1, (1, 0)) for poc in range(2, 20)]
+    pictures.append(source.picture(20, [RpsEntry(19, True), kept._replace(used=True)], 20, (4, 4)))
     first, *others = accept_all(H265Parser(), without(pictures, lambda index, _: index in (5, 18)))
     assert [picture.poc for picture in others if picture.invented] == [5, 18]
     synthetic.paint_first(decoder, first)

@@ -55,13 +55,13 @@ def test_vectors_predict_the_decoded_samples(error_qpel, least, most):
     params = f"{ALL_TOOLS}:{UNFILTERED}:weightp=0:weightb=0:qp=51:ipratio=16:bframes=3:b-adapt=0:rd=2:psy-rd=0"
     result = play(flat(units_of(coded(params, 9, (128, 96)))))
     matches, kinds = [], set()
-    for (epoch, order), decoded in result.items():
+    for (epoch, poc), decoded in result.items():
         syntax = decoded.picture.read()
         vectors, distances = (array.repeat(4, 1).repeat(4, 2) for array in (syntax.vectors_qpel, syntax.distances))
         total, count = np.zeros(distances.shape[1:], np.int64), np.count_nonzero(distances, axis=0)
         for slot in range(2):
             for distance in set(np.unique(distances[slot]).tolist()) - {0}:
-                reference = result[epoch, order - distance].planes[0]
+                reference = result[epoch, poc - distance].planes[0]
                 total += interpolate(reference, vectors[slot] + error_qpel) * (distances[slot] == distance)
         predicted = np.clip(total + 32 * count >> 5 + count, 0, 255)
         matches.append((predicted == decoded.planes[0])[count > 0])

@@ -2,7 +2,7 @@ import pytest
 
 from proxy.codecs.errors import BitstreamError, LimitError
 from proxy.codecs.mpeg2.decoder import Mpeg2Decoder
-from proxy.codecs.mpeg2.headers import EXTENSION, GROUP, LAST_SLICE, PICTURE
+from proxy.codecs.mpeg2.headers.syntax import EXTENSION, GOP, LAST_SLICE, PICTURE
 from proxy.codecs.mpeg2.parser import Mpeg2Parser
 from proxy.units import Unit
 from tests.support.mpeg2 import deliver, field_stream, pictures_of, play, stream, truth_of
@@ -66,7 +66,7 @@ def test_a_header_is_rebuilt_before_any_of_its_type_was_seen(index):
     assert rebuilt.poc == true.poc and (rebuilt.read().vectors_qpel == true.read().vectors_qpel).all()
 
 
-@pytest.mark.parametrize("code", [EXTENSION, GROUP, PICTURE])
+@pytest.mark.parametrize("code", [EXTENSION, GOP, PICTURE])
 def test_one_header_lost_alone_costs_nothing(code):
     units = deliver(stream(COUNT), lambda picture, other: picture == 10 and other == code)
     frames = play(units)
@@ -126,14 +126,14 @@ def test_a_new_size_starts_a_new_epoch():
 
 def test_order_rises_without_group_headers_and_across_the_wrap():
     units = deliver(stream(bf="0"), stamped=False)
-    units = [unit for unit in units if unit.data[0] != GROUP]
+    units = [unit for unit in units if unit.data[0] != GOP]
     for number, unit in enumerate((unit for unit in units if unit.data[0] == PICTURE), 1020):
         unit.data = b"\0" + (number % 1024 << 6 | unit.data[2] & 63).to_bytes(2) + unit.data[3:]
     assert [picture.poc for picture in pictures_of(units)] == list(range(2040, 2066, 2))
 
 
 def test_groups_without_headers_keep_their_order():
-    units = [unit for unit in deliver(stream(), stamped=False) if unit.data[0] != GROUP]
+    units = [unit for unit in deliver(stream(), stamped=False) if unit.data[0] != GOP]
     assert [picture.poc for picture in pictures_of(units)] == [2 * stamp // TICKS for stamp, _ in stream()]
 
 

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from proxy.codecs.mpeg2.decoder import Mpeg2Decoder
-from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, FRAME, TOP_FIELD, Coding, P
+from proxy.codecs.mpeg2.headers.syntax import BOTTOM_FIELD, FRAME, TOP_FIELD, Coding, P
 from proxy.codecs.mpeg2.parser import Mpeg2Parser
-from proxy.codecs.mpeg2.reader import Slice, SliceReader
-from proxy.codecs.mpeg2.stand_in import StandIns
-from proxy.codecs.mpeg2.state import ENDED
+from proxy.codecs.mpeg2.reader.slices import Slice, SliceReader
+from proxy.codecs.mpeg2.reader.state import ENDED
+from proxy.codecs.mpeg2.stand_in.writer import StandIns
 from proxy.units import Unit
 from tests.support.mpeg2 import INTERLACED, deliver, field_stream, pictures_of, play, slice_of, stream, truth_of
 from tests.support.video import moving_texture, planes_of, psnr, same

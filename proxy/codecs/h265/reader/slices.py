@@ -3,46 +3,54 @@
 Vectors may be predicted from a co-located picture's, and those from another's, back to the last intra picture. So an
 unread picture keeps its co-located one, and reading it reads that first. Reading ends the link, and a limit on the
 chain bounds the memory that it holds and the time that reading it can take.
+The link and the reading are a cache: nothing else of a closed picture changes.
 """
 
-from typing import NamedTuple
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from conceal.picture import BLOCKS_PER_MACROBLOCK, NOT_INTRA, Syntax
-from proxy.codecs.h265.headers.parameters import Parameters
 from proxy.codecs.h265.headers.segment import Segment
 from proxy.codecs.h265.headers.slice_header import I_SLICE
-from proxy.codecs.h265.reader.segments import NO_MOTION, Extent, SegmentReader, presumed_extents
-from proxy.codecs.h265.reference_set import ReferenceSet
+from proxy.codecs.h265.headers.store import ActiveSets
+from proxy.codecs.h265.reader.segments import NO_MOTION, SegmentExtent, SegmentReader, presumed_extents
+from proxy.codecs.h265.references.rps import Rps
 
 # Past either limit, the oldest picture of a chain is read as if its co-located one were intra.
 MAX_CHAIN_PICTURES = 32
 MAX_CHAIN_BYTES = 1 << 20
 
 
-class Reading(NamedTuple):
+class SegmentReading(NamedTuple):
     syntax: Syntax
-    extents: list[Extent]
+    extents: list[SegmentExtent]
     motion: np.ndarray  # as the decoder has it, stand-ins included; see reader.temporal
 
 
-class Slices:
-    def __init__(self, parameters: Parameters, references: ReferenceSet) -> None:
+class PictureSegments:
+    def __init__(self, parameters: ActiveSets, references: Rps) -> None:
         self.parameters = parameters
         self.references = references
         self.segments: list[Segment] = []
-        self.collocated: Slices | None = None
+        self.collocated: PictureSegments | None = None
         self.intra = False  # it has segments, and all are intra
         self._size_bytes = 0
-        self._reading: Reading | None = None
+        self._reading: SegmentReading | None = None
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        """For an open picture. Its segments never change, and the co-located picture is closed."""
+        other = copy(self)
+        other.segments = self.segments.copy()
+        return other
 
     def add(self, segment: Segment) -> None:
         self.intra = segment.header.slice_type == I_SLICE and (self.intra or not self.segments)
         self.segments.append(segment)
         self._size_bytes += len(segment.rbsp)
 
-    def predict_from(self, collocated: "Slices") -> None:
+    def predict_from(self, collocated: "PictureSegments") -> None:
         if collocated.intra or self._reading is not None:
             return
         self.collocated = link = collocated
@@ -54,21 +62,21 @@ class Slices:
             else:
                 link = link.collocated
 
-    def read(self) -> Reading:
+    def read(self) -> SegmentReading:
         if self._reading is None:
             collocated = NO_MOTION if self.collocated is None else self.collocated.read().motion
             self.collocated = None
             self._reading = self._read(collocated)
         return self._reading
 
-    def _read(self, collocated: np.ndarray) -> Reading:
+    def _read(self, collocated: np.ndarray) -> SegmentReading:
         sps = self.parameters.sps
         syntax = Syntax.blank(sps.width, sps.height)
         motion = np.zeros((*syntax.lost.shape, 2), np.int64)
         if not self.parameters.readable:
             extents = presumed_extents(self.segments, sps.size_in_ctbs)
             self._mark_lost(syntax, extents)
-            return Reading(syntax, extents, motion)
+            return SegmentReading(syntax, extents, motion)
         reader = SegmentReader(self.parameters, self.references, collocated, motion, syntax)
         extents = reader.read(self.segments)
         self._mark_lost(syntax, extents)
@@ -76,9 +84,9 @@ class Slices:
             blocks = _enlarge(syntax.lost, BLOCKS_PER_MACROBLOCK)
             syntax.vectors_qpel[:, blocks] = syntax.distances[:, blocks] = motion[syntax.lost] = 0
             syntax.intra_modes[blocks] = NOT_INTRA
-        return Reading(syntax, extents, motion)
+        return SegmentReading(syntax, extents, motion)
 
-    def _mark_lost(self, syntax: Syntax, extents: list[Extent]) -> None:
+    def _mark_lost(self, syntax: Syntax, extents: list[SegmentExtent]) -> None:
         sps = self.parameters.sps
         lost = np.ones(sps.size_in_ctbs, bool)
         for extent in extents:

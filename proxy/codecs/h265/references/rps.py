@@ -1,4 +1,4 @@
-"""A picture's reference picture set, in picture order counts (8.3.2), and the lists made from it (8.3.4)."""
+"""A picture's reference picture set (RPS), as POCs (8.3.2), and the lists made from it (8.3.4)."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -7,20 +7,20 @@ from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h265.headers.slice_header import SliceHeader
 
 
-class Reference(NamedTuple):
+class RpsEntry(NamedTuple):
     poc: int
     used: bool  # by this picture; otherwise only kept for later ones
     long_term: bool = False
 
 
-class ReferenceSet(NamedTuple):
+class Rps(NamedTuple):
     poc: int  # of the picture itself
-    entries: tuple[Reference, ...]  # the past, the future, then long-term pictures
+    entries: tuple[RpsEntry, ...]  # the past, the future, then long-term pictures
 
     @classmethod
-    def resolve(cls, header: SliceHeader, poc: int, max_lsb: int, known: Collection[int]) -> "ReferenceSet":
+    def resolve(cls, header: SliceHeader, poc: int, max_lsb: int, known: Collection[int]) -> "Rps":
         """A long-term picture named by its low bits is one of `known`, or else the latest that it can be."""
-        entries = [Reference(poc + delta_poc, used) for delta_poc, used in header.short_term]
+        entries = [RpsEntry(poc + delta_poc, used) for delta_poc, used in header.short_term]
         for lsb, used, cycle in header.long_term:
             if cycle is None:
                 matches = (other for other in known if other % max_lsb == lsb and other != poc)
@@ -29,10 +29,10 @@ class ReferenceSet(NamedTuple):
                 named = poc - poc % max_lsb - cycle * max_lsb + lsb
             if named == poc:
                 raise BitstreamError("a picture is its own reference")
-            entries.append(Reference(named, used, long_term=True))
+            entries.append(RpsEntry(named, used, long_term=True))
         return cls(poc, tuple(entries))
 
-    def lists(self, header: SliceHeader) -> list[list[Reference]]:
+    def lists(self, header: SliceHeader) -> list[list[RpsEntry]]:
         """RefPicList0 and RefPicList1, as far as the slice has them."""
         past_first = [entry for entry in self.entries if entry.used]
         lists = [[past_first[index] for index in indices] for indices in header.list_entries[:1]]
@@ -42,7 +42,7 @@ class ReferenceSet(NamedTuple):
         return lists
 
     def collocated(self, header: SliceHeader) -> int | None:
-        """The order of the picture from which the slice predicts vectors."""
+        """The POC of the picture from which the slice predicts vectors."""
         if not (header.slice_temporal_mvp_enabled_flag and header.list_entries):
             return None
         return self.lists(header)[not header.collocated_from_l0_flag][header.collocated_ref_idx].poc

@@ -5,11 +5,11 @@ import numpy as np
 from conceal.jit import kernel
 from conceal.parts import inline
 from proxy.codecs.maps import Maps
-from proxy.codecs.mpeg2 import codes
-from proxy.codecs.mpeg2.blocks import skip_blocks
-from proxy.codecs.mpeg2.codes import BACKWARD, FORWARD, INTRA, PATTERN, QUANT
-from proxy.codecs.mpeg2.motion import predict_plainly, read_vectors, reset_predictors, write_macroblock
-from proxy.codecs.mpeg2.state import BAD_SYNTAX, ENDED, OUT_OF_DATA
+from proxy.codecs.mpeg2.reader import codes
+from proxy.codecs.mpeg2.reader.blocks import skip_blocks
+from proxy.codecs.mpeg2.reader.codes import BACKWARD, FORWARD, INTRA, PATTERN, QUANT
+from proxy.codecs.mpeg2.reader.motion import predict_plainly, read_vectors, reset_predictors, write_macroblock
+from proxy.codecs.mpeg2.reader.state import BAD_SYNTAX, ENDED, OUT_OF_DATA
 from proxy.codecs.vlc import State, attach, bits_at, lookup_table, numbered_table, read_bits, take
 
 _P = 2

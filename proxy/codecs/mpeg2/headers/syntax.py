@@ -3,14 +3,15 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from conceal.lazy import lazy
 from proxy.codecs.bits import START_CODE, BitReader, BitWriter
 from proxy.codecs.errors import BitstreamError, LimitError, check_size
 from proxy.codecs.sequence import Sequence, Structure
+from proxy.snapshot import Shared
 
-PICTURE, LAST_SLICE, SEQUENCE_HEADER, EXTENSION, GROUP = 0x00, 0xAF, 0xB3, 0xB5, 0xB8  # Table 6-1
+PICTURE, LAST_SLICE, SEQUENCE_HEADER, EXTENSION, GOP = 0x00, 0xAF, 0xB3, 0xB5, 0xB8  # Table 6-1
 SEQUENCE_EXTENSION, QUANT_MATRIX_EXTENSION, PICTURE_CODING_EXTENSION = 1, 3, 8  # Table 6-2
 I, P, B = 1, 2, 3  # noqa: E741 - picture_coding_type
 TOP_FIELD, BOTTOM_FIELD, FRAME = 1, 2, 3  # picture_structure
@@ -38,7 +39,7 @@ class Matrices(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SequenceHeader:
+class SequenceHeader(Shared):
     """With its extension, if it has one. The defaults are MPEG-1's."""
 
     horizontal_size: int
@@ -101,7 +102,7 @@ class SequenceHeader:
 
 
 class Coding(NamedTuple):
-    """A picture's header and coding extension, but for its place in time. The defaults are MPEG-1's."""
+    """A picture's header and coding extension, but for temporal_reference. The defaults are MPEG-1's."""
 
     picture_coding_type: int
     forward_f_code: tuple[int, int] = UNUSED_F_CODES  # horizontal and vertical
@@ -120,6 +121,23 @@ class Coding(NamedTuple):
     @property
     def is_field(self) -> bool:
         return self.picture_structure != FRAME
+
+    def __deepcopy__(self, memo: Any) -> "Coding":
+        return self
+
+
+class PictureHeader(NamedTuple):
+    """With what the units around it say of the picture."""
+
+    coding: Coding
+    temporal_reference: int
+    starts_gop: bool
+    timestamp: int | None
+    adjacent: bool  # nothing was lost between the last slice and this header
+
+    @property
+    def is_anchor(self) -> bool:
+        return self.coding.picture_coding_type != B
 
 
 _EXTENSION_FLAGS = Coding._fields[Coding._fields.index("top_field_first") : Coding._fields.index("progressive_frame")]
@@ -212,14 +230,14 @@ def _unit(code: int, *fields: tuple[int, int]) -> bytes:
 
 
 def write_sequence(header: SequenceHeader) -> bytes:
-    """For the decoder: uncropped, and with every group closed, so that it drops no picture of its own accord."""
+    """For the decoder: uncropped, and with every GOP closed, so that it drops no picture of its own accord."""
     width, height = 16 * header.width_in_mbs, 16 * header.height_in_mbs
     data = _unit(SEQUENCE_HEADER, (12, width), (12, height), (4, 1), (4, 3), (18, -1), (1, 1), (13, 0))
     if header.mpeg2:
         sampling = (1, header.progressive_sequence), (2, header.chroma_format)
         sizes = (2, width >> _SIZE_BITS), (2, height >> _SIZE_BITS)
         data += _unit(EXTENSION, (4, SEQUENCE_EXTENSION), (8, 0x14), *sampling, *sizes, (13, 1), (16, 0))
-    return data + _unit(GROUP, (13, 1), (12, 0), (1, 1))
+    return data + _unit(GOP, (13, 1), (12, 0), (1, 1))
 
 
 def write_matrices(matrices: Matrices) -> bytes:

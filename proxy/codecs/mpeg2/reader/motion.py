@@ -5,8 +5,8 @@ import numpy as np
 from conceal.parts import inline, inner
 from conceal.picture import INTRA_DC, NOT_INTRA
 from proxy.codecs.maps import Maps, divide, pack
-from proxy.codecs.mpeg2 import codes
-from proxy.codecs.mpeg2.codes import INTRA
+from proxy.codecs.mpeg2.reader import codes
+from proxy.codecs.mpeg2.reader.codes import INTRA
 from proxy.codecs.vlc import State, bits_at, numbered_table, read_bits, take
 
 # frame_motion_type and field_motion_type (Tables 6-17 and 6-18)

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from conceal.picture import Syntax
-from proxy.codecs.mpeg2 import codes
-from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, LAST_SLICE, B, Coding, I, Matrices, SequenceHeader
-from proxy.codecs.mpeg2.intra_blocks import QUANTISER_SCALE_CODE, flat_macroblock, transformed_macroblocks
+from proxy.codecs.mpeg2.headers.syntax import BOTTOM_FIELD, LAST_SLICE, B, Coding, I, Matrices, SequenceHeader
+from proxy.codecs.mpeg2.reader import codes
+from proxy.codecs.mpeg2.stand_in.intra_blocks import QUANTISER_SCALE_CODE, flat_macroblock, transformed_macroblocks
 
 _INTRA, _FORWARD_ONLY, _BACKWARD_ONLY = "1", "001", "010"  # macroblock_type in I, P and B pictures
 _NO_MOTION = "11"

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from proxy.codecs.mpeg2 import codes
-from proxy.codecs.mpeg2.headers import Coding, Matrices
-from proxy.codecs.mpeg2.reader import BLOCK_COUNTS
+from proxy.codecs.mpeg2.headers.syntax import Coding, Matrices
+from proxy.codecs.mpeg2.reader import codes
+from proxy.codecs.mpeg2.reader.slices import BLOCK_COUNTS
 from proxy.codecs.vlc import number_rows
 
 QUANTISER_SCALE_CODE = 3

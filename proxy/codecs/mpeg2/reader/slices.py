@@ -1,7 +1,7 @@
 """Slices, and reading them under a given header."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from conceal.picture import Syntax
 from proxy.codecs.bits import BitReader
 from proxy.codecs.errors import BitstreamError
 from proxy.codecs.maps import Maps
-from proxy.codecs.mpeg2 import codes
-from proxy.codecs.mpeg2.headers import BOTTOM_FIELD, Coding, SequenceHeader
-from proxy.codecs.mpeg2.slice_data import read_slices
-from proxy.codecs.mpeg2.state import READER, SLICE
+from proxy.codecs.mpeg2.headers.syntax import BOTTOM_FIELD, Coding, SequenceHeader
+from proxy.codecs.mpeg2.reader import codes
+from proxy.codecs.mpeg2.reader.slice_data import read_slices
+from proxy.codecs.mpeg2.reader.state import READER, SLICE
 from proxy.codecs.vlc import PADDING
+from proxy.snapshot import Shared
 from proxy.units import NO_GAP, Gap
 
 Distances = tuple[tuple[int, int], tuple[int, int]]  # [direction][the reference's parity]
@@ -21,7 +22,8 @@ BLOCK_COUNTS = {1: 6, 2: 8, 3: 12}  # by chroma_format
 _INCREMENTS = {word: value for value, word in enumerate(codes.ADDRESS_INCREMENT, 1)}
 
 
-class Slice(NamedTuple):
+@dataclass(slots=True)
+class Slice(Shared):
     data: bytes  # from slice_vertical_position on
     cut: bool = False
     gap: Gap = NO_GAP  # since the slice before it
@@ -61,10 +63,11 @@ class SliceReader:
         self._sequence = sequence
         self._data = np.frombuffer(PADDING.join([*(each.data for each in slices), PADDING]), np.uint8)
         rows, origin = [], 0
-        for data, cut, _ in slices:
+        for each in slices:
+            data = each.data
             body = data.rstrip(b"\0") or b"\1"
             stop_bit = 8 * (origin + len(body)) - (body[-1] & -body[-1]).bit_length() + 1
-            rows.append((8 * origin, 8 * (origin + len(data)), stop_bit, cut, 0, 0, 0, 0))
+            rows.append((8 * origin, 8 * (origin + len(data)), stop_bit, each.cut, 0, 0, 0, 0))
             origin += len(data) + len(PADDING)
         self.table = np.array(rows, np.int64).reshape(-1).view(SLICE)  # holds what the last reading found
         self._scratch: dict[bool, Maps] = {}

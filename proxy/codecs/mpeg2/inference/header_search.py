@@ -10,9 +10,9 @@ from itertools import islice, product
 
 import numpy as np
 
-from proxy.codecs.mpeg2.headers import UNUSED_F_CODES, B, Coding, I, P, SequenceHeader
-from proxy.codecs.mpeg2.reader import Slice, SliceReader
-from proxy.codecs.mpeg2.state import ENDED, OUT_OF_DATA
+from proxy.codecs.mpeg2.headers.syntax import UNUSED_F_CODES, B, Coding, I, P, SequenceHeader
+from proxy.codecs.mpeg2.reader.slices import Slice, SliceReader
+from proxy.codecs.mpeg2.reader.state import ENDED, OUT_OF_DATA
 
 CONVINCING_SHARE = 0.6  # of a picture's slices; the others may be corrupt
 _REMEMBERED = 8  # distinct headers of each type
@@ -21,7 +21,7 @@ _MAX_TRIES = 300  # for each picture type; a wrong header fails within a few mac
 _MAX_SLICES = 72
 
 
-class Evidence:
+class HeaderTrial:
     """Slices of one picture, to try headers on."""
 
     def __init__(self, sequence: SequenceHeader, slices: Sequence[Slice]) -> None:
@@ -44,7 +44,7 @@ class Evidence:
         return not self._cut.all()
 
 
-class Habits:
+class RecentCodings:
     """The headers that the encoder has used lately."""
 
     def __init__(self) -> None:
@@ -56,11 +56,11 @@ class Habits:
             seen.remove(coding)
         seen.appendleft(coding)
 
-    def find(self, evidence: Evidence, kinds: Sequence[int], mpeg2: bool) -> Coding | None:
+    def find(self, trial: HeaderTrial, kinds: Sequence[int], mpeg2: bool) -> Coding | None:
         """A header of one of these types, the likelier first, that reads all of the slices, or failing that most."""
         best, best_share = None, CONVINCING_SHARE
-        for coding in self._candidates(kinds, mpeg2) if evidence.is_telling else ():
-            share = evidence.share_read(coding)
+        for coding in self._candidates(kinds, mpeg2) if trial.is_telling else ():
+            share = trial.share_read(coding)
             if share == 1:
                 return coding
             if share > best_share:

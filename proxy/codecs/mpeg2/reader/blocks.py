@@ -3,8 +3,8 @@
 import numpy as np
 
 from conceal.parts import inline, inner
-from proxy.codecs.mpeg2 import codes
-from proxy.codecs.mpeg2.codes import INTRA, PATTERN
+from proxy.codecs.mpeg2.reader import codes
+from proxy.codecs.mpeg2.reader.codes import INTRA, PATTERN
 from proxy.codecs.vlc import State, bits_at, lookup_table, numbered_table, read_bits, take
 
 _END_OF_BLOCK, _ESCAPE = 64, 65  # in place of a run

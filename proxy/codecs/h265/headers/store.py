@@ -12,13 +12,14 @@ from proxy.codecs.h265.headers.sps import Sps
 from proxy.codecs.h265.headers.tiles import TileScan
 from proxy.codecs.h265.headers.vps import parse_vps_rate
 from proxy.codecs.sequence import Sequence
+from proxy.snapshot import Shared
 
 MAX_BYTES = 8192  # full scaling lists and 64 reference picture sets take under half of this
 MAX_ACTIVE = 8  # pairs kept ready; each has tables the size of a picture
 
 
 @dataclass(frozen=True, eq=False)
-class Parameters:
+class ActiveSets(Shared):
     sps: Sps
     pps: Pps
     scan: TileScan
@@ -29,13 +30,13 @@ class Parameters:
         return self.sps.readable and self.pps.readable
 
 
-class ParameterSets:
+class SpsPpsStore:
     """A repeated set leaves the same object in place, so identity tells whether anything has changed."""
 
     def __init__(self) -> None:
         self._sps: dict[int, Sps] = {}
         self._pps: dict[int, Pps] = {}
-        self._active: dict[int, Parameters] = {}
+        self._active: dict[int, ActiveSets] = {}
         self._vps_rate: Fraction | None = None
 
     def add(self, nal_unit_type: int, data: bytes, cut: bool) -> None:
@@ -52,7 +53,7 @@ class ParameterSets:
             pps = Pps(rbsp)
             self._pps[pps.id] = pps
 
-    def activate(self, pps_id: int) -> Parameters | None:
+    def activate(self, pps_id: int) -> ActiveSets | None:
         """None until both sets have come."""
         pps = self._pps.get(pps_id)
         sps = self._sps.get(pps.sps_id) if pps else None
@@ -62,7 +63,7 @@ class ParameterSets:
         if active is None or active.pps is not pps or active.sps is not sps:
             if len(self._active) >= MAX_ACTIVE:
                 self._active.clear()
-            active = self._active[pps_id] = Parameters(sps, pps, TileScan(sps, pps), sps.sequence(self._vps_rate))
+            active = self._active[pps_id] = ActiveSets(sps, pps, TileScan(sps, pps), sps.sequence(self._vps_rate))
         return active
 
 

@@ -1,0 +1,1 @@
+"""What a gap held: an IDR picture, or references."""

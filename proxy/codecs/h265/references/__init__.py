@@ -1,0 +1,1 @@
+"""POC, RPS and reference lists: what the headers say that the DPB holds."""

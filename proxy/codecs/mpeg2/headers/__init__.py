@@ -1,0 +1,1 @@
+"""Sequence, GOP and picture headers, and the store of those in force."""

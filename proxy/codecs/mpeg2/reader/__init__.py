@@ -1,0 +1,1 @@
+"""The syntax reader: where slices end, and their vectors."""

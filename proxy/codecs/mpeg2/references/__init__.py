@@ -1,0 +1,1 @@
+"""Display order and anchor frames, as the headers give them."""

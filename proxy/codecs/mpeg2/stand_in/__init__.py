@@ -1,0 +1,1 @@
+"""Slices that take the place of lost ones."""
