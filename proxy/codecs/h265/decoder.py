@@ -13,7 +13,7 @@ from proxy.codecs.h265.headers.store import ActiveSets
 from proxy.codecs.h265.headers.vps import write_vps
 from proxy.codecs.h265.picture import H265Picture
 from proxy.codecs.libavcodec import open_decoder, padded_packet, plane_views
-from proxy.codecs.picture import CodedSlice, Planes
+from proxy.codecs.picture import CodedSlice
 
 
 class H265Decoder(Decoder[H265Picture]):
@@ -24,25 +24,20 @@ class H265Decoder(Decoder[H265Picture]):
         self._epoch: int | None = None
 
     def decode(self, picture: H265Picture, slices: tuple[CodedSlice, ...]) -> DecodeResult:
-        planes = self._decode(picture, [data for _, data in slices])
-        return DecodeResult(planes, planes is None)
-
-    def _decode(self, picture: H265Picture, units: list[bytes]) -> Planes | None:
-        if not units:
-            return None
+        if not slices:
+            return DecodeResult(None, True)
         if self._epoch not in (None, picture.epoch) and picture.nal_header.nal_unit_type not in nal.IDR:
             self._context.flush_buffers()  # or it refuses a POC that the last sequence also had
         self._epoch = picture.epoch
+        units = [each.data for each in slices]
         data = START_CODE.join([b"", *self._parameter_sets(picture.slices.parameters), *units])
         try:
             frames = self._context.decode(padded_packet(data))
         except av.FFmpegError:
-            self._parameters = None
-            return None
+            self._parameters, frames = None, []
         size = picture.sequence.coded_width, picture.sequence.coded_height
-        if not frames or (frames[-1].width, frames[-1].height) != size:
-            return None
-        return plane_views(frames[-1])
+        planes = plane_views(frames[-1]) if frames and (frames[-1].width, frames[-1].height) == size else None
+        return DecodeResult(planes, planes is None)
 
     def _parameter_sets(self, parameters: ActiveSets) -> list[bytes]:
         """Those that the decoder has not just used."""

@@ -1,12 +1,12 @@
 """Sorts MPEG-2 headers and slices into pictures."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from proxy.codecs.errors import BitstreamError, LimitError
 from proxy.codecs.mpeg2.headers.store import HeaderStore
 from proxy.codecs.mpeg2.headers.syntax import LAST_SLICE, PICTURE, Coding, I, PictureHeader, SequenceHeader
 from proxy.codecs.mpeg2.inference.header_search import RecentCodings
-from proxy.codecs.mpeg2.inference.headerless import adopt, split_off
+from proxy.codecs.mpeg2.inference.headerless import Headerless, adopt, split_off
 from proxy.codecs.mpeg2.inference.invent import begin_frame, invent_second_field
 from proxy.codecs.mpeg2.picture import Mpeg2Picture
 from proxy.codecs.mpeg2.reader.slices import Slice, SliceReader
@@ -20,18 +20,10 @@ _TS_PAYLOAD_BYTES = 184
 
 
 @dataclass
-class _Headerless:
-    """Slices that wait for the next picture header to show whose they are."""
-
-    timestamp: int | None  # of the first, if no earlier picture bore it
-    slices: list[Slice] = field(default_factory=list)
-
-
-@dataclass
 class _SliceRun:
     """The latest slices that seem to be of one picture."""
 
-    owner: Mpeg2Picture | _Headerless | None = None  # None if the picture cannot be decoded
+    owner: Mpeg2Picture | Headerless | None = None  # None if the picture cannot be decoded
     has_loss: bool = False  # since the last picture header
     last: Slice | None = None
     size_bytes: int = 0
@@ -42,7 +34,7 @@ class _SliceRun:
         if self.size_bytes > MAX_PICTURE_BYTES:
             raise LimitError(f"a picture is past the limit of {MAX_PICTURE_BYTES >> 20} MiB")
         self.last, self.longest_gap = new, max(self.longest_gap, new.gap.least)
-        if isinstance(self.owner, _Headerless) or (self.owner and not self.owner.closed):
+        if isinstance(self.owner, Headerless) or (self.owner and not self.owner.closed):
             self.owner.slices.append(new)
 
     def may_be_two_pictures(self, further_gap: int) -> bool:
@@ -107,7 +99,7 @@ class Mpeg2Parser(Parser):
     def _note_loss(self) -> None:
         self._run.has_loss = True
         if self._anchors:
-            self._anchors.note_loss()
+            self._anchors.gop.note_loss()
 
     def _continues(self, new: Slice, unit: Unit, sequence: SequenceHeader) -> bool:
         """Whether a slice is of the same picture as the last, as far as can be told now."""
@@ -128,7 +120,7 @@ class Mpeg2Parser(Parser):
             anchors = AnchorBuffer(sequence, self._headers, anchors.epoch + 1 if anchors else 0, self.clock)
             self._anchors, self._recent = anchors, RecentCodings()
         if header is None:
-            self._run.owner = _Headerless(None if timestamp == self._timestamp else timestamp)
+            self._run.owner = Headerless(None if timestamp == self._timestamp else timestamp, [])
         else:
             pictures += self._begin_picture(anchors, header, first, after_gap)
         if header is None or first.gap:
@@ -155,7 +147,7 @@ class Mpeg2Parser(Parser):
         run, self._run, anchors = self._run, _SliceRun(), self._anchors
         found = run.owner
         if anchors and isinstance(found, Mpeg2Picture) and successor and run.has_loss:
-            found = _Headerless(None, split_off(found, anchors, successor))
-        if anchors and isinstance(found, _Headerless) and found.slices:
-            return adopt(found.slices, found.timestamp, anchors, self._recent, successor)
+            found = split_off(found, anchors, successor)
+        if anchors and isinstance(found, Headerless) and found.slices:
+            return adopt(found, anchors, self._recent, successor)
         return []

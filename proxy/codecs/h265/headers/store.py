@@ -12,7 +12,7 @@ from proxy.codecs.h265.headers.sps import Sps
 from proxy.codecs.h265.headers.tiles import TileScan
 from proxy.codecs.h265.headers.vps import parse_vps_rate
 from proxy.codecs.sequence import Sequence
-from proxy.snapshot import Shared
+from proxy.snapshot import Flat, Shared
 
 MAX_BYTES = 8192  # full scaling lists and 64 reference picture sets take under half of this
 MAX_ACTIVE = 8  # pairs kept ready; each has tables the size of a picture
@@ -30,7 +30,7 @@ class ActiveSets(Shared):
         return self.sps.readable and self.pps.readable
 
 
-class SpsPpsStore:
+class SpsPpsStore(Flat):
     """A repeated set leaves the same object in place, so identity tells whether anything has changed."""
 
     def __init__(self) -> None:

@@ -5,11 +5,12 @@ from collections import deque
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.sps import Sps
+from proxy.snapshot import Flat
 
 REMEMBERED = 48  # more than any DPB and its reordering span
 
 
-class PocCounter:
+class PocCounter(Flat):
     """For one coded video sequence. It follows the decoder's own count, but for a multiple of MaxPicOrderCntLsb."""
 
     def __init__(self, sps: Sps, first: int) -> None:

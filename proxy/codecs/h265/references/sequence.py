@@ -1,7 +1,6 @@
 """A coded video sequence: its POC, and its DPB as each picture's RPS leaves it (8.3.2)."""
 
 from proxy.codecs.h265.headers import nal
-from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.slice_header import SliceHeader
 from proxy.codecs.h265.headers.store import ActiveSets
 from proxy.codecs.h265.picture import H265Picture
@@ -26,7 +25,7 @@ class CodedVideoSequence:
         return [entry.poc for entry in rps.entries if entry.poc not in self.dpb]
 
     def store(
-        self, nal_header: NalHeader, parameters: ActiveSets, header: SliceHeader, rps: Rps, invented: bool = False
+        self, nal_header: nal.NalHeader, parameters: ActiveSets, header: SliceHeader, rps: Rps, invented: bool = False
     ) -> H265Picture:
         slices, kind = PictureSegments(parameters, rps), nal_header.nal_unit_type
         self.counter.note(nal_header, rps.poc)

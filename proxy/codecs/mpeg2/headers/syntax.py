@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from conceal.lazy import lazy
 from proxy.codecs.bits import START_CODE, BitReader, BitWriter
@@ -121,9 +121,6 @@ class Coding(NamedTuple):
     @property
     def is_field(self) -> bool:
         return self.picture_structure != FRAME
-
-    def __deepcopy__(self, memo: Any) -> "Coding":
-        return self
 
 
 class PictureHeader(NamedTuple):

@@ -4,7 +4,6 @@ A slice ends on its last bit, just where the next begins, only under the picture
 with. The settings that leave no mark on the syntax, such as the scan, are taken from the last picture of the same type.
 """
 
-from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import islice, product
 
@@ -13,6 +12,7 @@ import numpy as np
 from proxy.codecs.mpeg2.headers.syntax import UNUSED_F_CODES, B, Coding, I, P, SequenceHeader
 from proxy.codecs.mpeg2.reader.slices import Slice, SliceReader
 from proxy.codecs.mpeg2.reader.state import ENDED, OUT_OF_DATA
+from proxy.snapshot import Flat
 
 CONVINCING_SHARE = 0.6  # of a picture's slices; the others may be corrupt
 _REMEMBERED = 8  # distinct headers of each type
@@ -44,17 +44,15 @@ class HeaderTrial:
         return not self._cut.all()
 
 
-class RecentCodings:
+class RecentCodings(Flat):
     """The headers that the encoder has used lately."""
 
     def __init__(self) -> None:
-        self._seen: dict[int, deque[Coding]] = {kind: deque(maxlen=_REMEMBERED) for kind in (I, P, B)}
+        self._seen: dict[int, tuple[Coding, ...]] = dict.fromkeys((I, P, B), ())  # the latest first
 
     def observe(self, coding: Coding) -> None:
-        seen = self._seen[coding.picture_coding_type]
-        if coding in seen:
-            seen.remove(coding)
-        seen.appendleft(coding)
+        kind = coding.picture_coding_type
+        self._seen[kind] = (coding, *(other for other in self._seen[kind] if other != coding))[:_REMEMBERED]
 
     def find(self, trial: HeaderTrial, kinds: Sequence[int], mpeg2: bool) -> Coding | None:
         """A header of one of these types, the likelier first, that reads all of the slices, or failing that most."""

@@ -17,56 +17,56 @@ from proxy.codecs.mpeg2.references.anchors import AnchorBuffer, other_field
 from proxy.codecs.mpeg2.references.gop import GopPosition
 
 
-class Candidate(NamedTuple):
+class Headerless(NamedTuple):
+    timestamp: int | None  # of the first slice, if no earlier picture bore it
+    slices: list[Slice]
+
+
+class MissingPicture(NamedTuple):
     position: GopPosition
     picture_structure: int | None = None  # if it must be this field
 
 
-def missing_pictures(anchors: AnchorBuffer, successor: PictureHeader) -> list[Candidate]:
+def missing_pictures(anchors: AnchorBuffer, successor: PictureHeader) -> list[MissingPicture]:
     """The pictures that are known to be missing and could have come just before the successor."""
     coding = successor.coding
     if anchors.continues_frame(successor, True):
         return []
     position = anchors.position_of(successor, True)
     if anchors.lacks_first_field(coding):
-        return [Candidate(position, other_field(coding.picture_structure))]
-    frames = [Candidate(missing) for missing in lost_frames.missing_before(anchors.gop, position)]
+        return [MissingPicture(position, other_field(coding.picture_structure))]
+    frames = [MissingPicture(missing) for missing in lost_frames.missing_before(anchors.gop, position)]
     return frames + _second_field(anchors)
 
 
-def _second_field(anchors: AnchorBuffer) -> list[Candidate]:
-    return [Candidate(anchors.waiting.position, anchors.waiting.partner_structure)] if anchors.waiting else []
+def _second_field(anchors: AnchorBuffer) -> list[MissingPicture]:
+    return [MissingPicture(anchors.waiting.position, anchors.waiting.partner_structure)] if anchors.waiting else []
 
 
-def split_off(picture: Mpeg2Picture, anchors: AnchorBuffer, successor: PictureHeader) -> list[Slice]:
+def split_off(picture: Mpeg2Picture, anchors: AnchorBuffer, successor: PictureHeader) -> Headerless | None:
     """Take from the latest picture the slices that are another's."""
-    gaps = [index for index, each in enumerate(picture.slices) if each.gap]
+    slices = picture.slices
+    gaps = [index for index, each in enumerate(slices) if each.gap]
     if not gaps or picture.closed or not missing_pictures(anchors, successor):
-        return []
-    start = None
-    for first, end in zip(gaps, [*gaps[1:], None], strict=True):
-        if HeaderTrial(picture.header, picture.slices[first:end]).share_read(picture.coding) < CONVINCING_SHARE:
-            start = first
+        return None
+    for start, end in zip(gaps, [*gaps[1:], None], strict=True):
+        if HeaderTrial(picture.header, slices[start:end]).share_read(picture.coding) < CONVINCING_SHARE:
             break
-    if start is None and successor.adjacent:  # The missing picture began in one of the gaps.
-        start = max(gaps, key=lambda index: picture.slices[index].gap.least)
-    if start is None:
-        return []
-    picture.slices, others = picture.slices[:start], picture.slices[start:]
-    return others
+    else:
+        if not successor.adjacent:
+            return None
+        start = max(gaps, key=lambda index: slices[index].gap.least)  # The missing picture began in one of the gaps.
+    picture.slices = slices[:start]
+    return Headerless(None, slices[start:])
 
 
 def adopt(
-    slices: list[Slice],
-    timestamp: int | None,
-    anchors: AnchorBuffer,
-    recent: RecentCodings,
-    successor: PictureHeader | None,
+    found: Headerless, anchors: AnchorBuffer, recent: RecentCodings, successor: PictureHeader | None
 ) -> list[Mpeg2Picture]:
     """Their picture, after those invented for it; nothing if no header or no position fits them."""
-    options = _options(anchors, successor)
+    (timestamp, slices), options = found, _options(anchors, successor)
     if anchors.waiting is None:
-        options = [Candidate(position) for position in lost_frames.awaited_at(anchors.gop, timestamp)] + options
+        options = [MissingPicture(each) for each in lost_frames.awaited_at(anchors.gop, timestamp)] + options
     kinds = list(dict.fromkeys(kind for option in options for kind in ((P, I) if option.position.is_anchor else (B,))))
     coding = recent.find(HeaderTrial(anchors.header, slices), kinds, anchors.header.mpeg2)
     if coding is None:
@@ -85,8 +85,8 @@ def adopt(
     return []
 
 
-def _options(anchors: AnchorBuffer, successor: PictureHeader | None) -> list[Candidate]:
-    expected = _second_field(anchors) + [Candidate(position) for position in lost_frames.expected(anchors.gop)]
+def _options(anchors: AnchorBuffer, successor: PictureHeader | None) -> list[MissingPicture]:
+    expected = _second_field(anchors) + [MissingPicture(each) for each in lost_frames.expected(anchors.gop)]
     if successor is None:
         return expected
     known = missing_pictures(anchors, successor)

@@ -45,9 +45,6 @@ class AnchorBuffer:
         """The headers for the pictures from now on."""
         self.header, self._matrices, self._closed_gop = header, store.matrices, store.closed_gop
 
-    def note_loss(self) -> None:
-        self.gop.note_loss()
-
     @property
     def can_decode_b(self) -> bool:
         return self.gop.future is not None and (self.gop.past is not None or self._closed_gop)

@@ -28,11 +28,11 @@ class GopTracker:
     def __init__(self, clock: PictureClock) -> None:
         self.past: int | None = None  # the last two anchors
         self.future: int | None = None
-        self.loss_since_anchor = False  # something was lost since the last anchor that came with its header
+        self.loss_since_anchor = False  # the last one that came with its header
         self.base = 0
         self.shown = -1  # every frame up to this number has come or is lost
         self.future_guessed = False  # `future` came without a header
-        self.length = 0
+        self.length = 0  # of the last whole GOP, in frames
         self.is_regular = False  # the last two were equally long
         self.spans: deque[int] = deque(maxlen=16)  # from anchor to anchor
         self._clock = clock
@@ -99,12 +99,10 @@ class GopTracker:
     def _enter_anchor(self, position: GopPosition) -> None:
         if self.future is not None:
             latest = position.base - 1 if position.base > self.shown + 1 else position.number - 1
-            self.past = self.shown = (
-                min(self.future, latest) if self.future_guessed and not position.guessed else self.future
-            )
-            if not (self.future_guessed or position.guessed) and (
-                not self.loss_since_anchor or position.number - self.past <= _USUAL_SPAN
-            ):
+            is_corrected = self.future_guessed and not position.guessed
+            self.past = self.shown = min(self.future, latest) if is_corrected else self.future
+            is_plausible = not self.loss_since_anchor or position.number - self.past <= _USUAL_SPAN
+            if is_plausible and not (self.future_guessed or position.guessed):
                 self.spans.append(position.number - self.past)
         self.future, self.future_guessed = position.number, position.guessed
         self.loss_since_anchor = self.loss_since_anchor and position.guessed

@@ -48,7 +48,8 @@ class StandIns:
     def plain(self, row: int, first: int, end: int) -> bytes:
         """Mid-grey, or a copy of the reference."""
         if self.coding.picture_coding_type == I:
-            return self._slice(row, first, "1".join([self._intra_modes() + self._flat()] * (end - first)))
+            flat = flat_macroblock(self.sequence.chroma_format, self.coding.intra_vlc_format)
+            return self._slice(row, first, "1".join([self._intra_modes() + flat] * (end - first)))
         macroblock = self._inter_modes() + _NO_MOTION
         last = _increment(end - first - 1) + macroblock if end - first > 1 else ""
         return self._slice(row, first, macroblock + last)
@@ -62,10 +63,10 @@ class StandIns:
         half_samples = np.rint(
             vectors * np.divide(distance / 2, distances, np.zeros(distances.shape), where=distances != 0)
         )
-        place = 32 * np.stack([first + columns, np.full(end - first, row)], axis=1)
+        origin = 32 * np.stack([first + columns, np.full(end - first, row)], axis=1)
         limit = 16 << np.array(self.coding.forward_f_code) - 1
-        room = 32 * (np.array(syntax.lost.shape[::-1]) - 1) - place  # no vector may point outside the picture
-        legal = np.clip(half_samples, np.maximum(-limit, -place), np.minimum(limit - 1, room)).astype(int)
+        room = 32 * (np.array(syntax.lost.shape[::-1]) - 1) - origin  # no vector may point outside the picture
+        legal = np.clip(half_samples, np.maximum(-limit, -origin), np.minimum(limit - 1, room)).astype(int)
         modes, (f_code_x, f_code_y) = self._inter_modes(), self.coding.forward_f_code
         differences = np.diff(legal, axis=0, prepend=0).tolist()
         coded = (modes + _motion_difference(x, f_code_x) + _motion_difference(y, f_code_y) for x, y in differences)
@@ -76,9 +77,6 @@ class StandIns:
         modes = self._intra_modes()
         blocks = transformed_macroblocks(samples, row, first, end, self.coding, matrices)
         return self._slice(row, first, "1".join(modes + macroblock for macroblock in blocks))
-
-    def _flat(self) -> str:
-        return flat_macroblock(self.sequence.chroma_format, self.coding.intra_vlc_format)
 
     def _motion_type(self) -> str:
         """Frame-based, or from the field of the same parity."""
