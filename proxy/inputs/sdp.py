@@ -8,6 +8,8 @@ import codecs
 import logging
 import re
 from dataclasses import dataclass, field
+from fractions import Fraction
+from math import ceil
 from pathlib import Path
 
 from proxy.errors import MendcastError
@@ -23,6 +25,8 @@ _STATIC_ENCODINGS = {26: "JPEG", 31: "H261", 32: "MPV", 33: "MP2T", 34: "H263"} 
 _PARAMETER_SETS = ("sprop-vps", "sprop-sps", "sprop-pps", "sprop-parameter-sets")
 _LINE = re.compile(r"\s*([a-zA-Z])\s*=\s*(.*)")
 _NUMBER = re.compile(r"[0-9]{1,5}(?![0-9])")
+_RATE = re.compile(r"([0-9]{1,6}(?:[.,][0-9]{1,20})?)(?: ?/ ?([1-9][0-9]{0,5}))?")
+_MAX_FRAME_RATE = 1000  # some cameras write their clock rate there
 
 
 @dataclass
@@ -90,6 +94,7 @@ def parse_sdp(data: bytes, name: str = "the session description") -> MediaDescri
         senders=_senders(section.attribute("source-filter") or session.attribute("source-filter") or ""),
         control=section.attribute("control"),
         session_control=session.attribute("control"),
+        frame_rate=_frame_rate(section) or _frame_rate(session),
     )
 
 
@@ -117,6 +122,16 @@ def _sections(text: str) -> list[_Section]:
 def _number(text: str) -> int | None:
     match = _NUMBER.match(text)
     return int(match[0]) if match else None
+
+
+def _frame_rate(section: _Section) -> Fraction | None:
+    """RFC 8866, 6.13. Cameras also write a ratio, or a decimal comma; 29.97 and its like stand for N/1001."""
+    match = _RATE.fullmatch(section.attribute("framerate") or section.attribute("x-framerate") or "")
+    rate = Fraction(match[1].replace(",", ".")) / int(match[2] or 1) if match else Fraction(0)
+    if not 0 < rate <= _MAX_FRAME_RATE:
+        return None
+    ntsc = Fraction(1000 * ceil(rate), 1001)
+    return ntsc if rate.denominator > 1 and abs(rate - ntsc) < 0.005 else rate.limit_denominator(1001) or None
 
 
 def _parameters(text: str) -> dict[str, str]:

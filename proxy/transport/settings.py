@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from fractions import Fraction
 
 Address = tuple[str, int]
 
@@ -26,6 +27,7 @@ class MediaDescription:
     senders: tuple[str, ...] = ()  # of a source-specific multicast
     control: str | None = None  # RTSP: the stream's URL, perhaps relative
     session_control: str | None = None
+    frame_rate: Fraction | None = None  # as announced, which is often the most that the sender will do
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from fractions import Fraction
 
 import pytest
 
@@ -58,6 +59,25 @@ def test_h265_parameter_sets_come_in_the_order_of_their_dependence():
 @pytest.mark.parametrize("payload_type, encoding", [(32, "mpeg2"), (33, "ts"), (96, None)])
 def test_payload_types_without_an_rtpmap(payload_type, encoding):
     assert parse_sdp(b"m=video 5004 RTP/AVP %d" % payload_type).encoding == encoding
+
+
+@pytest.mark.parametrize(
+    "line, rate",
+    [
+        ("framerate:12", 12),
+        ("FrameRate: 25.000000", 25),
+        ("framerate:1.0", 1),
+        ("x-framerate:15", 15),
+        ("framerate:12,5", Fraction(25, 2)),
+        ("framerate:29.97", Fraction(30000, 1001)),
+        ("framerate:23.98", Fraction(24000, 1001)),
+        ("framerate:60000/1001", Fraction(60000, 1001)),
+        *((f"framerate:{wrong}", None) for wrong in ("", "0.0", "0.00001", "-5", "90000", "25/0", "nan", "1e999")),
+    ],
+)
+def test_the_frame_rate_is_the_videos_or_else_the_sessions(line, rate):
+    assert parse_sdp(f"a={line}\n{TEXT}".encode()).frame_rate == rate
+    assert parse_sdp(f"a=framerate:7\nm=video 0 RTP/AVP 32\na={line}".encode()).frame_rate == (rate or 7)
 
 
 def test_a_broken_parameter_set_costs_only_itself():
