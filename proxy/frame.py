@@ -32,6 +32,10 @@ class VideoFormat:
     sample_aspect: Fraction | None = None
     field_order: FieldOrder = FieldOrder.PROGRESSIVE
     full_range: bool = False
+    # Code points of ITU-T H.273, which FFmpeg uses too: 1 is BT.709, and 2 means that the stream does not say.
+    colour_primaries: int = 2
+    transfer_characteristics: int = 2
+    matrix_coefficients: int = 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from proxy.codecs.bits import BitReader
+from proxy.codecs.sequence import Colour
 
 EXTENDED_SAR = 255
 # Table E-1, from aspect_ratio_idc 1 on.
@@ -14,7 +15,7 @@ SAMPLE_ASPECTS = "1 12/11 10/11 16/11 40/33 24/11 20/11 32/11 80/33 18/11 15/11 
 class Appearance:
     sample_aspect: Fraction | None = None
     video_full_range_flag: bool = False
-    matrix_coefficients: int = 2
+    colour: Colour = Colour()
 
 
 def read_appearance(bits: BitReader, vui: Appearance) -> None:
@@ -31,8 +32,7 @@ def read_appearance(bits: BitReader, vui: Appearance) -> None:
         bits.u(3)  # video_format
         vui.video_full_range_flag = bits.flag()
         if bits.flag():  # colour_description_present_flag
-            bits.u(16)  # colour_primaries, transfer_characteristics
-            vui.matrix_coefficients = bits.u(8)
+            vui.colour = Colour.read(bits)
     if bits.flag():  # chroma_loc_info_present_flag
         bits.ue()
         bits.ue()

@@ -53,6 +53,7 @@ class Presenter(Shared):
             sequence.sample_aspect,
             first.field_order,
             sequence.full_range,
+            *sequence.colour,
         )
         early, self._early = self._early, []
         for decoded, reordered in early:

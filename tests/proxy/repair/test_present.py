@@ -12,7 +12,7 @@ from proxy.pipeline.offline import repair_datagrams
 from proxy.repair.conform import frame_rate
 from tests.support.packets import VIDEO_PID, Muxer, paced, rtp_stream, ts_packets, ts_stream
 from tests.support.pipeline import clip, repair, timestamp_of, without
-from tests.support.video import TICKS, psnr, same
+from tests.support.video import TICKS, encode, moving_texture, psnr, same
 
 
 def lose_a_slice(pictures, index):
@@ -70,6 +70,14 @@ def test_later_sizes_are_scaled_to_the_first():
     frames, _ = repair(rtp_stream([(index * TICKS, data) for index, (_, data) in enumerate(first + second)]))
     assert {(frame.planes[0].shape, frame.concealed.shape) for frame in frames} == {((72, 88), (5, 6))}
     assert psnr(frames[-1].planes[0], clean[-1][0].reshape(72, 2, 88, 2).mean(axis=(1, 3))) > 30
+
+
+@pytest.mark.parametrize(("codec", "encoder"), [("h264", "libx264"), ("h265", "libx265"), ("mpeg2", "mpeg2video")])
+@pytest.mark.parametrize("colour", [(9, 16, 9), (5, 1, 6), (2, 2, 2)])
+def test_the_colour_description_reaches_the_frames(codec, encoder, colour):
+    options = dict(zip(("color_primaries", "color_trc", "colorspace"), map(str, colour), strict=True))
+    video = repair(ts_stream(encode(moving_texture(3), codec=encoder, options=options), codec))[0][-1].format
+    assert (video.colour_primaries, video.transfer_characteristics, video.matrix_coefficients) == colour
 
 
 def test_the_output_clock_rises_through_a_wild_timestamp():

@@ -52,7 +52,7 @@ class Sps(Shared):
     @lazy
     def sequence(self) -> Sequence:
         layout = ("yuv420p", "yuv420p", "yuv422p", "yuv444p")[self.chroma_format_idc]  # monochrome gets grey chroma
-        if self.chroma_format_idc == 3 and self.vui.matrix_coefficients == 0:
+        if self.chroma_format_idc == 3 and self.vui.colour.matrix == 0:
             layout = "gbrp"
         dpb_mbs = next(mbs for level, mbs in MAX_DPB_MBS.items() if self.level_idc <= level)
         never_reorders = self.pic_order_cnt_type == 2 or self.max_num_ref_frames == 0
@@ -65,6 +65,7 @@ class Sps(Shared):
             rate=self.vui.rate,
             sample_aspect=self.vui.sample_aspect,
             full_range=self.vui.video_full_range_flag,
+            colour=self.vui.colour,
             reorder_depth=0 if never_reorders else self.vui.max_num_reorder_frames,
             max_reorder_depth=min(max(dpb_mbs // (self.width_in_mbs * self.frame_height_in_mbs), 2), 16),
         )

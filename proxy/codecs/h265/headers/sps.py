@@ -121,6 +121,7 @@ class Sps(Shared):
             rate=self.vui.rate or fallback_rate,
             sample_aspect=self.vui.sample_aspect,
             full_range=self.vui.video_full_range_flag,
+            colour=self.vui.colour,
             reorder_depth=self.max_num_reorder_pics,
             max_reorder_depth=self.max_dec_pic_buffering - 1,
         )

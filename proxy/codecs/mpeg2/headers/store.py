@@ -43,6 +43,8 @@ class HeaderStore:
             self._take_picture_header(unit, gap)
         elif extension == syntax.QUANT_MATRIX_EXTENSION:
             self.matrices = syntax.parse_quant_matrix_extension(data, self.matrices)
+        elif extension == syntax.SEQUENCE_DISPLAY_EXTENSION and self.sequence is not None:
+            self.sequence = syntax.parse_display_extension(data, self.sequence)
 
     def _settle_sequence(self, header: SequenceHeader, matrices: Matrices, unit: Unit, extension: int | None) -> None:
         if extension == syntax.SEQUENCE_EXTENSION:

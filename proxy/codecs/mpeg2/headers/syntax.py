@@ -1,6 +1,6 @@
 """Sequence and picture headers (H.262 6.2.2, 6.2.3). Each parser takes a unit from its start code's last byte on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,11 +8,16 @@ from typing import NamedTuple
 from conceal.lazy import lazy
 from proxy.codecs.bits import START_CODE, BitReader, BitWriter
 from proxy.codecs.errors import BitstreamError, LimitError, check_size
-from proxy.codecs.sequence import Sequence, Structure
+from proxy.codecs.sequence import Colour, Sequence, Structure
 from proxy.snapshot import Shared
 
 PICTURE, LAST_SLICE, SEQUENCE_HEADER, EXTENSION, GOP = 0x00, 0xAF, 0xB3, 0xB5, 0xB8  # Table 6-1
-SEQUENCE_EXTENSION, QUANT_MATRIX_EXTENSION, PICTURE_CODING_EXTENSION = 1, 3, 8  # Table 6-2
+SEQUENCE_EXTENSION, SEQUENCE_DISPLAY_EXTENSION, QUANT_MATRIX_EXTENSION, PICTURE_CODING_EXTENSION = (
+    1,
+    2,
+    3,
+    8,
+)  # Table 6-2
 I, P, B = 1, 2, 3  # noqa: E741 - picture_coding_type
 TOP_FIELD, BOTTOM_FIELD, FRAME = 1, 2, 3  # picture_structure
 STRUCTURES = {TOP_FIELD: Structure.TOP_FIELD, BOTTOM_FIELD: Structure.BOTTOM_FIELD, FRAME: Structure.FRAME}
@@ -50,6 +55,7 @@ class SequenceHeader(Shared):
     progressive_sequence: bool = True
     chroma_format: int = 1
     low_delay: bool = False
+    colour: Colour = field(default=Colour(), compare=False)  # so it outlasts a repeat whose display extension is lost
 
     @lazy
     def width_in_mbs(self) -> int:
@@ -85,6 +91,7 @@ class SequenceHeader(Shared):
             sample_aspect=self._sample_aspect(),
             reorder_depth=0 if self.low_delay else 1,
             max_reorder_depth=1,
+            colour=self.colour,
         )
 
     @lazy
@@ -176,6 +183,13 @@ def parse_sequence_extension(data: bytes, header: SequenceHeader) -> SequenceHea
     rate = header.frame_rate and header.frame_rate * factor
     extended = replace(header, horizontal_size=width, vertical_size=height, frame_rate=rate, low_delay=low_delay)
     return replace(extended, mpeg2=True, progressive_sequence=progressive_sequence, chroma_format=chroma_format or 1)
+
+
+def parse_display_extension(data: bytes, header: SequenceHeader) -> SequenceHeader:
+    bits = BitReader(data[1:])
+    bits.u(7)  # extension_start_code_identifier, video_format
+    colour = Colour.read(bits) if bits.flag() else Colour()
+    return header if colour == header.colour else replace(header, colour=colour)
 
 
 def parse_quant_matrix_extension(data: bytes, matrices: Matrices) -> Matrices:
