@@ -20,6 +20,10 @@ class NetworkStats:
         ("network", "kernel", "simulated", "overload"),
     )
     packets_late: int = counter("packets_late_total", "Packets that came after they were counted as lost.")
+    packets_healed: int = counter(
+        "packets_healed_total",
+        "Packets that came or were rebuilt after they were counted as lost, and were used.",
+    )
     packets_duplicate: int = counter("packets_duplicate_total", "Packets that came more than once.")
     packets_malformed: int = counter("packets_malformed_total", "Packets that could not be parsed.")
     packets_reordered: int = counter("packets_reordered_total", "Packets that came out of order, but in time.")
@@ -37,6 +41,7 @@ class NetworkStats:
     source_changes: int = counter("source_changes_total", "Times that the sender restarted or another took over.")
     key_frame_requests: int = counter("key_frame_requests_total", "RTCP picture loss indications sent.")
     reorder_wait_seconds: float = gauge("reorder_wait_seconds", "How long a missing packet is waited for.")
+    heal_window_seconds: float = gauge("heal_window_seconds", "How long after that it is still worth having.")
     jitter_seconds: float = gauge("jitter_seconds", "Interarrival jitter (RFC 3550, 6.4.1).")
     burst_packets: Histogram = histogram(
         "loss_burst_packets", "Lengths of runs of lost packets.", (1, 2, 3, 5, 8, 16, 32, 64, 256)

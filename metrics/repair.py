@@ -33,6 +33,17 @@ class RepairStats:
         "reason",
         ("time", "error"),
     )
+    heal_seconds: Histogram = histogram(
+        "heal_seconds",
+        "Time from when a packet was missed until the references had been decoded again with it.",
+        (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 2),
+    )
+    heals_abandoned: Counter[str] = counter(
+        "heals_abandoned_total",
+        "Times that late packets came and were not used, by reason.",
+        "reason",
+        ("time", "memory", "error"),
+    )
     impaired_seconds: float = counter(
         "impaired_seconds_total", "Play time of frames hit by loss (RFC 7867, impaired duration)."
     )

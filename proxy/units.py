@@ -61,6 +61,7 @@ class Unit:
     marked: bool = False  # the sender hints that a picture ends here
     # The unit as far as it has come, offered early because it may be whole. It comes again, in its final form.
     provisional: bool = False
+    late: bool = False  # it may hold a packet that was sent again, so its picture is read before it is believed
 
 
 @dataclass(slots=True)
@@ -72,4 +73,28 @@ class Audio:
     timestamp: int | None  # on the same clock as the units
 
 
-Event = Start | Unit | Audio
+@dataclass(frozen=True, slots=True)
+class Checkpoint:
+    """A gap follows that may yet be filled."""
+
+    number: int  # rises
+
+
+@dataclass(slots=True)
+class Replay:
+    """Late packets have come. These events replace the checkpoint and all since, which stay true as far as they go."""
+
+    checkpoint: int
+    events: list["Event"]
+    seamless: bool  # the units to come continue the replaced ones too; false if a late packet's unit is unfinished
+    missed_at: float  # when the first of them should have come
+
+
+@dataclass(slots=True)
+class Settled:
+    """No replay will name this checkpoint, or an earlier one."""
+
+    checkpoint: int
+
+
+Event = Start | Unit | Audio | Checkpoint | Replay | Settled

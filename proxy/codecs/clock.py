@@ -10,6 +10,7 @@ from statistics import median, median_low
 from typing import NamedTuple, TypeVar
 
 from proxy.codecs.picture import CodedPicture
+from proxy.snapshot import Flat
 from proxy.units import CLOCK_HZ
 
 OUTAGE_TICKS = CLOCK_HZ  # a longer gap is not back-filled: the viewer has sat through it already
@@ -27,7 +28,7 @@ class _Reading(NamedTuple):
     timestamp: int
 
 
-class PictureClock:
+class PictureClock(Flat):
     def __init__(self, usual_step: int) -> None:
         self._usual_step = usual_step
         self._declared_rate: Fraction | None = None

@@ -62,6 +62,13 @@ class StreamSettings:
     reorder_ms: float | None = _option(
         None, float, "how long to wait for a missing packet (default: adapt to the network)", "MS", limits=(0, 10_000)
     )
+    heal_ms: float | None = _option(
+        None,
+        float,
+        "how long a missing packet is still worth having; 0 turns healing off (default: adapt to the network)",
+        "MS",
+        limits=(0, 10_000),
+    )
     loss: str | None = _option(None, str, "simulate a bad link: 3%, or 3%,burst=4, or trace=FILE", "MODEL")
     seed: int = _option(0, int, "the seed of the simulated loss", "N", limits=(0, 2**63 - 1))
     program: int | None = _option(

@@ -13,7 +13,7 @@ from concurrent.futures import Executor, Future
 from metrics.repair import RepairStats
 from proxy.errors import log_bug
 from proxy.repair.loop import RepairLoop
-from proxy.units import Event, LossSignal, Start, Unit
+from proxy.units import Event, LossSignal, Replay, Start, Unit
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +36,7 @@ class Worker:
         self._signal = LossSignal.SEQUENCE_NUMBER
         self._scheduled = False
         self._idle = False
+        self._healing = False  # the loop has more to do in this pause
         self._finished: Future[None] | None = None
 
     def submit(self, events: list[Event]) -> None:
@@ -91,11 +92,11 @@ class Worker:
         with self._lock:
             self._stats.queue_units = len(self._queue)
             self._scheduled = False
-            if self._queue or self._idle or (self._finished and not self._finished.done()):
+            if self._queue or self._idle or self._healing or (self._finished and not self._finished.done()):
                 self._schedule()
 
     def _work(self) -> None:
-        start = time.monotonic()
+        start, self._healing = time.monotonic(), False
         with self._lock:
             if self._queue:
                 self._stats.stage_seconds["queue"].observe(max(0.0, start - self._queue[0][0]))
@@ -109,11 +110,16 @@ class Worker:
                 self._loop.finish()
             finally:
                 self._finished.set_result(None)
-        elif self._idle:
+            return
+        if self._idle:
             self._idle = False
             self._loop.idle()
         else:
             self._loop.pause()
+        while not self._queue and time.monotonic() - start < _TIME_SLICE_S:
+            if not self._loop.heal():
+                return
+        self._healing = True
 
     def _next(self) -> Event | None:
         with self._lock:
@@ -126,4 +132,4 @@ class Worker:
 
 def _size(event: Event) -> int:
     overhead = 200  # of the Python objects, so that a flood of tiny units is bounded too
-    return overhead if isinstance(event, Start) else overhead + len(event.data)
+    return overhead + (sum(map(_size, event.events)) if isinstance(event, Replay) else len(getattr(event, "data", "")))

@@ -25,6 +25,8 @@ class Intake:
         self.receiver = Receiver(
             ReceiverSettings(
                 reorder_ms=settings.reorder_ms,
+                heal_ms=settings.heal_ms,
+                hurries=live and bool(settings.heal_ms),
                 program=settings.program,
                 source=settings.source,
                 description=description,

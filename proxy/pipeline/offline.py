@@ -3,7 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import groupby, islice, takewhile
+from math import inf
 from pathlib import Path
 
 from metrics.stream import StreamStats
@@ -18,6 +19,7 @@ from proxy.loss.patterns import Outage
 from proxy.pipeline.intake import Intake
 from proxy.repair.loop import AudioSink, RepairLoop
 from proxy.transport.settings import MediaDescription
+from proxy.units import Event
 
 _BATCH = 64  # datagrams between polls; the transport keeps time by each one's own stamp
 
@@ -37,7 +39,7 @@ def repair_file(
     with open_file(path, flow=flow, source=settings.source, description=description) as file:
         if settings.loss and not file.is_capture and _goes_by_the_clock(parse_model(settings.loss)):
             raise UsageError(f"{path} has no clock for outage or after; use a capture, or count packets with periodic")
-        settings = replace(settings, fec=file.fec)
+        settings = replace(settings, fec=file.fec, reorder_ms=settings.reorder_ms if file.is_capture else None)
         for frame in repair_datagrams(file, settings, stats, description=description, audio=audio, stopped=stopped):
             progress(file.position, file.size)
             yield frame
@@ -64,21 +66,41 @@ def repair_datagrams(
     audio: AudioSink | None = None,
     stopped: Callable[[], bool] = lambda: False,
 ) -> Iterator[Frame]:
-    """The repaired frames. Once `stopped` is true, the input is taken to have ended."""
+    """The repaired frames. Once `stopped` is true, the input is taken to have ended.
+
+    There is no viewer, so late packets are waited for. Given `reorder_ms`, the frames are those a viewer would see.
+    """
     settings, stats = settings or StreamSettings(), stats or StreamStats()
     ready: deque[Frame] = deque()
-    intake = Intake(settings, stats.network, description, audio=audio is not None)
-    loop = RepairLoop(settings, stats.repair, ready.append, audio)
-    remaining = iter(datagrams)
-    ended = False
-    while not ended:
-        batch = [] if stopped() else list(islice(remaining, _BATCH))
-        ended = not batch
-        intake.push(batch)
-        for event in intake.flush() if ended else intake.poll(batch[-1].time):
+    viewed = settings.reorder_ms is not None
+    intake = Intake(settings, stats.network, description, live=viewed, audio=audio is not None)
+    loop = RepairLoop(settings, stats.repair, ready.append, audio, as_viewed=viewed)
+    remaining = takewhile(lambda _: not stopped(), datagrams)
+    for events in (_as_they_came if viewed else _in_batches)(intake, remaining):
+        for event in events:
             loop.take(event)
             while ready:
                 yield ready.popleft()
+        loop.pause()
     loop.finish()
     stats.trouble = intake.receiver.trouble or loop.trouble
     yield from ready
+
+
+def _in_batches(intake: Intake, datagrams: Iterator[Datagram]) -> Iterator[list[Event]]:
+    while batch := list(islice(datagrams, _BATCH)):
+        intake.push(batch)
+        yield intake.poll(batch[-1].time)
+    yield intake.flush()
+
+
+def _as_they_came(intake: Intake, datagrams: Iterator[Datagram]) -> Iterator[list[Event]]:
+    """The events of each moment at which a datagram came or a wait ended."""
+    for now, batch in groupby(datagrams, lambda datagram: datagram.time):
+        polled = -inf
+        while (deadline := intake.deadline) is not None and polled < deadline < now:
+            yield intake.poll(polled := deadline)
+        while some := list(islice(batch, _BATCH)):
+            intake.push(some)
+            yield intake.poll(now)
+    yield intake.flush()

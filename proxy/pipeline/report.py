@@ -24,6 +24,7 @@ def summarise(stats: StreamStats) -> dict[str, object]:
         "packets_lost": network.packets_lost.total(),
         "packets_lost_by_cause": dict(network.packets_lost),
         "packets_late": network.packets_late,
+        "packets_healed": network.packets_healed,
         "packets_duplicate": network.packets_duplicate,
         "packets_malformed": network.packets_malformed,
     }

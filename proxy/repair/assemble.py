@@ -101,6 +101,7 @@ class Assembler:
             self.open = Arrived(coded, unit.arrival, coded.invented or coded.starts_late)
         arrived = self.open
         arrived.arrival = unit.arrival
+        arrived.suspect |= unit.late
         if not coded.invented and (unit.cut or self._gap):
             arrived.suspect = True
             arrived.gap, self._gap = arrived.gap + self._gap, NO_GAP

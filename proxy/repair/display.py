@@ -11,7 +11,7 @@ from proxy.codecs.clock import OUTAGE_TICKS, PictureClock
 from proxy.repair.decoded import DecodedFrame
 from proxy.repair.holes import HoleFiller
 from proxy.repair.losses import Instant, LossAccount
-from proxy.repair.present import Presenter
+from proxy.repair.outlet import Outlet
 
 MAX_DEPTH = 16
 # Live, a stream that declares no depth is given a small one until this many frames have shown its own.
@@ -25,7 +25,7 @@ class Display:
         clock: PictureClock,
         losses: LossAccount,
         holes: HoleFiller,
-        presenter: Presenter,
+        outlet: Outlet,
         stats: RepairStats,
         live: bool,
     ) -> None:
@@ -34,7 +34,7 @@ class Display:
         self._holes = holes
         self._stats = stats
         self._live = live
-        self._presenter = presenter
+        self._outlet = outlet
         self._waiting: list[DecodedFrame] = []
         self._recent: deque[tuple[int, int]] = deque(maxlen=MAX_DEPTH)  # epoch and time, in coding order
         self._depth_seen = 0
@@ -67,8 +67,8 @@ class Display:
         while self._waiting:
             self._release(self._next())
         for frame in self._holes.after_last():
-            self._presenter.show(self._clock, frame, self._reordered)
-        self._presenter.flush(self._clock)
+            self._outlet.show(frame, self._reordered)
+        self._outlet.flush()
 
     def _depth(self, frame: DecodedFrame) -> int:
         ahead = sum(epoch == frame.coded.epoch and time > frame.time for epoch, time in self._recent)
@@ -117,4 +117,4 @@ class Display:
     def _release(self, frame: DecodedFrame) -> None:
         self._waiting.remove(frame)
         for shown in self._holes.up_to(frame, self._waiting, self._reordered):
-            self._presenter.show(self._clock, shown, self._reordered)
+            self._outlet.show(shown, self._reordered)

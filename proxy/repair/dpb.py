@@ -62,6 +62,10 @@ class Dpb:
         return self._recent[-1] if self._recent else None
 
     @property
+    def frames(self) -> list[DecodedFrame]:
+        return [*self._recent, *(store.frame for store in self._references.values() if store.frame)]
+
+    @property
     def is_final(self) -> bool:
         """Whether the decoder can use the references as they are, without `prepare`."""
         return all(frame.samples is Painted.FINAL for frame in self._recent)

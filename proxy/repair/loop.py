@@ -13,10 +13,13 @@ from metrics.repair import RepairStats
 from proxy.codecs.self_check import check_write_through
 from proxy.config.settings import NATIVE_METHOD, StreamSettings
 from proxy.frame import Frame
+from proxy.repair.healing import Healer
 from proxy.repair.painter import Painter
 from proxy.repair.present import Presenter
 from proxy.repair.source import Source
-from proxy.units import Audio, Event, Start, Unit
+from proxy.units import Audio, Checkpoint, Event, Replay, Settled, Start, Unit
+
+_VIDEO_EVENTS = (Unit, Checkpoint, Replay, Settled)
 
 
 class AudioSink(Protocol):
@@ -34,17 +37,26 @@ class RepairLoop:
         audio: AudioSink | None = None,
         clock: Callable[[], float] | None = None,
         decoder_threads: int = 1,
+        as_viewed: bool = False,
     ) -> None:
-        """A `clock`, the one that stamps arrivals, makes the loop live: it hurries, and keeps to the time budget."""
+        """A `clock`, the one that stamps arrivals, makes the loop live: it hurries, and keeps to the time budget.
+
+        Without one, `as_viewed` releases each picture when a live loop would have.
+        """
         check_write_through()
         self._stats = stats
-        self._live = clock is not None
+        self._clock = clock
+        self._live = clock is not None or as_viewed
         self._audio = audio
         self._threads = decoder_threads
         method = None if settings.painting_method == NATIVE_METHOD else create(settings.painting_method)
         self._painter = Painter(method, stats, settings.budget_ms / 1000, clock)
-        self._presenter = Presenter(stats, settings.on_damage == "hold", self._live, emit)
-        self._source: Source | None = None
+        self._presenter = Presenter(stats, settings.on_damage == "hold", clock is not None, emit)
+        self._healer: Healer | None = None
+
+    @property
+    def _source(self) -> Source | None:
+        return self._healer.source if self._healer else None
 
     @property
     def trouble(self) -> str | None:
@@ -63,20 +75,26 @@ class RepairLoop:
         """Whether the decoder's references are inexact, or it has none yet."""
         return self._source is not None and not self._source.dpb.is_exact
 
+    @property
+    def may_heal(self) -> bool:
+        """Whether they would be exact if the packets that are still worth having came."""
+        return self._healer is not None and self._healer.may_heal
+
     def push(self, events: Iterable[Event]) -> None:
         for event in events:
             self.take(event)
         self.pause()
 
     def take(self, event: Event) -> None:
-        if isinstance(event, Unit):
-            if self._source is not None:
-                self._source.push(event)
+        if isinstance(event, _VIDEO_EVENTS):
+            if self._healer is not None:
+                self._healer.take(event)
         elif isinstance(event, Start):
             try:
                 self.finish()
             finally:  # or one failure would leave the new source's units to the old one's codec
-                self._source = Source(event, self._painter, self._presenter, self._stats, self._live, self._threads)
+                source = Source(event, self._painter, self._presenter, self._stats, self._live, self._threads)
+                self._healer = Healer(source, self._painter, self._stats, self._clock)
                 if self._audio is not None:
                     self._audio.expect_audio(event.has_audio)
         elif self._audio is not None:
@@ -87,6 +105,10 @@ class RepairLoop:
         if self._live and self._source is not None:
             self._source.pause()
 
+    def heal(self) -> bool:
+        """Use a moment of a pause to catch up after late packets. False if there is nothing to do."""
+        return self._healer is not None and self._healer.step()
+
     def idle(self) -> None:
         """Nothing has arrived for a while."""
         if self._source is not None:
@@ -94,5 +116,6 @@ class RepairLoop:
 
     def finish(self) -> None:
         """The source has ended: emit everything that is held."""
-        if self._source is not None:
-            self._source.finish()
+        if self._healer is not None:
+            self._healer.catch_up()
+            self._healer.source.finish()

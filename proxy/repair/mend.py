@@ -28,6 +28,10 @@ class Mender:
         self._pictures_to_verify = 0
         self._frames_to_read_ahead = 0
 
+    def seed(self, decoder: Decoder[Any]) -> None:
+        self._decoder, self._advanced = decoder, None
+        self._dpb.seed(decoder)
+
     def advance(self, arrived: Arrived) -> None:
         """Decode what has come of a picture, unless something may have to be done before it is decoded."""
         if self._dpb.is_final and not (self._must_read(arrived) or self._painter.overloaded(arrived.arrival)):

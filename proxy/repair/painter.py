@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from math import inf
 from time import perf_counter
 
 import numpy as np
@@ -35,6 +36,10 @@ class Painter(Shared):
         self._macroblock_s = dict.fromkeys(Effort, 0.0)
         self._revise_s = dict.fromkeys(Effort, 0.0)  # for a macroblock, too
         self.native = method is None
+
+    def aside(self, stats: RepairStats) -> "Painter":
+        """One for pictures that have been shown already: they are never late, and count elsewhere."""
+        return Painter(self._method, stats, self._budget_s, self._clock and (lambda: -inf))
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
@@ -113,7 +118,7 @@ class Painter(Shared):
         return effort
 
     def _lag_s(self, arrival: float) -> float:
-        return 0.0 if self._clock is None else self._clock() - arrival
+        return 0.0 if self._clock is None else max(0.0, self._clock() - arrival)
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:

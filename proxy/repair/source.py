@@ -1,6 +1,7 @@
 """The stages for one source, from its first unit until it ends or restarts."""
 
 import logging
+from functools import partial
 
 from metrics.repair import RepairStats
 from proxy.codecs.picture import CodedPicture
@@ -14,6 +15,7 @@ from proxy.repair.dpb import Dpb
 from proxy.repair.holes import HoleFiller
 from proxy.repair.losses import LossAccount
 from proxy.repair.mend import Mender
+from proxy.repair.outlet import Outlet
 from proxy.repair.painter import Painter
 from proxy.repair.present import Presenter
 from proxy.repair.random_access import RandomAccess
@@ -38,10 +40,15 @@ class Source:
         self.assembler = Assembler(parser, signal, stats, live)
         self.dpb = Dpb(painter)
         self.random_access = RandomAccess()
-        self._mender = Mender(decoder_class(start.codec)(painter.native, threads), self.dpb, painter, trusts_gaps)
+        self._new_decoder = partial(decoder_class(start.codec), painter.native, threads)
+        self._mender = Mender(self._new_decoder(), self.dpb, painter, trusts_gaps)
         self._losses = LossAccount(parser.clock)
         self._holes = HoleFiller(parser.clock, self._losses, painter)
-        self._display = Display(parser.clock, self._losses, self._holes, presenter, stats, live)
+        self._display = Display(parser.clock, self._losses, self._holes, Outlet(presenter, parser.clock), stats, live)
+
+    def seed_decoder(self) -> None:
+        """Let a copy go on alone: it shares the decoder of its original, which has moved on."""
+        self._mender.seed(self._new_decoder())
 
     def push(self, unit: Unit) -> None:
         self.assembler.push(unit)

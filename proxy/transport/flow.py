@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 from metrics.network import NetworkStats
 from proxy.transport.events import EventQueue
+from proxy.transport.heal_window import HealWindow
 from proxy.transport.losses import Losses
 from proxy.transport.reorder_wait import ReorderWait
 from proxy.transport.settings import ReceiverSettings
@@ -17,7 +18,8 @@ class Context:
         self.stats = stats
         self.events = EventQueue(stats)
         self.losses = Losses(stats)
-        self.wait = ReorderWait(settings.reorder_ms, stats, settings.live)
+        self.wait = ReorderWait(settings, stats)
+        self.heal = HealWindow(settings, stats)
 
 
 class Stage(ABC):

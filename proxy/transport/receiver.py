@@ -5,6 +5,7 @@ from dataclasses import replace
 from metrics.network import NetworkStats
 from proxy.transport.elementary import ElementaryFlow
 from proxy.transport.flow import Context
+from proxy.transport.hold_back import HoldBack
 from proxy.transport.rtp.fec import parse_parity
 from proxy.transport.rtp.flow import RtpFlow
 from proxy.transport.rtp.packet import is_rtcp, parse
@@ -26,6 +27,7 @@ class Receiver:
         self._refused: Address | None = None
         self._reporter = RtcpReporter()
         self._wants_key_frame = False
+        self._hold_back = None if settings.live else HoldBack()
 
     @property
     def deadline(self) -> float | None:
@@ -50,12 +52,12 @@ class Receiver:
     def poll(self, now: float) -> list[Event]:
         """The events so far. Call it after a batch of pushes, and at `deadline`."""
         self._selector.poll(now)
-        return self._context.events.take()
+        return self._take_events()
 
     def flush(self) -> list[Event]:
         """The input has ended: the remaining events."""
         self._selector.flush()
-        return self._context.events.take()
+        return self._take_events()
 
     def describe(self, description: MediaDescription) -> None:
         """A new session begins, as after an RTSP reconnection."""
@@ -92,6 +94,10 @@ class Receiver:
         self._stats.key_frame_requests += request
         is_senders = reporter.source_ssrc == flow.ssrc and selector.is_senders_host(reporter.source)
         return data, reporter.source if is_senders else selector.source
+
+    def _take_events(self) -> list[Event]:
+        events = self._context.events.take()
+        return self._hold_back.take(events) if self._hold_back else events
 
     def _push_unusual(self, data: bytes, now: float, source: Address | None, lane: Lane) -> None:
         if lane is Lane.FEC:

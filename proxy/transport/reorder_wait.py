@@ -1,20 +1,23 @@
 """The jitter buffer's latency: how long to wait for a missing packet."""
 
 from metrics.network import NetworkStats
+from proxy.transport.settings import ReceiverSettings
 
 # The wait is added to the latency of every damaged picture, so it is short until the network shows a need.
 SHORTEST_SECONDS = 0.003
 LONGEST_SECONDS = 0.2
+HURRIED_SECONDS = 0.008  # the longest where late packets heal: under a frame period at 120 Hz
 GAPS_TO_TRUST = 8  # waited for in vain, on a link that has never reordered; live, the wait then stops until it does
 _MARGIN = 1.5
 _HALF_LIFE_SECONDS = 20.0
 
 
 class ReorderWait:
-    def __init__(self, fixed_ms: float | None, stats: NetworkStats, live: bool) -> None:
-        self._fixed = None if fixed_ms is None else fixed_ms / 1000
+    def __init__(self, settings: ReceiverSettings, stats: NetworkStats) -> None:
+        self._fixed = None if settings.reorder_ms is None else settings.reorder_ms / 1000
+        self._longest = HURRIED_SECONDS if settings.hurries else LONGEST_SECONDS
         self._stats = stats
-        self._always_waits = not live  # live, from the first reordering on
+        self._always_waits = not settings.live  # live, from the first reordering on
         self._gaps_in_vain = 0
         self._peak = self._peak_time = 0.0
         self.seconds(0.0)
@@ -38,10 +41,10 @@ class ReorderWait:
 
     def observe(self, delay: float, now: float) -> None:
         """A packet came `delay` seconds after one that was sent later."""
-        if delay > LONGEST_SECONDS:  # no allowed wait would have saved it
+        if delay > self._longest:  # no allowed wait would have saved it
             return
         self._always_waits = True
-        wanted = min(_MARGIN * delay, LONGEST_SECONDS)
+        wanted = min(_MARGIN * delay, self._longest)
         if wanted > self.seconds(now):
             self._peak, self._peak_time = wanted, now
             self.seconds(now)

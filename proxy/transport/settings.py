@@ -33,6 +33,8 @@ class MediaDescription:
 @dataclass(frozen=True)
 class ReceiverSettings:
     reorder_ms: float | None = None  # the wait at a gap; None adapts it to the network
+    heal_ms: float | None = None  # how long a packet is still worth having after that; None adapts it
+    hurries: bool = False  # late packets are expected, and heal, so an adapted wait stays under a frame period
     program: int | None = None
     source: str | None = None  # HOST or HOST:PORT of the only sender to accept
     description: MediaDescription | None = None

@@ -85,6 +85,7 @@ class FecDecoder:
         Unless the stream has `ended`, a packet past the highest is not missing, but on its way.
         """
         while packet := self._rebuild_one(now, ended):
+            self.remember(packet)
             self._buffer.insert_rebuilt(packet)
 
     def _find(self, index: int) -> Packet | None:
@@ -95,12 +96,13 @@ class FecDecoder:
 
     def _rebuild_one(self, now: float, ended: bool) -> Packet | None:
         buffer = self._buffer
+        oldest = buffer.oldest_wanted
         for indices, parity in list(self._parities.items()):
-            missing = [index for index in indices if not self._find(index)] if indices[-1] >= buffer.expected else []
+            missing = [index for index in indices if not self._find(index)] if indices[-1] >= oldest else []
             if len(missing) > 1 or missing and missing[0] > buffer.highest + ended * NEAR_PACKETS:
                 continue
             del self._parities[indices]
-            if missing and missing[0] >= max(buffer.expected, buffer.first - MAX_MATRIX_PACKETS):
+            if missing and buffer.wants(missing[0]) and missing[0] >= buffer.first - MAX_MATRIX_PACKETS:
                 present = [packet for index in indices if (packet := self._find(index))]
                 if packet := self._rebuild(parity, present, missing[0], now):
                     return packet

@@ -12,6 +12,7 @@ from proxy.transport.flow import Context, Flow, earliest
 from proxy.transport.rtp.fec import FecDecoder, Parity
 from proxy.transport.rtp.foreign import ForeignPackets
 from proxy.transport.rtp.jitter_buffer import BufferState, JitterBuffer
+from proxy.transport.rtp.journal import Journal
 from proxy.transport.rtp.mpeg import Mpeg2Depacketiser, TsDepacketiser
 from proxy.transport.rtp.nal import H264Depacketiser, H265Depacketiser
 from proxy.transport.rtp.packet import NEAR_PACKETS, Packet, are_near, parse
@@ -45,16 +46,16 @@ class RtpFlow(Flow):
         self._before_suspect = sample
         self._fec: FecDecoder | None
         self._foreign: ForeignPackets
-        self._payload = _DEPACKETISERS[encoding](context)
+        self.journal = self._new_journal()
         self._renumber(sample.arrival)
 
     @property
     def deadline(self) -> float | None:
-        return earliest(self._gap_deadline() if self.buffer.held else self._tail_deadline(), self._payload.deadline)
+        return earliest(self._gap_deadline() if self.buffer.held else self._tail_deadline(), self.journal.deadline)
 
     @property
     def trouble(self) -> str | None:
-        return self._payload.trouble
+        return self.journal.trouble
 
     def push(self, data: bytes, now: float) -> bool:
         packet = parse(data, now)
@@ -87,8 +88,8 @@ class RtpFlow(Flow):
             self._expire(now)
         elif self._tail and (deadline := self._tail_deadline()) is not None and now >= deadline:
             self._tail.give_up()
-            self._payload.give_up_picture()
-        self._payload.poll(now)
+            self.journal.give_up_picture(now)
+        self.journal.poll(now)
 
     def flush(self) -> None:
         if self._suspect and self._before_suspect is self._last and self._is_outage(self._suspect):
@@ -96,23 +97,23 @@ class RtpFlow(Flow):
             self._suspect = None
         self._drop_suspect()
         self._drain()
-        self._payload.flush()
+        self.journal.flush()
         self._renumber(self._last.arrival)  # frees the history now: only the cycle collector frees a flow
 
-    def _deliver(self, packet: Packet) -> None:
+    def _new_journal(self) -> Journal:
+        return Journal(self._context, _DEPACKETISERS[self._encoding](self._context), self._payload_type)
+
+    def _deliver(self, index: int, packet: Packet) -> None:
         if self._fec:
             self._fec.remember(packet)
         if self._tail:
             self._tail.observe(packet)
-        if packet.payload and packet.payload_type == self._payload_type:
-            self._payload.push(packet)
-        elif packet.payload_type == self._payload_type:
-            self._payload.skip(packet)
+        self.journal.push(index, packet)
 
-    def _gap(self, packets: int) -> None:
+    def _gap(self, indices: range, since: float) -> None:
         if self._tail:
             self._tail.gap()
-        self._payload.gap(packets)
+        self.journal.gap(indices, since)
 
     def _place(self, packet: Packet) -> bool:
         """Deal with a packet out of order. True if it joins the stream."""
@@ -121,7 +122,7 @@ class RtpFlow(Flow):
         buffer = self.buffer
         index = buffer.index_of(packet.sequence)
         if index < buffer.expected:
-            return not buffer.explain_old(packet) and self._jump(packet)
+            return not self._take_old(index, packet) and self._jump(packet)
         lowest = buffer.expected if buffer.state is BufferState.RUNNING else buffer.highest - _ALWAYS_PLAUSIBLE_PACKETS
         if buffer.state is not BufferState.EMPTY and not lowest <= index <= buffer.highest + NEAR_PACKETS:
             return self._jump(packet)
@@ -133,6 +134,14 @@ class RtpFlow(Flow):
         if changes_gaps:
             self._correct(packet.arrival)
         return True
+
+    def _take_old(self, index: int, packet: Packet) -> bool:
+        was_wanted = self.buffer.wants(index)
+        is_explained = self.buffer.explain_old(packet)
+        if self._fec and was_wanted and not self.buffer.wants(index):
+            self._fec.remember(packet)
+            self._correct(packet.arrival)
+        return is_explained
 
     def _review_suspect(self, suspect: Packet, now: float) -> None:
         """The stream may have caught up with a packet that was only very early."""
@@ -161,12 +170,12 @@ class RtpFlow(Flow):
     def _start_over(self, *packets: Packet) -> None:
         self._drain()
         if self._keeps_pace(packets[0]):
-            self._payload.gap(1)
+            self.journal.renumber()
         else:
-            self._payload.flush()
+            self.journal.flush()
             if payloads := [packet.payload for packet in packets if packet.payload]:
                 self._encoding = payload_format(self._payload_type, payloads, None) or self._encoding
-            self._payload = _DEPACKETISERS[self._encoding](self._context)
+            self.journal = self._new_journal()
         self._renumber(packets[0].arrival)
 
     def _seconds_since_last(self, packet: Packet) -> tuple[float, float]:
@@ -194,25 +203,25 @@ class RtpFlow(Flow):
 
     def _renumber(self, now: float) -> None:
         self._numbered_since = now
-        self.buffer = JitterBuffer(self._context, self._deliver, self._gap)
+        self.buffer = JitterBuffer(self._context, self.journal, self._deliver, self._gap)
         self._fec = FecDecoder(self.buffer, self.ssrc) if self._context.settings.fec else None
         self._foreign = ForeignPackets(self.buffer)
         settings = self._context.settings
         self._tail = TailLossTimer() if settings.live and settings.reorder_ms is None else None
 
     def _correct(self, now: float, ended: bool = False) -> None:
-        if self._fec and (self.buffer.held or ended):
+        if self._fec and (self.buffer.held or self.journal.missing or ended):
             self._fec.correct(now, ended)
 
     def _gap_deadline(self) -> float:
-        since = self.buffer.waiting_since
+        since, settings = self.buffer.waiting_since, self._context.settings
         wait = self._context.wait.seconds(since)
-        if self._fec and self._fec.may_yet_help():
-            wait = max(wait, LIVE_FEC_WAIT_SECONDS if self._context.settings.live else _STORED_FEC_WAIT_SECONDS)
+        if self._fec and not settings.hurries and self._fec.may_yet_help():
+            wait = max(wait, LIVE_FEC_WAIT_SECONDS if settings.live else _STORED_FEC_WAIT_SECONDS)
         return since + wait
 
     def _tail_deadline(self) -> float | None:
-        if self._tail is None or self._fec:
+        if self._tail is None or (self._fec and not self._context.settings.hurries):
             return None
         return self._tail.deadline(self._context.wait.seconds(self._last.arrival))
 

@@ -9,6 +9,7 @@ from enum import Enum, auto
 
 from proxy.transport.clock import signed_difference
 from proxy.transport.flow import Context
+from proxy.transport.rtp.journal import Journal
 from proxy.transport.rtp.packet import Packet
 
 MAX_HELD_PACKETS = 4096  # 200 ms at 200 Mbit/s
@@ -25,13 +26,20 @@ class BufferState(Enum):
 
 
 class JitterBuffer:
-    def __init__(self, context: Context, deliver: Callable[[Packet], None], gap: Callable[[int], None]) -> None:
+    def __init__(
+        self,
+        context: Context,
+        journal: Journal,
+        deliver: Callable[[int, Packet], None],
+        gap: Callable[[range, float], None],
+    ) -> None:
         self.state = BufferState.EMPTY
         self.first = self.highest = self.expected = -1  # indices; `expected` is the next to deliver
         self.held: dict[int, Packet] = {}  # in order of arrival
         self.lost = 0
         self._context = context
         self._stats = context.stats
+        self._journal = journal
         self._deliver = deliver
         self._gap = gap
         self._held_bytes = 0
@@ -47,6 +55,14 @@ class JitterBuffer:
     def waiting_since(self) -> float:
         return next(iter(self.held.values())).arrival
 
+    @property
+    def oldest_wanted(self) -> int:
+        return min(self.expected, next(iter(self._journal.missing), self.expected))
+
+    def wants(self, index: int) -> bool:
+        """Whether a packet that has not come would still be of use."""
+        return index >= self.expected or index in self._journal.missing
+
     def push_in_order(self, packet: Packet) -> bool:
         """The common case. False if the packet is not simply the next."""
         index = self.expected
@@ -55,7 +71,7 @@ class JitterBuffer:
         self.highest, self.expected = index, index + 1
         self._history[index % HISTORY] = packet.timestamp, packet.arrival
         self._stats.packets_expected += 1
-        self._deliver(packet)
+        self._deliver(index, packet)
         return True
 
     def insert(self, packet: Packet) -> None:
@@ -72,8 +88,11 @@ class JitterBuffer:
         self.fill(packet)
 
     def insert_rebuilt(self, packet: Packet) -> None:
-        self.lost += 1
         self._stats.packets_recovered += 1
+        if (index := self.index_of(packet.sequence)) < self.expected:
+            self._heal(index, packet)
+            return
+        self.lost += 1
         self._context.losses.missing_sequences((packet.sequence,))
         self.fill(packet)
 
@@ -90,15 +109,18 @@ class JitterBuffer:
             self.give_up()
 
     def explain_old(self, packet: Packet) -> bool:
-        """Count a packet before `expected` as a duplicate or as late. False if it is neither."""
+        """Count a packet before `expected` as a duplicate or as late, and heal with it. False if it is neither."""
         index = self.index_of(packet.sequence)
         timestamp, time = self._history[index % HISTORY]
-        if self.expected - index > HISTORY or packet.arrival - time > _MEMORY_SECONDS:
+        if index in self._journal.missing:
+            timestamp, time = None, self._journal.missing[index]
+        elif self.expected - index > HISTORY or packet.arrival - time > _MEMORY_SECONDS:
             return False
         if timestamp is None:
             self._stats.packets_late += 1
-            self._history[index % HISTORY] = packet.timestamp, packet.arrival
+            self._heal(index, packet)
             self._context.wait.observe(packet.arrival - time, packet.arrival)
+            self._context.heal.observe(packet.arrival - time)
             return True
         self._stats.packets_duplicate += timestamp == packet.timestamp
         return timestamp == packet.timestamp
@@ -114,15 +136,20 @@ class JitterBuffer:
             self._context.losses.missing_sequences(missing)
             self._stats.burst_packets.observe(len(missing))
             self._context.wait.note_in_vain()
-            self._gap(len(missing))
+            self._gap(missing, since)
         for index in missing[-HISTORY:]:
             self._history[index % HISTORY] = None, since
         self.expected = resume
         self._release()
+
+    def _heal(self, index: int, packet: Packet) -> None:
+        self._stats.packets_healed += self._journal.fill(index, packet)
+        if self.expected - index <= HISTORY and index not in self._journal.missing:
+            self._history[index % HISTORY] = packet.timestamp, packet.arrival
 
     def _release(self) -> None:
         while packet := self.held.pop(self.expected, None):
             self._history[self.expected % HISTORY] = packet.timestamp, packet.arrival
             self._held_bytes -= len(packet.data)
             self.expected += 1
-            self._deliver(packet)
+            self._deliver(self.expected - 1, packet)

@@ -19,7 +19,9 @@ class Pool(list):
 
 def stream(pool, take):
     stats = RepairStats()
-    return Worker(SimpleNamespace(take=take, pause=lambda: None, finish=lambda: None), pool, stats), stats
+    return Worker(
+        SimpleNamespace(take=take, pause=lambda: None, heal=lambda: False, finish=lambda: None), pool, stats
+    ), stats
 
 
 def test_a_heavy_stream_takes_turns_with_a_light_one(monkeypatch):

@@ -3,6 +3,7 @@
 import pytest
 
 from proxy.inputs.datagram import Datagram
+from proxy.transport.hold_back import HoldBack
 from proxy.transport.receiver import Lane
 from proxy.units import Start, Unit
 from tests.support.fuzz import fuzz, mutate
@@ -48,6 +49,7 @@ def check(datagrams, rng):
     settings = {name: rng.random() < 0.5 for name in ("live", "audio", "fec")}
     received = Received([*datagrams, *(d._replace(time=d.time + end) for d in SANE)], **settings)
     assert received.data[-len(units_of(H264)) :] == units_of(H264)
+    received.events = HoldBack().take(received.events)
     assert isinstance(received.events[0], Start) and min(received.stats.packets_lost.values()) >= 0
     final = [
         event for event in received.events if isinstance(event, Start | Unit) and not getattr(event, "provisional", 0)

@@ -54,7 +54,7 @@ def test_swapped_and_duplicated_packets():
 
 
 def test_the_wait_is_short_until_a_packet_is_late_and_then_covers_it():
-    received = Received(delayed(SENT, 0.02, 10, 50, 90))
+    received = Received(delayed(SENT, 0.02, 10, 50, 90), heal_ms=0)
     assert received.data == without(UNITS, 10)
     assert (received.stats.packets_late, received.stats.packets_reordered) == (1, 2)
     assert 0.02 < received.stats.reorder_wait_seconds < 0.04
@@ -66,12 +66,12 @@ def test_the_wait_shrinks_again():
 
 
 def test_a_fixed_wait_does_not_adapt():
-    received = Received(delayed(SENT, 0.02, 10, 50), reorder_ms=5)
+    received = Received(delayed(SENT, 0.02, 10, 50), reorder_ms=5, heal_ms=0)
     assert received.data == without(UNITS, 10, 50)
 
 
 def test_units_behind_a_gap_come_out_at_the_deadline():
-    receiver = Receiver(ReceiverSettings(live=True), NetworkStats())
+    receiver = Receiver(ReceiverSettings(live=True, heal_ms=0), NetworkStats())
     for datagram in SENT[:6]:
         receiver.push(datagram.data, 0.0)
     receiver.poll(0.01)
@@ -171,7 +171,7 @@ def test_audio_with_the_same_ssrc_and_its_own_numbering_takes_no_video_away():
 
 def test_the_buffer_is_bounded_however_long_the_wait(monkeypatch):
     monkeypatch.setattr(jitter_buffer, "MAX_HELD_PACKETS", 20)
-    receiver = Receiver(ReceiverSettings(reorder_ms=10**6), NetworkStats())
+    receiver = Receiver(ReceiverSettings(heal_ms=0, reorder_ms=10**6), NetworkStats())
     for datagram in without(SENT, 100):
         receiver.push(datagram.data, datagram.time)
     assert len(receiver.poll(2.0)) == len(SENT)

@@ -1,0 +1,147 @@
+"""Healing: when late packets have come, decode again from before their gap, so that the references are exact.
+
+A checkpoint is a copy of the whole `Source`. It shares the frames, so it costs no samples. After a `Replay` that copy
+gets a decoder of its own, seeded from its DPB, and works through the backlog in the pauses between pictures. The
+running source goes on meanwhile, and is replaced when the copy has caught up. Frames that have left are not sent
+again, and the copy's work is not counted again.
+"""
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+
+from metrics.repair import RepairStats
+from proxy.errors import log_bug
+from proxy.repair.painter import Painter
+from proxy.repair.source import Source
+from proxy.units import Checkpoint, Gap, Replay, Settled, Unit
+
+log = logging.getLogger(__name__)
+
+# The frames that checkpoints keep alive: the larger of these. Beyond it the oldest gap can no longer be healed.
+MAX_KEPT_BYTES = 128 << 20
+MAX_KEPT_FRAMES = 32
+MAX_BEHIND_S = 3.0  # a copy that has not caught up in this time is not going to
+
+
+@dataclass
+class _CatchUp:
+    source: Source
+    missed_at: float
+    backlog: deque[Unit | Checkpoint] = field(default_factory=deque)
+    seeded: bool = False
+
+
+class Healer:
+    """Owns the running `source`, and those that may replace it."""
+
+    def __init__(self, source: Source, painter: Painter, stats: RepairStats, clock: Callable[[], float] | None) -> None:
+        self.source = source
+        self._stats = stats
+        self._clock = clock
+        uncounted = RepairStats()
+        self._counted, self._aside = (stats, painter), (uncounted, painter.aside(uncounted))
+        self._checkpoints: dict[int, Source] = {}  # in order
+        self._catch_up: _CatchUp | None = None
+        self._settled = -1
+        self._rewound_at = self._arrival = 0.0
+        self._spoils_next = False  # the running source has had the start of the next unit already
+
+    @property
+    def may_heal(self) -> bool:
+        """Whether the references would be exact if all that is outstanding came."""
+        oldest = next(iter(self._checkpoints.values()), self._catch_up.source if self._catch_up else self.source)
+        return oldest.dpb.is_exact
+
+    def take(self, event: Unit | Checkpoint | Replay | Settled) -> None:
+        if isinstance(event, Unit):
+            self._push(event)
+        elif isinstance(event, Replay):
+            self._rewind(event)
+        elif isinstance(event, Settled):
+            self._settled = event.checkpoint
+            self._checkpoints = {key: each for key, each in self._checkpoints.items() if key > event.checkpoint}
+        elif self._catch_up is not None:
+            self._catch_up.backlog.append(event)
+        else:
+            self._save(event, _copy(self.source, self._counted, self._aside))
+
+    def step(self) -> bool:
+        """Catch up by one unit. False if there is nothing to do."""
+        if self._catch_up is None:
+            return False
+        try:
+            self._step(self._catch_up)
+        except Exception as error:
+            log_bug(log, "damage could not be healed", error)
+            self._abandon("error")
+        return True
+
+    def catch_up(self) -> None:
+        while self.step():
+            pass
+
+    def _push(self, unit: Unit) -> None:
+        self._arrival = unit.arrival
+        if self._spoils_next:
+            unit, self._spoils_next = replace(unit, data=b"", gap=Gap(1, 1), provisional=False), unit.provisional
+        if self._catch_up is not None:
+            self._catch_up.backlog.append(unit)
+            if self._clock and self._clock() - self._rewound_at > MAX_BEHIND_S:
+                log.warning("there is no time left for healing; use fewer or smaller streams, or more cores")
+                self._abandon("time")
+        self.source.push(unit)
+
+    def _rewind(self, replay: Replay) -> None:
+        wanted, catch_up = Checkpoint(replay.checkpoint), self._catch_up
+        if catch_up is not None and wanted in catch_up.backlog:
+            while catch_up.backlog.pop() != wanted:
+                pass
+        elif source := self._checkpoints.get(replay.checkpoint):
+            self._checkpoints = {key: each for key, each in self._checkpoints.items() if key < replay.checkpoint}
+            catch_up = self._catch_up = _CatchUp(source, replay.missed_at)
+            self._rewound_at = self._now()
+        else:
+            self._abandon("memory")
+            self._spoils_next = not replay.seamless
+            return
+        catch_up.backlog.extend(event for event in replay.events if isinstance(event, Unit | Checkpoint))
+        if self._clock is None or not replay.seamless:
+            self.catch_up()
+
+    def _step(self, catch_up: _CatchUp) -> None:
+        if not catch_up.seeded:
+            catch_up.source.seed_decoder()
+            catch_up.seeded = True
+        elif catch_up.backlog:
+            event = catch_up.backlog.popleft()
+            if isinstance(event, Unit):
+                catch_up.source.push(event)
+            elif event.number > self._settled:
+                self._save(event, _copy(catch_up.source, self._aside, self._aside))
+        if not catch_up.backlog:
+            self.source, self._catch_up = _copy(catch_up.source, self._aside, self._counted), None
+            self._stats.heal_seconds.observe(max(0.0, self._now() - catch_up.missed_at))
+
+    def _save(self, checkpoint: Checkpoint, source: Source) -> None:
+        self._checkpoints[checkpoint.number] = source
+        kept: dict[int, int] = {}
+        for key, each in reversed(list(self._checkpoints.items())):
+            kept |= {id(frame): sum(plane.nbytes for plane in frame.memory) for frame in each.dpb.frames}
+            if len(kept) > MAX_KEPT_FRAMES and sum(kept.values()) > MAX_KEPT_BYTES:
+                del self._checkpoints[key]
+
+    def _abandon(self, reason: str) -> None:
+        self._stats.heals_abandoned[reason] += 1
+        self._catch_up = None
+        self._checkpoints.clear()
+
+    def _now(self) -> float:
+        return self._clock() if self._clock else self._arrival
+
+
+def _copy(source: Source, old: tuple[object, ...], new: tuple[object, ...]) -> Source:
+    """With `new` objects in the place of the `old`."""
+    return deepcopy(source, {id(before): after for before, after in zip(old, new, strict=True)})
