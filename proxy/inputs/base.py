@@ -20,7 +20,7 @@ class InputSettings:
     interface: str | None = None  # for multicast: its name, or one of its IPv4 addresses
     source: str | None = None  # for multicast: join this sender only
     fec: bool = False  # listen for SMPTE 2022-1 packets, 2 and 4 ports above the media
-    rtcp: bool = False  # listen for RTCP one port above the media, and let `send_rtcp` send
+    rtcp: bool = False  # listen for RTCP one port above the media, and let `send_rtcp` send; RTSP always does
     rtcp_to: str | None = None  # HOST:PORT to send it to, in place of where the sender's packets come from
     rtsp_transport: Literal["auto", "udp", "tcp"] = "auto"
 

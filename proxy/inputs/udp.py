@@ -16,6 +16,7 @@ from proxy.transport.settings import Address, Lane, MediaDescription
 from proxy.transport.source import AddressFilter, format_address
 
 _SEND_SECONDS = 0.05
+_MAX_PEERS = 64
 
 
 class Port:
@@ -26,6 +27,8 @@ class Port:
         self.family = sock.family
         self.heard_at = 0.0
         self.only_from: str | None = None
+        self.last_peer: Address | None = None
+        self._peers: dict[Address, None] = {}  # who has sent to it, the latest last
         self._socket = sock
         self._stream = stream
         self._lane = lane
@@ -43,18 +46,23 @@ class Port:
             self._sink.drop("kernel", drops - self._drops)
         self._drops = drops
 
+    def has_heard(self, peer: Address) -> bool:
+        return self._spelt(peer) in self._peers
+
     async def send(self, data: bytes, peer: Address) -> None:
-        host, port = peer
-        if self.family == socket.AF_INET6 and ":" not in host:
-            host = f"::ffff:{host}"
         with suppress(OSError, ValueError, asyncio_dgram.TransportClosed):
             async with asyncio.timeout(_SEND_SECONDS):
-                await self._stream.send(data, (host, port))
+                await self._stream.send(data, self._spelt(peer))
 
     async def close(self) -> None:
         self._task.cancel()
         self._stream.close()
         await asyncio.wait([self._task])
+
+    def _spelt(self, peer: Address) -> Address:
+        """As this socket names it."""
+        host, port = peer
+        return (f"::ffff:{host}", port) if self.family == socket.AF_INET6 and ":" not in host else peer
 
     async def _pump(self) -> None:
         receive, put, address, lane = self._stream.recv, self._sink.put, self.address, self._lane
@@ -67,8 +75,16 @@ class Port:
                 self._sink.fail(MendcastError(f"the socket on {format_address(address)} was closed by the system"))
                 return
             if self.only_from in (None, source[0]):
-                self.heard_at = monotonic()
-                put(Datagram(self.heard_at, data, source[:2], address, lane))
+                self.heard_at, peer = monotonic(), source[:2]
+                if peer != self.last_peer:
+                    self._note_peer(peer)
+                put(Datagram(self.heard_at, data, peer, address, lane))
+
+    def _note_peer(self, peer: Address) -> None:
+        self._peers.pop(peer, None)
+        self.last_peer, self._peers[peer] = peer, None
+        if len(self._peers) > _MAX_PEERS:
+            del self._peers[next(iter(self._peers))]
 
 
 class UdpInput(LiveInput):
@@ -103,9 +119,11 @@ class UdpInput(LiveInput):
             await self._ports.pop().close()
 
     async def send_rtcp(self, data: bytes, peer: Address | None) -> None:
+        """From the socket that heard the peer: a NAT, a firewall or a connected socket lets nothing else back."""
         peer = self._rtcp_to or peer
         if self._rtcp and peer:
-            await self._rtcp.send(data, peer)
+            heard = (port for port in (self._rtcp, *self._ports) if port.has_heard(peer))
+            await next(heard, self._rtcp).send(data, peer)
 
     def collect_drops(self) -> None:
         if self._ports:

@@ -4,6 +4,7 @@ A wrong login or an unsupported codec ends it, unless video has flowed before. A
 """
 
 import asyncio
+import logging
 import os
 import ssl
 from time import monotonic
@@ -11,9 +12,11 @@ from time import monotonic
 from proxy.errors import MendcastError, UsageError
 from proxy.inputs.base import InputSettings, LiveInput
 from proxy.inputs.rtsp.messages import ProtocolError
-from proxy.inputs.rtsp.session import Session, UdpFailed
+from proxy.inputs.rtsp.session import Session, TransportFailed
 from proxy.inputs.rtsp.url import parse_url
 from proxy.transport.settings import Address
+
+log = logging.getLogger(__name__)
 
 FIRST_RETRY_SECONDS = 0.5
 LONGEST_RETRY_SECONDS = 10.0
@@ -30,6 +33,7 @@ class RtspInput(LiveInput):
             raise UsageError("rtsps:// carries its video inside the connection; leave out --rtsp-transport udp")
         self._settings = settings
         self._over_tcp = settings.rtsp_transport == "tcp" or self._url.scheme == "rtsps"
+        self._may_switch = settings.rtsp_transport == "auto" and not self._over_tcp
         self._has_played = False
         self._session: Session | None = None
         self._task: asyncio.Task[None] | None = None
@@ -44,7 +48,8 @@ class RtspInput(LiveInput):
             await asyncio.wait([self._task])
 
     async def send_rtcp(self, data: bytes, peer: Address | None) -> None:
-        if self._settings.rtcp and self._session:
+        """Whatever the settings: some servers end a session that sends no receiver reports."""
+        if self._session:
             await self._session.send_rtcp(data)
 
     def collect_drops(self) -> None:
@@ -82,9 +87,10 @@ class RtspInput(LiveInput):
             self.trouble = str(error)
         except (ProtocolError, OSError, UnicodeError) as error:
             self.trouble = f"{self.name}: {_cause(error)}; trying again"
-            if isinstance(error, UdpFailed) and self._settings.rtsp_transport == "auto":
-                self._over_tcp = True
-                self.trouble += " over TCP"
+            if isinstance(error, TransportFailed) and self._may_switch:
+                self._over_tcp = not self._over_tcp
+                self.trouble += " over TCP" if self._over_tcp else " over UDP"
+                log.warning("%s", self.trouble)
         finally:
             self._has_played |= session.heard_at > 0
             await session.close()

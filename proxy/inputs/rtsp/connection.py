@@ -11,6 +11,7 @@ from proxy.transport.settings import Address
 
 ANSWER_SECONDS = 10.0
 UNAUTHORIZED = 401
+_INTERIM = range(100, 200)
 _MAX_UNSENT_BYTES = 1 << 16
 
 
@@ -23,6 +24,7 @@ class Connection(asyncio.Protocol):
         self._authenticator = None if url.user is None else Authenticator(url.user, url.password)
         self._parser = Parser()
         self._sequence = 0
+        self._echoes_sequence = False
         self._answer: asyncio.Future[Message | None] | None = None
 
     @classmethod
@@ -93,7 +95,11 @@ class Connection(asyncio.Protocol):
         return answer
 
     def _take_answer(self, answer: Message) -> None:
-        if leading_number(answer.header("cseq")) in (None, self._sequence):
+        """Some cameras write CSeq 0, or a count of their own. It is believed only once it has been right."""
+        number = leading_number(answer.header("cseq")) or 0
+        self._echoes_sequence |= number == self._sequence > 1
+        is_stale = self._echoes_sequence and 0 < number < self._sequence
+        if not is_stale and answer.status not in _INTERIM:
             self._resolve(answer)
 
     def _resolve(self, answer: Message | None) -> None:

@@ -51,6 +51,15 @@ def leading_number(text: str) -> int | None:
     return int(match[0]) if match else None
 
 
+def number_pair(text: str, limit: int) -> tuple[int, int] | None:
+    """RTP's and RTCP's ports or channels in a Transport header: FIRST-SECOND, or FIRST and the one after it."""
+    first, second = (leading_number(part.strip()) for part in text.partition("-")[::2])
+    if first is None:
+        return None
+    pair = first, first + 1 if second is None else second
+    return pair if max(pair) <= limit else None
+
+
 class Parser:
     """Skips bytes that begin neither a message nor a packet: some cameras pad, or miscount a body."""
 

@@ -13,8 +13,8 @@ from proxy.errors import MendcastError, UsageError
 from proxy.inputs.base import LiveInput
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.rtsp.connection import UNAUTHORIZED, Connection
-from proxy.inputs.rtsp.messages import Interleaved, Message, ProtocolError, leading_number, parameters
-from proxy.inputs.rtsp.url import Url, control_url, parse_url
+from proxy.inputs.rtsp.messages import Interleaved, Message, ProtocolError, leading_number, number_pair, parameters
+from proxy.inputs.rtsp.url import Url, base_url, control_url, parse_url, track_urls
 from proxy.inputs.sdp import parse_sdp
 from proxy.inputs.sockets import bind_socket
 from proxy.inputs.udp import Port
@@ -24,14 +24,15 @@ from proxy.transport.settings import Lane
 FIRST_PACKET_SECONDS = 3.0  # over UDP; a firewall shows as this much silence
 SILENCE_SECONDS = 10.0
 _DEFAULT_TIMEOUT_SECONDS = 60  # 12.37
-_FORBIDDEN, _NOT_FOUND = 403, 404
+_FORBIDDEN, _NOT_FOUND, _UNSUPPORTED_TRANSPORT = 403, 404, 461
+_WRONG_URL = (400, _NOT_FOUND, 451, 454, 459)  # what servers answer to SETUP for a track that they do not know
 _REDIRECTS = (301, 302, 303, 307)
 _MAX_REDIRECTS = 3
 _PORT_PAIR_TRIES = 64
 
 
-class UdpFailed(ProtocolError):
-    """The server would not send over UDP, or nothing of it arrived."""
+class TransportFailed(ProtocolError):
+    """The server would not send over this transport, UDP or TCP, or nothing of it arrived."""
 
 
 class Session:
@@ -41,8 +42,9 @@ class Session:
         self._sink = sink
         self._connection: Connection | None = None
         self._ports: list[Port] = []  # RTP, then RTCP
-        self._server_port: int | None = None
-        self._channel = 0
+        self._transport = "TCP" if over_tcp else "UDP"
+        self._server_ports: tuple[int, int] | None = None
+        self._channels = 0, 1
         self._heard_at = 0.0
         self._aggregate = url.target
         self._keep_alive_method = "OPTIONS"
@@ -57,10 +59,9 @@ class Session:
         """Raises MendcastError for what no retry will cure, else ProtocolError or OSError."""
         connection, answer = await self._describe()
         description = parse_sdp(answer.body, f"the answer of {self._url}")
-        base = answer.header("content-base") or answer.header("content-location") or self._url.target
-        base = base if "://" in base else self._url.target
+        base = base_url(self._url, answer.header("content-base") or answer.header("content-location"))
         self._aggregate = control_url(base, description.session_control)
-        await self._set_up(connection, control_url(base, description.control))
+        await self._set_up(connection, track_urls(self._url, base, description.session_control, description.control))
         self._sink.announce(description)
         self._check("PLAY", await connection.request("PLAY", self._aggregate, {"Range": "npt=0.000-"}))
 
@@ -75,9 +76,15 @@ class Session:
 
     async def send_rtcp(self, data: bytes) -> None:
         if self._connection and self._over_tcp:
-            self._connection.send_packet(self._channel + 1, data)
-        elif self._connection and self._server_port and self._ports:
-            await self._ports[-1].send(data, (self._connection.peer[0], self._server_port + 1))
+            self._connection.send_packet(self._channels[1], data)
+        elif self._connection and len(self._ports) == 2:
+            media, control = self._ports
+            if control.last_peer:
+                await control.send(data, control.last_peer)
+            elif self._server_ports:
+                await control.send(data, (self._connection.peer[0], self._server_ports[1]))
+            elif media.last_peer and media.last_peer[1] < 0xFFFF:
+                await control.send(data, (media.last_peer[0], media.last_peer[1] + 1))
 
     def collect_drops(self) -> None:
         if self._ports:
@@ -115,25 +122,28 @@ class Session:
             return replace(url, user=self._url.user, password=self._url.password)
         return url
 
-    async def _set_up(self, connection: Connection, target: str) -> None:
+    async def _set_up(self, connection: Connection, targets: list[str]) -> None:
         transport = "RTP/AVP/TCP;unicast;interleaved=0-1"
         if not self._over_tcp:
             for sock, lane in zip(_bind_pair(connection.local[0]), (Lane.MEDIA, Lane.RTCP), strict=True):
                 self._ports.append(await Port.open(sock, lane, self._sink))
                 self._ports[-1].only_from = connection.peer[0]
             transport = "RTP/AVP;unicast;client_port={}-{}".format(*(port.address[1] for port in self._ports))
-        answer = await connection.request("SETUP", target, {"Transport": transport})
-        if not self._over_tcp and answer.status not in (200, UNAUTHORIZED):
-            raise UdpFailed(f"the server refuses UDP with status {answer.status}")
+        for target in targets:
+            answer = await connection.request("SETUP", target, {"Transport": transport})
+            if answer.status not in _WRONG_URL:
+                break
+        if answer.status == _UNSUPPORTED_TRANSPORT:
+            raise TransportFailed(f"the server refuses {self._transport}")
         self._check("SETUP", answer)
         connection.session = answer.header("session").partition(";")[0].strip()
         timeout = leading_number(parameters(answer.header("session")).get("timeout", "")) or _DEFAULT_TIMEOUT_SECONDS
         self._keep_alive_seconds = min(timeout, _DEFAULT_TIMEOUT_SECONDS) / 2
         granted = parameters(answer.header("transport"))
-        self._channel = min(leading_number(granted.get("interleaved", "")) or 0, 254)
-        if self._ports and 0 < (port := leading_number(granted.get("server_port", "")) or 0) < 0xFFFF:
-            self._server_port = port
-            await self._ports[0].send(HEADER.pack(VERSION_2, 0, 0, 0, 0), (connection.peer[0], port))  # opens a NAT
+        self._channels = number_pair(granted.get("interleaved", ""), 0xFF) or self._channels
+        if self._ports and (ports := number_pair(granted.get("server_port", ""), 0xFFFF)) and all(ports):
+            self._server_ports = ports
+            await self._ports[0].send(HEADER.pack(VERSION_2, 0, 0, 0, 0), (connection.peer[0], ports[0]))  # opens a NAT
 
     def _check(self, method: str, answer: Message) -> Message:
         if answer.status == UNAUTHORIZED and self._url.user is None:
@@ -148,10 +158,10 @@ class Session:
 
     def _take_packet(self, packet: Interleaved) -> None:
         assert self._connection is not None
-        if packet.channel == self._channel:
+        if packet.channel == self._channels[0]:
             self._heard_at = monotonic()
             self._sink.put(Datagram(self._heard_at, packet.data, self._connection.peer))
-        elif packet.channel == self._channel + 1:
+        elif packet.channel == self._channels[1]:
             self._sink.put(Datagram(monotonic(), packet.data, self._connection.peer, lane=Lane.RTCP))
 
     async def _keep_alive(self, connection: Connection) -> None:
@@ -167,8 +177,10 @@ class Session:
         while True:
             awaits_udp = not self._over_tcp and not self.heard_at
             left = max(began, self.heard_at) + (FIRST_PACKET_SECONDS if awaits_udp else SILENCE_SECONDS) - monotonic()
+            if left <= 0 and self.heard_at:
+                raise ProtocolError("the video has stopped")
             if left <= 0:
-                raise UdpFailed("no video arrives over UDP") if awaits_udp else ProtocolError("the video has stopped")
+                raise TransportFailed(f"no video arrives over {self._transport}")
             with suppress(TimeoutError):
                 await asyncio.wait_for(connection.closed.wait(), max(left, 0.01))
                 raise connection.error
@@ -183,4 +195,4 @@ def _bind_pair(host: str) -> tuple[socket.socket, socket.socket]:
             second = bind_socket(host, port ^ 1)
             return (second, first) if port & 1 else (first, second)
         first.close()
-    raise UdpFailed("no two neighbouring UDP ports are free")
+    raise ProtocolError("no two neighbouring UDP ports are free")

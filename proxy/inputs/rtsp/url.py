@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from urllib.parse import quote, unquote
+from urllib.parse import quote, unquote, urljoin
 
 from proxy.errors import UsageError
 from proxy.transport.source import format_address
@@ -47,6 +47,33 @@ def parse_url(text: str) -> Url:
 def escape(url: str) -> str:
     """Percent-encode what would break a request line, and leave the rest as the camera wants it."""
     return quote(url, safe=_PRINTABLE, errors="replace")
+
+
+def base_url(url: Url, header: str) -> str:
+    """What a Content-Base stands for. It should be absolute, but cameras leave out the scheme, or the host too."""
+    if re.match(rf"(\[?{re.escape(url.host)}\]?|[0-9]+(\.[0-9]+){{3}})(:[0-9]+)?(/|$)", header):
+        return f"{url.scheme}://{header}"
+    return _resolved(url.target, header)
+
+
+def track_urls(url: Url, base: str, session_control: str | None, control: str | None) -> list[str]:
+    """Where a server may expect SETUP, the likeliest first. FFmpeg and live555 set what most were tested with."""
+    bases = [session_control] if session_control and "://" in session_control else []
+    urls = [control_url(each, control) for each in (*bases, base, url.target)]
+    if control and control != "*":
+        urls.append(escape(_resolved(base, control)))  # RFC 2326, C.1.1
+    return list(dict.fromkeys(urls))
+
+
+def _resolved(base: str, reference: str) -> str:
+    """RFC 3986, 5.2. urljoin does that only for the schemes that it knows."""
+    if not reference or "://" in reference:
+        return reference or base
+    scheme, _, rest = base.partition(":")
+    try:
+        return scheme + urljoin(f"http:{rest}", reference).removeprefix("http")
+    except ValueError:
+        return base
 
 
 def control_url(base: str, control: str | None) -> str:

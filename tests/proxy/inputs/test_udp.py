@@ -81,6 +81,22 @@ async def test_rtcp_is_sent_only_on_request_and_where_the_user_says(sender):
     assert [sender.recv(99), sender.recv(99)] == [b"to the peer", b"as named"]
 
 
+@pytest.mark.parametrize("offset", [0, 1], ids=["rtcp-mux", "two ports"])
+@pytest.mark.parametrize("named", [False, True])
+async def test_rtcp_leaves_from_the_socket_that_heard_the_peer(sender, offset, named):
+    port, peer = free_ports(), sender.getsockname()
+    settings = InputSettings(rtcp=True, rtcp_to=f"127.0.0.1:{peer[1]}" if named else None)
+    async with open_input(f"rtp://127.0.0.1:{port}", settings) as source:
+        sender.sendto(b"x", ("127.0.0.1", port + offset))
+        with socket.socket(type=socket.SOCK_DGRAM) as other:
+            for each in (port, port + 1):
+                other.sendto(b"y", ("127.0.0.1", each))
+        await collect(source, 3)
+        await source.send_rtcp(b"report", peer)
+    sender.settimeout(PATIENCE_SECONDS)
+    assert sender.recvfrom(99) == (b"report", ("127.0.0.1", port + offset))
+
+
 async def test_an_sdp_file_gives_the_port_and_the_description(tmp_path, sender):
     port = free_ports()
     (tmp_path / "a.sdp").write_text(f"c=IN IP4 127.0.0.1\nm=video {port} RTP/AVP 33\n")

@@ -1,6 +1,7 @@
 """The client against a scripted camera, for the faults that a good server does not have."""
 
 import asyncio
+import select
 import socket
 import ssl
 import subprocess
@@ -20,13 +21,15 @@ PICTURES = made_up_pictures(size=300)
 SENT = without(rtp_stream(PICTURES), 9)
 SDP = "v=0\r\nm=audio 0 RTP/AVP 0\r\na=control:sound\r\n"
 SDP += "m=video 0 RTP/AVP 96\r\na=rtpmap:96 H264/90000\r\na=control:video\r\n"
+RECEIVER_REPORT = 201
 TCP = InputSettings(rtsp_transport="tcp")
 
 
 class Camera:
-    def __init__(self, udp="works", sdp=SDP, tls=None, **overrides):
+    def __init__(self, udp="works", sdp=SDP, tls=None, cseq=str, track=None, **overrides):
         """`overrides` gives, by method, the answers to its first requests."""
         self.udp, self.sdp, self.tls, self.overrides, self.requests = udp, sdp, tls, overrides, []
+        self.cseq, self.track, self.interleaved = cseq, track, []
 
     async def __aenter__(self):
         self.server = await asyncio.start_server(self.serve, "127.0.0.1", 0, ssl=self.tls)
@@ -42,13 +45,19 @@ class Camera:
     async def serve(self, reader, writer):
         with suppress(asyncio.IncompleteReadError, OSError, asyncio.CancelledError):
             while True:
-                first, *lines = (await reader.readuntil(b"\r\n\r\n")).decode().strip().split("\r\n")
+                if (mark := await reader.readexactly(1)) == b"$":
+                    head = await reader.readexactly(3)
+                    self.interleaved.append((head[0], await reader.readexactly(int.from_bytes(head[1:]))))
+                    continue
+                first, *lines = (mark + await reader.readuntil(b"\r\n\r\n")).decode().strip().split("\r\n")
                 request = dict(line.split(": ", 1) for line in lines) | dict(
                     zip(("method", "uri"), first.split(), strict=False)
                 )
                 self.requests.append(request)
                 status, headers, body = self.answer(request)
-                head = f"RTSP/1.0 {status} X\r\nCSeq: {request['CSeq']}\r\nContent-Length: {len(body)}\r\n"
+                head = (
+                    f"RTSP/1.0 {status} X\r\nCSeq: {self.cseq(int(request['CSeq']))}\r\nContent-Length: {len(body)}\r\n"
+                )
                 writer.write((head + "".join(f"{line}\r\n" for line in headers) + "\r\n" + body).encode())
                 if request["method"] == "PLAY":
                     self.play(writer)
@@ -60,6 +69,8 @@ class Camera:
         if request["method"] == "DESCRIBE":
             return 200, [f"Content-Base: {request['uri']}/"], self.sdp
         if request["method"] == "SETUP":
+            if self.track and request["uri"] != self.url.removesuffix("/live") + self.track:
+                return 404, [], ""
             transport = request["Transport"].replace("0-1", "4-5")
             refused = "client_port" in transport and self.udp == "refused"
             return 461 if refused else 200, ["Session: abc;timeout=1", f"Transport: {transport}"], ""
@@ -107,10 +118,94 @@ async def test_the_session_is_kept_alive_and_torn_down():
 
 
 @pytest.mark.parametrize("udp", ["refused", "blocked"])
-async def test_tcp_is_the_fallback(udp, monkeypatch):
+async def test_tcp_is_the_fallback(udp, monkeypatch, caplog):
     monkeypatch.setattr(session, "FIRST_PACKET_SECONDS", 0.1)
     async with Camera(udp) as camera:
         assert any("over TCP" in trouble for trouble in (await watch(camera.url)).troubles)
+    assert "trying again over TCP" in caplog.text
+
+
+def transports(camera):
+    return ["udp" if "client_port" in request["Transport"] else "tcp" for request in camera.asked("SETUP")]
+
+
+@pytest.mark.parametrize("status", [453, 455, 500, 503])
+async def test_a_server_that_is_busy_for_a_moment_is_asked_for_udp_again(status):
+    async with Camera(SETUP=[(status, [], "")]) as camera:
+        await watch(camera.url)
+    assert transports(camera) == ["udp", "udp"]
+
+
+async def test_udp_is_tried_again_when_tcp_fails_too():
+    async with Camera(SETUP=[(461, [], "")] * 2) as camera:
+        await watch(camera.url)
+    assert transports(camera) == ["udp", "tcp", "udp"]
+
+
+@pytest.mark.parametrize("cseq", [lambda n: 0, lambda n: 1, lambda n: n - 1, lambda n: n + 100, lambda n: ""])
+async def test_answers_with_a_wrong_cseq(cseq):
+    async with Camera(cseq=cseq) as camera:
+        await watch(camera.url, TCP)
+
+
+@pytest.mark.parametrize("stray", ["500 X\r\nCSeq: 2", "100 Continue\r\nCSeq: 3"])
+async def test_a_stale_or_interim_answer_is_not_taken_for_the_real_one(stray):
+    class Talkative(Camera):
+        async def serve(self, reader, writer):
+            self.writer = writer
+            await super().serve(reader, writer)
+
+        def answer(self, request):
+            if request["method"] == "SETUP":
+                self.writer.write(f"RTSP/1.0 {stray}\r\n\r\n".encode())
+            return super().answer(request)
+
+    async with Talkative() as camera:
+        await watch(camera.url, TCP)
+
+
+@pytest.mark.parametrize(
+    "base, whole, control, track, tries",
+    [
+        (None, "rtsp://{}/real", "video", "/real/video", 1),
+        ("rtsp://{}/live/", "rtsp://{}/real/", "video", "/real/video", 1),
+        ("rtsp://{}/live/", "rtsp://{}/real/", "video", "/live/video", 2),
+        ("/real/", "*", "video", "/real/video", 1),
+        ("real/", "*", "video", "/real/video", 1),
+        ("{}/real/", "*", "video", "/real/video", 1),
+        ("//{}/real/", "*", "video", "/real/video", 1),
+        ("//[", "*", "video", "/live/video", 1),
+        ("/wrong/", "*", "video", "/live/video", 2),
+        ("rtsp://{}/live/", "*", "/live/video", "/live/video", 2),
+        (None, "*", "video", "/video", 2),
+    ],
+)
+async def test_the_track_is_found_however_its_url_is_given(base, whole, control, track, tries):
+    async with Camera(track=track) as camera:
+        host = camera.url.split("/")[2]
+        sdp = f"a=control:{whole.format(host)}\r\n" + SDP.replace("control:video", f"control:{control}")
+        camera.overrides["DESCRIBE"] = [(200, [f"Content-Base: {base.format(host)}"] if base else [], sdp)]
+        await watch(camera.url, TCP)
+    assert len(camera.asked("SETUP")) == tries
+
+
+async def test_receiver_reports_go_unasked_to_the_granted_channel():
+    async with Camera(SETUP=[(200, ["Session: a", "Transport: RTP/AVP/TCP;interleaved=4-7"], "")]) as camera:
+        async with open_input(camera.url, TCP) as source:
+            await Listener(source).until(lambda: camera.interleaved)
+    assert [(channel, data[1]) for channel, data in camera.interleaved[:1]] == [(7, RECEIVER_REPORT)]
+
+
+async def test_receiver_reports_go_unasked_to_the_granted_port():
+    with socket.socket(type=socket.SOCK_DGRAM) as media, socket.socket(type=socket.SOCK_DGRAM) as control:
+        for sock in (control, media):
+            sock.bind(("127.0.0.1", 0))
+        granted = f"Transport: RTP/AVP;server_port={media.getsockname()[1]}-{control.getsockname()[1]}"
+        async with Camera(SETUP=[(200, ["Session: a", granted], "")]) as camera, open_input(camera.url) as source:
+            await Listener(source).until(lambda: select.select([control], [], [], 0)[0])
+        data, (_, port) = control.recvfrom(999)
+    assert data[1] == RECEIVER_REPORT
+    assert camera.asked("SETUP")[0]["Transport"].endswith(f"-{port}")
 
 
 async def test_a_camera_that_stalls_is_called_again(monkeypatch):
