@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from conceal.method import Method
 
 __all__ = ["DEFAULT_SPATIAL", "DEFAULT_TEMPORAL", "SPATIAL", "TEMPORAL", "WHOLE", "Entry"]
-__all__ += ["check", "create", "entries", "load", "names"]
+__all__ += ["check", "create", "entries", "every", "load", "names"]
 
 # Methods that repair every kind of picture by rules of their own, and so take no partner.
 WHOLE = {
@@ -38,6 +38,11 @@ class Entry:
 def names(kind: str) -> list[str]:
     modules = pkgutil.iter_modules([str(_FOLDER / kind)])
     return sorted(module.name.replace("_", "-") for module in modules if not (module.ispkg or module.name[0] == "_"))
+
+
+def every() -> list[str]:
+    """Each method that has a name of its own. The default spatial one is left out: alone, it is the default pair."""
+    return [*WHOLE, *names(TEMPORAL), *(name for name in names(SPATIAL) if name != DEFAULT_SPATIAL)]
 
 
 def entries() -> list[Entry]:

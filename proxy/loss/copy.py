@@ -12,6 +12,7 @@ from proxy.loss.source import frame_rate
 
 # Each filter gives start codes, and puts the headers that the container keeps aside in front of key pictures.
 _FILTERS = {"h264": "h264_mp4toannexb", "hevc": "hevc_mp4toannexb", "mpeg2video": "dump_extra"}
+CODECS = tuple(_FILTERS)
 _WITHOUT_DISPLAY_TIMES = {"h264", "hevc", "mpegvideo", "mpeg", "avi"}  # FFmpeg's names of containers
 
 

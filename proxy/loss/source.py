@@ -16,12 +16,13 @@ _LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__
 
 
 @contextmanager
-def open_video(path: Path) -> Iterator[av.VideoStream]:
-    """The main video stream of a local file. FFmpeg's errors become one line."""
+def open_video(path: Path, raw: dict[str, str] | None = None) -> Iterator[av.VideoStream]:
+    """The main video stream of a local file; `raw` describes one without a header. FFmpeg's errors become one line."""
     path.stat()  # A missing file is reported under the name that the user gave.
     try:
         # A playlist must not make us contact the addresses in it.
-        with av.open(str(path.absolute()), options={"protocol_whitelist": "file"}, **_LENIENT_TAGS) as file:
+        options, kind = {"protocol_whitelist": "file", **(raw or {})}, "rawvideo" if raw else None
+        with av.open(str(path.absolute()), "r", kind, options, **_LENIENT_TAGS) as file:
             stream = file.streams.best("video")
             if not isinstance(stream, av.VideoStream) or stream.codec_context is None:
                 raise MendcastError(f"{path} holds no video; give a clip such as an .mp4, .mkv, .ts or .y4m file")

@@ -1,5 +1,6 @@
 """Uncompressed clips, held in memory as 8-bit 4:2:0."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -19,6 +20,45 @@ Planes = tuple[np.ndarray, ...]
 MIN_SIDE = 64  # the smallest picture that every encoder takes
 MIN_FRAMES = 3  # the first and last pictures are spared any loss
 MAX_CLIP_BYTES = 2 << 30
+_NAMED_SIZES = {"qcif": (176, 144), "cif": (352, 288), "4cif": (704, 576), "720p": (1280, 720), "1080p": (1920, 1080)}
+
+
+@dataclass(frozen=True)
+class RawFormat:
+    """What a `.yuv` file does not say of itself."""
+
+    size: tuple[int, int] | None = None  # none: as its name says
+    rate: Fraction = Fraction(30)
+    pixel_format: str = "yuv420p"
+
+    def options(self, path: Path) -> dict[str, str] | None:
+        """For FFmpeg's raw demuxer; None for any other file."""
+        if path.suffix.lower() != ".yuv":
+            return None
+        width, height = self.size or _size_in_name(path)
+        try:
+            components = av.VideoFormat(self.pixel_format, width, height).components
+        except ValueError:
+            raise UsageError(f"--pixel-format: FFmpeg has no {self.pixel_format!r}; try yuv420p") from None
+        if path.stat().st_size % sum(each.width * each.height * -(-each.bits // 8) for each in components):
+            raise UsageError(
+                f"{path} is not a whole number of {width}x{height} {self.pixel_format} frames; "
+                "give its --size and --pixel-format"
+            )
+        return {"video_size": f"{width}x{height}", "framerate": str(self.rate), "pixel_format": self.pixel_format}
+
+
+def _size_in_name(path: Path) -> tuple[int, int]:
+    name = path.stem.lower()
+    if found := re.search(r"([1-9][0-9]{1,3})x([1-9][0-9]{1,3})", name):
+        return int(found[1]), int(found[2])
+    for word in re.findall("4?q?cif|[0-9]+p", name):
+        if word in _NAMED_SIZES:
+            return _NAMED_SIZES[word]
+    raise UsageError(f"{path} is raw video of unknown size; name it like clip_352x288.yuv, or give evaluate --size")
+
+
+_AS_NAMED = RawFormat()
 
 
 @dataclass(frozen=True)
@@ -55,10 +95,17 @@ def check_length(width: int, height: int, count: int) -> None:
         raise UsageError(f"at most {most} frames of {width}x{height} are held in memory; ask for fewer")
 
 
-def load_clip(path: Path, count: int = 90, max_height: int | None = None) -> Clip:
-    """The first `count` frames of any file that FFmpeg reads, scaled down to `max_height` if taller."""
+def load_clip(
+    path: Path,
+    count: int = 90,
+    max_height: int | None = None,
+    raw: RawFormat = _AS_NAMED,
+    size: tuple[int, int] | None = None,
+    keep_range: bool = False,
+) -> Clip:
+    """The first `count` frames of any file that FFmpeg reads, scaled to `size`, or down to `max_height` if taller."""
     frames: list[Planes] = []
-    with read_frames(path, max_height) as (source, rate):
+    with read_frames(path, max_height, raw, size, keep_range) as (source, rate):
         for planes in islice(source, count):
             frames.append(tuple(plane.copy() for plane in planes))
             check_length(planes[0].shape[1], planes[0].shape[0], len(frames))
@@ -68,10 +115,16 @@ def load_clip(path: Path, count: int = 90, max_height: int | None = None) -> Cli
 
 
 @contextmanager
-def read_frames(path: Path, max_height: int | None = None) -> Iterator[tuple[Iterator[Planes], Fraction]]:
+def read_frames(
+    path: Path,
+    max_height: int | None = None,
+    raw: RawFormat = _AS_NAMED,
+    size: tuple[int, int] | None = None,
+    keep_range: bool = False,
+) -> Iterator[tuple[Iterator[Planes], Fraction]]:
     """A file's frames, decoded as they are asked for and all of the first one's size, and their rate."""
-    with open_video(path) as stream:
-        yield _scaled(_decoded(stream), max_height), frame_rate(stream)
+    with open_video(path, raw.options(path)) as stream:
+        yield _scaled(_decoded(stream), max_height, size, keep_range), frame_rate(stream)
 
 
 def _decoded(stream: av.VideoStream) -> Iterator[av.VideoFrame]:
@@ -83,10 +136,12 @@ def _decoded(stream: av.VideoStream) -> Iterator[av.VideoFrame]:
             continue  # Recordings often begin or end in the middle of a picture.
 
 
-def _scaled(frames: Iterator[av.VideoFrame], max_height: int | None) -> Iterator[Planes]:
-    size = None
+def _scaled(
+    frames: Iterator[av.VideoFrame], max_height: int | None, size: tuple[int, ...] | None, keep_range: bool
+) -> Iterator[Planes]:
     for frame in frames:
         if size is None:
             scale = min(1.0, (max_height or frame.height) / frame.height)
             size = tuple(max(MIN_SIDE, round(side * scale) // 2 * 2) for side in (frame.width, frame.height))
-        yield planes_of(frame.reformat(size[0], size[1], "yuv420p", interpolation="BICUBIC", dst_color_range="MPEG"))
+        levels = frame.color_range if keep_range else "MPEG"
+        yield planes_of(frame.reformat(size[0], size[1], "yuv420p", interpolation="BICUBIC", dst_color_range=levels))

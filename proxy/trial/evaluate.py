@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +16,6 @@ from proxy.trial.clip import Clip, Planes
 from proxy.trial.pictures import Panel, side_by_side
 from proxy.trial.plots import plot_over_time
 from proxy.trial.results import PEER, Encoding, Run
-from proxy.trial.scenarios import SCENARIOS
 from proxy.trial.score import Score, bad_frame, score
 from proxy.trial.transmission import Transmission
 
@@ -27,6 +26,19 @@ class Sweep:
     losses: Sequence[str]  # none: half, once and twice the scenario's typical loss
     seeds: Sequence[int]
     folder: Path
+    streams: int = 1  # how many it is run on
+
+    def trace(self, stream: str, loss: str, seed: int) -> Path | None:
+        """Where `record=` writes: under its own name for one run, else with what sets the run apart."""
+        if (path := parse_model(loss).record) is None:
+            return None
+        rivals = [each for each in self.losses if parse_model(each).record == path]
+        parts = [
+            (stream, self.streams),
+            (f"loss{rivals.index(loss) + 1}", len(rivals)),
+            (f"seed{seed}", len(self.seeds)),
+        ]
+        return path.with_stem("-".join([path.stem, *(part for part, choices in parts if choices > 1)]))
 
 
 class _Viewing(NamedTuple):
@@ -34,12 +46,12 @@ class _Viewing(NamedTuple):
     cpu_s: float
 
 
-def evaluate(clip: Clip, scenario: str, sweep: Sweep) -> tuple[Encoding, list[Run]]:
+def evaluate(sent: Transmission, scenario: str, sweep: Sweep) -> tuple[Encoding, list[Run]]:
     """Also writes a plot over time and frames side by side, of the middle loss with the first seed."""
-    sent = Transmission.of(clip, SCENARIOS[scenario])
+    clip = sent.clip
     lossless = score(clip.frames, sent.by_libavcodec(sent.datagrams))
     losses = sweep.losses or [sent.scenario.loss_times(factor) for factor in (0.5, 1, 2)]
-    runs = {(loss, seed): _runs(sent, scenario, loss, seed, sweep.methods) for loss in losses for seed in sweep.seeds}
+    runs = {(loss, seed): _runs(sent, scenario, loss, seed, sweep) for loss in losses for seed in sweep.seeds}
 
     example = runs[losses[len(losses) // 2], sweep.seeds[0]]
     plot_over_time(example, lossless.frame_psnr_db, sweep.folder / f"{clip.name}-{scenario}-time.png")
@@ -50,11 +62,12 @@ def evaluate(clip: Clip, scenario: str, sweep: Sweep) -> tuple[Encoding, list[Ru
     return stream, [run for group in runs.values() for run in group]
 
 
-def _runs(sent: Transmission, scenario: str, loss: str, seed: int, methods: Sequence[str]) -> list[Run]:
-    link = Link(parse_model(loss), seed)
+def _runs(sent: Transmission, scenario: str, loss: str, seed: int, sweep: Sweep) -> list[Run]:
+    trace = sweep.trace(f"{sent.clip.name}-{scenario}", loss, seed)
+    link = Link(replace(parse_model(loss), record=trace), seed)
     received = sent.through(link)
     runs = []
-    for method in (PEER, *methods):
+    for method in (PEER, *sweep.methods):
         quality, cpu_s = _view(sent.clip, _shown(sent, received, method))
         runs.append(
             Run(
@@ -69,6 +82,7 @@ def _runs(sent: Transmission, scenario: str, loss: str, seed: int, methods: Sequ
                 ssim=quality.ssim,
                 cpu_ms_per_frame=1000 * cpu_s / len(sent.clip.frames),
                 frame_psnr_db=[round(value, 3) for value in quality.frame_psnr_db],
+                trace=str(trace) if trace else None,
             )
         )
     return runs
@@ -94,7 +108,7 @@ def _view(clip: Clip, shown: Iterator[Planes]) -> _Viewing:
 def _panels(sent: Transmission, runs: Sequence[Run]) -> list[Panel]:
     """The frame is chosen by libavcodec's figures alone. Runs repeat exactly, so it is made again, not kept."""
     index = bad_frame(runs[0].frame_psnr_db)
-    received = sent.through(Link(parse_model(runs[0].loss), runs[0].seed))
+    received = sent.through(Link(replace(parse_model(runs[0].loss), record=None), runs[0].seed))
     panels = [Panel("source", f"frame {index}", sent.clip.frames[index])]
     for run in runs:
         planes = next(islice(_shown(sent, received, run.method), index, None))

@@ -13,8 +13,12 @@ import av
 
 from proxy.inputs.datagram import Datagram
 from proxy.loss.coded import START_CODE, Carrier
-from proxy.loss.rtp import FIRST_FRAGMENT, H264_FRAGMENT, H265_FRAGMENT, HEADER
+from proxy.loss.rtp import FIRST_FRAGMENT, H264_FRAGMENT, H265_FRAGMENT
+from proxy.transport.rtp.packet import parse
 from proxy.trial.clip import Planes, planes_of
+
+_H264_AGGREGATE, _H265_AGGREGATE = 24, 48
+_MPEG2_EXTENSION = 0x04
 
 
 class _RtpPacket(NamedTuple):
@@ -26,7 +30,7 @@ class _RtpPacket(NamedTuple):
 def libavcodec_frames(
     datagrams: Iterable[Datagram], codec: str, carrier: Carrier
 ) -> Iterator[tuple[int | None, Planes]]:
-    """Each frame that comes out, after its timestamp. The datagrams are those of proxy.loss.packetise."""
+    """Each frame that comes out, after its timestamp. The datagrams are those of one sender."""
     return decode_packets(coded_packets(datagrams, codec, carrier), codec)
 
 
@@ -59,10 +63,10 @@ def _demultiplex(stream: bytes) -> Iterator[av.Packet]:
 def _in_order(datagrams: Iterable[Datagram]) -> list[_RtpPacket]:
     packets: dict[int, _RtpPacket] = {}
     number = None
-    for datagram in datagrams:
-        _, _, sequence, timestamp, _ = HEADER.unpack_from(datagram.data)
+    for packet in filter(None, (parse(datagram.data, 0) for datagram in datagrams)):
+        sequence = packet.sequence
         number = sequence if number is None else number + (sequence - number + 2**15) % 2**16 - 2**15
-        packets[number] = _RtpPacket(number, timestamp, datagram.data[HEADER.size :])
+        packets[number] = _RtpPacket(number, packet.timestamp, packet.payload)
     return sorted(packets.values())
 
 
@@ -72,7 +76,7 @@ def _depacketise(packets: list[_RtpPacket], codec: str) -> Iterator[av.Packet]:
         for packet in picture:
             begins, data = _unwrap(packet.payload, codec)
             if begins or packet.number == continues_at:
-                parts.append(START_CODE + data if begins else data)
+                parts.append(data)
                 continues_at = packet.number + 1
         if parts:
             data = b"".join(parts)
@@ -83,12 +87,26 @@ def _depacketise(packets: list[_RtpPacket], codec: str) -> Iterator[av.Packet]:
 
 
 def _unwrap(payload: bytes, codec: str) -> tuple[bool, bytes]:
-    """Whether the payload begins a NAL unit, and the unit's bytes in it."""
-    if codec == "h264" and payload[0] & 0x1F == H264_FRAGMENT:
+    """Whether the payload can be used without the one before it, and its part of the byte stream."""
+    if len(payload) < 2:
+        return False, b""
+    if codec == "mpeg2video":  # RFC 2250, 3.4
+        body = payload[8 if payload[0] & _MPEG2_EXTENSION else 4 :]
+        return body.startswith(START_CODE), body
+    kind = payload[0] & 0x1F if codec == "h264" else payload[0] >> 1 & 0x3F
+    if (codec, kind) in (("h264", _H264_AGGREGATE), ("hevc", _H265_AGGREGATE)):
+        return True, b"".join(_aggregated(payload[1 if codec == "h264" else 2 :]))
+    if (codec, kind) == ("h264", H264_FRAGMENT):
         header = bytes([payload[0] & 0xE0 | payload[1] & 0x1F])
-    elif codec == "hevc" and payload[0] >> 1 & 0x3F == H265_FRAGMENT:
+    elif (codec, kind) == ("hevc", H265_FRAGMENT) and len(payload) > 2:
         header = bytes([payload[0] & 0x81 | (payload[2] & 0x3F) << 1, payload[1]])
     else:
-        return True, payload
+        return True, START_CODE + payload
     begins, body = bool(payload[len(header)] & FIRST_FRAGMENT), payload[len(header) + 1 :]
-    return begins, header + body if begins else body
+    return begins, START_CODE + header + body if begins else body
+
+
+def _aggregated(body: bytes) -> Iterator[bytes]:
+    while size := int.from_bytes(body[:2]):
+        yield START_CODE + body[2 : 2 + size]
+        body = body[2 + size :]

@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from matplotlib import cycler, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
@@ -14,12 +15,13 @@ from proxy.trial.results import PEER, Encoding, Results, Run, grouped, lost_shar
 
 _MEASURES = {"psnr_db": "Luma PSNR (dB)", "ssim": "Luma SSIM"}
 _DPI = 110
+_LINES = cycler(linestyle=["-", "-.", ":"]) * rcParams["axes.prop_cycle"]  # there are more methods than colours
 
 
 def plot_against_loss(results: Results, path: Path) -> None:
     """A column for each scenario. Each point is a mean over clips and seeds."""
     scenarios = grouped(results.runs, lambda run: run.scenario)
-    figure = Figure((max(6.0, 3.4 * len(scenarios)), 6), _DPI, layout="constrained")
+    figure = Figure((max(6.0, 3.4 * len(scenarios)) + 1.5, 6), _DPI, layout="constrained")
     grid = figure.subplots(len(_MEASURES), len(scenarios), sharex="col", sharey="row", squeeze=False)
     for column, (scenario, runs) in zip(grid.T, scenarios.items(), strict=True):
         streams = [stream for stream in results.streams if stream.scenario == scenario]
@@ -29,12 +31,13 @@ def plot_against_loss(results: Results, path: Path) -> None:
         column[-1].set_xlabel("Packets lost")
     for axes, label in zip(grid[:, 0], _MEASURES.values(), strict=True):
         axes.set_ylabel(label)
-    grid[0, 0].legend(frameon=False)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
     figure.savefig(path)
 
 
 def _draw_against_loss(axes: Axes, measure: str, streams: Sequence[Encoding], runs: Sequence[Run]) -> None:
     value = attrgetter(measure)
+    axes.set_prop_cycle(_LINES)
     for method, own in grouped(runs, lambda run: run.method).items():
         losses = grouped(own, lambda run: run.loss).values()
         points = sorted((lost_share(group), fmean(map(value, group))) for group in losses)
@@ -46,8 +49,9 @@ def _draw_against_loss(axes: Axes, measure: str, streams: Sequence[Encoding], ru
 
 def plot_over_time(runs: Sequence[Run], lossless_psnr_db: Sequence[float], path: Path) -> None:
     """Every method on the same damaged stream."""
-    figure = Figure((9, 3.6), _DPI, layout="constrained")
+    figure = Figure((9, max(3.6, 0.25 * len(runs))), _DPI, layout="constrained")
     axes = figure.subplots()
+    axes.set_prop_cycle(_LINES)
     axes.plot(lossless_psnr_db, color="black", linestyle=":", linewidth=1, label="no loss")
     for run in runs:
         axes.plot(run.frame_psnr_db, **_style(run.method))

@@ -46,6 +46,7 @@ class Run:
     ssim: float
     cpu_ms_per_frame: float
     frame_psnr_db: list[float]
+    trace: str | None = None  # where its losses were recorded
 
 
 @dataclass

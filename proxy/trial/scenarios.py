@@ -6,12 +6,23 @@ from proxy.loss.coded import Carrier
 
 
 @dataclass(frozen=True)
+class Coding:
+    """What the user may set in place of a scenario's own choice."""
+
+    bit_rate: int | None = None  # bits a second
+    qp: int | None = None
+    gop: int | None = None  # pictures from one key picture, or start of an intra refresh, to the next
+    slices: int | None = None  # in a picture
+
+
+@dataclass(frozen=True)
 class Scenario:
     summary: str
     encoder: str
     parameters: str  # the encoder's own, beside those that proxy.trial.encode sets for all
     carrier: Carrier
     loss: str  # a loss model that begins with its rate
+    coding: Coding = Coding()
 
     def loss_times(self, factor: float) -> str:
         percent, _, settings = self.loss.partition("%")

@@ -35,13 +35,22 @@ class Transmission:
     def bits_per_second(self) -> float:
         return 8 * sum(len(d.data) for d in self.datagrams) * float(self.video.rate) / len(self.clip.frames)
 
+    @property
+    def spared(self) -> tuple[float, float]:
+        """When the first picture has been sent, and when the last begins."""
+        return self.datagrams[0].time, self.datagrams[-1].time
+
+    def index_of(self, timestamp: int) -> int:
+        """Which of the clip's frames has this timestamp."""
+        return index_of(timestamp, self.video.rate)
+
     def through(self, link: Link) -> list[Datagram]:
         """What arrives. The first and last pictures always do, so that every receiver has the same span to show."""
-        start, end = self.datagrams[0].time, self.datagrams[-1].time
+        start, end = self.spared
         middle = list(link.carry(d for d in self.datagrams if start < d.time < end))
         last = max(end, middle[-1].time) if middle else end
-        head = [d for d in self.datagrams if d.time == start]
-        return head + middle + [d._replace(time=last) for d in self.datagrams if d.time == end]
+        head = [d for d in self.datagrams if d.time <= start]
+        return head + middle + [d._replace(time=max(last, d.time)) for d in self.datagrams if d.time >= end]
 
     def on_screen(self, frames: Iterable[tuple[int | None, Planes]]) -> Iterator[Planes]:
         """What a viewer sees at the time of each of the clip's frames, given a receiver's timestamps and frames.
@@ -68,7 +77,7 @@ class Transmission:
         waiting: dict[int, Planes] = {}
         index = -1
         for timestamp, planes in frames:
-            index = index + 1 if timestamp is None else index_of(timestamp, self.video.rate)
+            index = index + 1 if timestamp is None else self.index_of(timestamp)
             if timestamp is not None or index not in waiting:
                 waiting[index] = planes
             if len(waiting) > _REORDER_FRAMES:
