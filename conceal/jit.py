@@ -5,16 +5,20 @@ None of them counts references, so passing arrays is free and allocating one is 
 passes scratch space in.
 
 numba's own cache misses a changed callee in another file. This one is keyed on the text of the kernel's
-module and of every project module that it imports, directly or not. It extends numba's private classes;
+module and of every project module that it imports, directly or not; of this module, only the compiler's
+options count. A damaged file, as a power cut leaves, is compiled again. The cache extends numba's private classes;
 if those have moved, kernels are plain `njit` functions and every start compiles them.
 """
 
 import hashlib
 import logging
 import os
+import pickle
 import re
 import tempfile
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from operator import attrgetter
 from pathlib import Path
@@ -25,17 +29,19 @@ import numba
 try:
     from numba.core.caching import CompileResultCacheImpl, FunctionCache, _CacheLocator
     from numba.core.runtime import rtsys
+    from numba.core.serialize import dumps
 
-    attrgetter("_impl_class._locator_classes", "_load_overload", "_guard_against_spurious_io_errors")(FunctionCache)
+    attrgetter("_impl_class._locator_classes", "_load_overload", "flush")(FunctionCache)
 except (ImportError, AttributeError) as error:
     logging.getLogger(__name__).warning("kernels cannot be cached with numba %s: %s", numba.__version__, error)
     CompileResultCacheImpl = FunctionCache = _CacheLocator = object
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ROOT = Path(__file__).resolve().parent.parent
+_THIS_FILE = Path(__file__).resolve()
+_ROOT = _THIS_FILE.parent.parent
 _IMPORT = re.compile(r"^from ((?:conceal|proxy|scripts)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @cache
@@ -63,7 +69,7 @@ def _source_and_imports(path: Path) -> tuple[bytes, list[Path]]:
     for module, names in _IMPORT.findall(source.decode()):
         base = _ROOT.joinpath(*module.split("."))
         imported += [base.with_suffix(".py"), *(base / f"{name}.py" for name in re.findall(r"\w+", names))]
-    return source, [file for file in imported if file.is_file()]
+    return source, [file for file in imported if file.is_file() and file != _THIS_FILE]
 
 
 @cache
@@ -74,7 +80,7 @@ def source_key(path: Path) -> str:
         found = set(_source_and_imports(waiting.pop())[1]) - seen
         seen |= found
         waiting += found
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK} {_OPTIONS}".encode())
     for source in sorted(_source_and_imports(file)[0] for file in seen):
         digest.update(source)
     return digest.hexdigest()[:16]
@@ -104,6 +110,15 @@ class _Locator(_CacheLocator):
 class _CacheImpl(CompileResultCacheImpl):
     _locator_classes = [_Locator]
 
+    def reduce(self, compiled: Any) -> tuple[int, bytes]:
+        """With a checksum: machine code with a hole in it would load, and crash."""
+        stored = dumps(super().reduce(compiled))
+        return zlib.crc32(stored), stored
+
+    def rebuild(self, context: Any, payload: tuple[int, bytes]) -> Any:
+        checksum, stored = payload
+        return super().rebuild(context, pickle.loads(stored)) if zlib.crc32(stored) == checksum else None
+
 
 class _Cache(FunctionCache):
     _impl_class = _CacheImpl
@@ -111,19 +126,22 @@ class _Cache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         """numba's own first imports all that it could need to compile, which takes a sixth of the start."""
         rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
+        with suppress(Exception):  # Unpickling a damaged file can raise anything.
             return self._load_overload(signature, context)
+        return None
 
     def save_overload(self, signature: Any, data: Any) -> None:
-        try:
-            super().save_overload(signature, data)
-        except OSError:
-            pass  # A read-only or full cache costs the next start its time, nothing else.
+        with suppress(OSError):  # A read-only or full cache costs the next start its time, nothing else.
+            try:
+                super().save_overload(signature, data)
+            except Exception:  # The index may be damaged.
+                self.flush()
+                super().save_overload(signature, data)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, cache on disk, and run without the GIL."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS)(function)
     if cache_folder() is not None and not numba.config.DISABLE_JIT:
         dispatcher._cache = _Cache(function)
     return cast(Function, dispatcher)
