@@ -25,3 +25,4 @@ class ContentPackage:
     frame: Frame
     audio_format: AudioFormat | None = None  # the same for every package of a run
     audio: tuple[AudioFrame, ...] = ()
+    sound_wait_seconds: float = 0.0  # the video that came while the frame waited for its sound

@@ -43,7 +43,7 @@ class _Feed:
         due = 0.0
         if self._pacer:
             now = time.monotonic()
-            due = self._pacer.due(package.frame, now, with_sound=package.audio_format is not None)
+            due = self._pacer.due(package.frame, now, package.sound_wait_seconds if package.audio_format else None)
             self._stats.pacing_seconds = due - now
         for output in self.outputs:
             # Only the last may use this thread, when all the others are already on their way.

@@ -12,18 +12,34 @@ from typing import NamedTuple
 from proxy.frame import Frame, FrameState
 
 _MARGIN_SECONDS = 0.002
+_MEMORY_SECONDS = 2.0  # outlasts most groups of pictures, whose first is the slowest
+# A lost audio packet can hold frames up for 0.7 s. That will happen again, and each time a player would run dry.
+_SOUND_MEMORY_SECONDS = 60.0
 
 
 class PacingProfile(NamedTuple):
     max_hold_seconds: float
-    memory_seconds: float
     catch_up: float  # frames leave this much faster while the offset falls
 
 
-# Shown as it comes. The memory outlasts most groups of pictures, whose first is the slowest; 8 % is too little to see.
-SILENT = PacingProfile(0.5, 2.0, 0.08)
-# Played by the clock of its sound, so it cannot be hurried. One lost audio packet can hold frames up for 0.7 s.
-WITH_SOUND = PacingProfile(1.0, 60.0, 0.01)
+SILENT = PacingProfile(0.5, 0.08)  # 8 % is too little to see
+WITH_SOUND = PacingProfile(1.0, 0.2)  # a player keeps to the clock of its sound, so none of this is seen
+
+
+class _Peak:
+    """The greatest of the values of the last `seconds`."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._unbeaten: deque[tuple[float, float]] = deque(maxlen=4096)  # time and value, where none later is greater
+
+    def after(self, time: float, value: float) -> float:
+        while self._unbeaten and self._unbeaten[-1][1] <= value:
+            self._unbeaten.pop()
+        self._unbeaten.append((time, value))
+        while self._unbeaten[0][0] < time - self._seconds:
+            self._unbeaten.popleft()
+        return self._unbeaten[0][1]
 
 
 class BurstDetector:
@@ -53,35 +69,41 @@ class BurstDetector:
             self.bursty = sum(now and not before for before, now in pairwise(self._bunched)) >= self._LEAST_BURSTS
 
 
+class _Schedule:
+    """The offset of one unbroken run of paced frames. A transit is the time at hand minus a frame's timestamp."""
+
+    def __init__(self, timestamp: float, transit: float) -> None:
+        self.offset = transit
+        self._timestamp = timestamp
+        self._sound_wait = 0.0
+        self._slowest, self._quickest = _Peak(_MEMORY_SECONDS), _Peak(_MEMORY_SECONDS)
+        self._longest_sound_wait = _Peak(_SOUND_MEMORY_SECONDS)
+
+    def advance(self, timestamp: float, transit: float, sound_wait: float, profile: PacingProfile) -> None:
+        """Waits for sound are remembered apart from the link's delays, which are soon forgotten."""
+        # Only the first frame of a clump tells how long the wait was. One too long to be covered is an outage.
+        tells = self._sound_wait + _MARGIN_SECONDS < sound_wait <= profile.max_hold_seconds
+        link = -self._quickest.after(timestamp, sound_wait - transit)
+        for_sound = link + self._longest_sound_wait.after(timestamp, sound_wait if tells else 0.0)
+        needed = max(self._slowest.after(timestamp, transit), for_sound) + _MARGIN_SECONDS
+        lowered = self.offset - profile.catch_up * (timestamp - self._timestamp)
+        self.offset = min(max(needed, lowered), transit + profile.max_hold_seconds)
+        self._timestamp, self._sound_wait = timestamp, sound_wait
+
+
 class Pacer:
     def __init__(self) -> None:
         self._bursts = BurstDetector()
-        # Recent timestamps, each with its transit: the time then, minus the timestamp. Only those that no later
-        # one exceeds are kept, so the first is the slowest.
-        self._slowest: deque[tuple[float, float]] = deque(maxlen=4096)
-        self._offset = 0.0
+        self._schedule: _Schedule | None = None
 
-    def due(self, frame: Frame, now: float, with_sound: bool = False) -> float:
+    def due(self, frame: Frame, now: float, sound_wait: float | None = None) -> float:
         """When the frame should leave. Frames that have waited for their sound always come in clumps."""
         self._bursts.observe(frame)
-        if not (with_sound or frame.reordered or self._bursts.bursty):
-            self._slowest.clear()
+        if sound_wait is None and not (frame.reordered or self._bursts.bursty):
+            self._schedule = None
             return now
-        profile, transit = WITH_SOUND if with_sound else SILENT, now - frame.timestamp
-        if not self._slowest or abs(self._offset - transit) > 2 * profile.max_hold_seconds:  # a start, or a jump
-            self._slowest.clear()
-            self._offset = transit
-        else:
-            self._offset -= profile.catch_up * (frame.timestamp - self._slowest[-1][0])
-        needed = self._remember(frame.timestamp, transit, profile.memory_seconds) + _MARGIN_SECONDS
-        self._offset = min(max(needed, self._offset), transit + profile.max_hold_seconds)
-        return frame.timestamp + self._offset
-
-    def _remember(self, timestamp: float, transit: float, memory_seconds: float) -> float:
-        """Returns the longest transit in memory."""
-        while self._slowest and self._slowest[-1][1] <= transit:
-            self._slowest.pop()
-        self._slowest.append((timestamp, transit))
-        while self._slowest[0][0] < timestamp - memory_seconds:
-            self._slowest.popleft()
-        return self._slowest[0][1]
+        profile, transit = SILENT if sound_wait is None else WITH_SOUND, now - frame.timestamp
+        if self._schedule is None or abs(self._schedule.offset - transit) > 2 * profile.max_hold_seconds:  # a jump
+            self._schedule = _Schedule(frame.timestamp, transit)
+        self._schedule.advance(frame.timestamp, transit, sound_wait or 0.0, profile)
+        return frame.timestamp + self._schedule.offset

@@ -1,17 +1,11 @@
 """Cuts decoded planes to what is shown, and fits them to the output's one size and format."""
 
-from fractions import Fraction
-
 import av
 import numpy as np
 
 from proxy.codecs.libavcodec import plane_views
 from proxy.codecs.sequence import Sequence
 from proxy.frame import VideoFormat
-from proxy.units import CLOCK_HZ
-
-_MAX_RATE = 1000
-_BROADCAST_RATES = [Fraction(rate * 1000, 1001) for rate in (24, 30, 60, 120)]
 
 
 def crop(planes: tuple[np.ndarray, ...], sequence: Sequence) -> tuple[np.ndarray, ...]:
@@ -48,12 +42,3 @@ def fit_mask(lost: np.ndarray | None, sequence: Sequence, target: VideoFormat) -
         damaged_before = np.insert(lost.cumsum(axis), 0, 0, axis)
         lost = damaged_before.take(last + 1, axis) > damaged_before.take(first, axis)
     return lost
-
-
-def frame_rate(period_ticks: float, declared: Fraction | None) -> Fraction:
-    """The declared rate if the timestamps bear it out, else the usual rate nearest to theirs."""
-    measured = min(CLOCK_HZ / period_ticks, _MAX_RATE)
-    if declared and abs(measured / declared - 1) < 0.03:
-        return declared
-    usual = min([*_BROADCAST_RATES, Fraction(max(1, round(measured)))], key=lambda rate: abs(rate - measured))
-    return usual if abs(measured / usual - 1) < 0.02 else Fraction(max(1, round(100 * measured)), 100)

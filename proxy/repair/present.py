@@ -8,7 +8,8 @@ import numpy as np
 from metrics.repair import RepairStats
 from proxy.codecs.clock import PictureClock
 from proxy.frame import Frame, FrameState, VideoFormat
-from proxy.repair.conform import crop, fit, fit_mask, frame_rate
+from proxy.rate import frame_rate
+from proxy.repair.conform import crop, fit, fit_mask
 from proxy.repair.decoded import DecodedFrame
 from proxy.repair.output_clock import OutputClock
 from proxy.snapshot import Shared

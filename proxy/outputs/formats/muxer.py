@@ -18,5 +18,8 @@ class Muxer(Protocol):
     def trailer(self) -> bytes:
         """What a file ends with. A reader can do without it."""
 
+    def corrected_header(self) -> bytes:
+        """What to write over a file's start, now that the whole is known; nothing if that was right."""
+
 
 MUXERS: dict[str, Callable[[], Muxer]] = {"y4m": Y4mMuxer, "yuv": PlanesMuxer, "nut": NutMuxer}

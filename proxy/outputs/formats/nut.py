@@ -8,6 +8,7 @@ frame is a key frame after a syncpoint of its own, with its whole timestamp and 
     frame:   frame_code u(8)  stream_id v  coded_pts v  data_size_msb v  checksum u(32)  data
 """
 
+import logging
 from itertools import pairwise
 
 from proxy.frame import VideoFormat
@@ -15,6 +16,8 @@ from proxy.outputs.content_package import AudioFormat, ContentPackage
 from proxy.outputs.formats.nut_coding import packet, v, vb, with_checksum
 from proxy.outputs.formats.planes import Chunk, plane_chunks, sampling_of
 from proxy.units import CLOCK_HZ
+
+log = logging.getLogger(__name__)
 
 _FILE_ID = b"nut/multimedia container\0"
 _MAIN_STARTCODE = bytes.fromhex("4e4d7a561f5f04ad")
@@ -68,6 +71,8 @@ def _video_header(video: VideoFormat) -> bytes:
 
 
 def _audio_header(audio: AudioFormat) -> bytes:
+    if audio.codec == "eac3":
+        log.warning("NUT has one tag for AC-3 and E-AC-3: players cope, but to copy this sound, write .ts or .mkv")
     fourcc = _WAVE_FORMAT_TAGS[audio.codec].to_bytes(4, "little")
     return _stream_header(_AUDIO, fourcc, v(audio.sample_rate_hz, 1, audio.channels))
 
@@ -136,6 +141,9 @@ class NutMuxer:
 
     def trailer(self) -> bytes:
         return self._index.coded(self._stream_count) if self._position else b""
+
+    def corrected_header(self) -> bytes:
+        return b""
 
     def _pts(self, timestamp: float) -> int:
         return max(0, round((timestamp - self._origin) * CLOCK_HZ))

@@ -35,3 +35,6 @@ class PlanesMuxer:
 
     def trailer(self) -> bytes:
         return b""
+
+    def corrected_header(self) -> bytes:
+        return b""

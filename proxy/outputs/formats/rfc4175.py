@@ -20,6 +20,10 @@ PAYLOAD_TYPE = 96
 MULTICAST_TTL = 1
 _MARKER = _SECOND_FIELD = 0x80
 _PIXEL_BYTES = 1400  # with all headers, and IPv6's, a packet fits an Ethernet frame
+# By H.273's code points, which for these are the same for the matrix and the primaries.
+_COLORIMETRIES = {1: "BT709-2", 4: "BT601-5", 5: "BT601-5", 6: "BT601-5", 7: "SMPTE240M", 9: "BT2020", 10: "BT2020"}
+_PQ, _HLG = 16, 18
+_TRANSFER_SYSTEMS = {8: "LINEAR", _PQ: "PQ", _HLG: "HLG"}  # the default is SDR
 _GROUP_OF_40_BITS = np.dtype([("first", ">u2"), ("second", ">u2"), ("last", "u1")])
 _HEADER = np.dtype(
     [
@@ -34,6 +38,14 @@ _HEADER = np.dtype(
         ("offset", ">u2"),
     ]
 )
+
+
+def _colorimetry(video: VideoFormat) -> str:
+    """Receivers choose their matrix by it, so the matrix decides. Only a stream that says nothing is guessed at."""
+    named = _COLORIMETRIES.get(video.matrix_coefficients) or _COLORIMETRIES.get(video.colour_primaries)
+    if named == "BT2020" and video.transfer_characteristics in (_PQ, _HLG):
+        return "BT2100"
+    return named or ("BT709-2" if video.height > 576 else "BT601-5")
 
 
 class Packetiser:
@@ -51,7 +63,7 @@ class Packetiser:
         self._sequence = random.getrandbits(15)
 
     def description(self, origin: str, host: str, port: int) -> str:
-        """The SDP (section 6.1), with SMPTE ST 2110-20's parameters for rate, range and aspect ratio."""
+        """The SDP (section 6.1), with SMPTE ST 2110-20's parameters for rate, range, HDR and aspect ratio."""
         video, address = self._video, ipaddress.ip_address(host)
         family = f"IN IP{address.version}"
         scope = f"/{MULTICAST_TTL}" if address.is_multicast and address.version == 4 else ""
@@ -60,10 +72,12 @@ class Packetiser:
             f"width={2 * self._groups}",
             f"height={video.height}",
             f"depth={self._depth}",
-            f"colorimetry={'BT709-2' if video.height > 576 else 'BT601-5'}",
+            f"colorimetry={_colorimetry(video)}",
             f"exactframerate={video.rate}",
             f"RANGE={'FULL' if video.full_range else 'NARROW'}",
         ]
+        if transfer := _TRANSFER_SYSTEMS.get(video.transfer_characteristics):
+            parameters.append(f"TCS={transfer}")
         if video.sample_aspect:
             parameters.append(f"PAR={video.sample_aspect.numerator}:{video.sample_aspect.denominator}")
         if self._as_fields:

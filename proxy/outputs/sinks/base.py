@@ -1,6 +1,7 @@
 """The interface of a sink, and the part that byte streams share."""
 
 import contextlib
+import fcntl
 import os
 import select
 import time
@@ -73,10 +74,15 @@ class StreamSink(Sink):
                 return False
         return True
 
-    def _write_trailer(self) -> None:
-        if self._descriptor is not None and not self._chunks and (trailer := self._muxer.trailer()):
-            with contextlib.suppress(OSError):
+    def _finish_file(self, start: int = 0) -> None:
+        if self._descriptor is None:
+            return
+        with contextlib.suppress(OSError):
+            if not self._chunks and (trailer := self._muxer.trailer()):
                 os.write(self._descriptor, trailer)
+            appends = fcntl.fcntl(self._descriptor, fcntl.F_GETFL) & os.O_APPEND  # then no write can go elsewhere
+            if not appends and os.fstat(self._descriptor).st_size and (header := self._muxer.corrected_header()):
+                os.pwrite(self._descriptor, header, start)
 
     def _advance(self, size: int) -> None:
         while self._chunks and size >= len(self._chunks[0]):

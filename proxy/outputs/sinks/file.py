@@ -34,5 +34,5 @@ class FileSink(StreamSink):
         if self._chunks:
             with contextlib.suppress(OSError):
                 os.ftruncate(self._descriptor, self._whole_bytes)
-        self._write_trailer()
+        self._finish_file()
         os.close(self._descriptor)

@@ -34,13 +34,14 @@ class StdoutSink(StreamSink):
         mode = os.fstat(STDOUT).st_mode
         self.nonblocking = stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode)
         self.recording = not self.nonblocking
+        self._start = os.lseek(STDOUT, 0, os.SEEK_CUR) if stat.S_ISREG(mode) else 0
         self._was_blocking = os.get_blocking(STDOUT)
         if self.nonblocking:
             prepare_pipe(STDOUT)
 
     def close(self) -> None:
         if self.recording:
-            self._write_trailer()
+            self._finish_file(self._start)
         os.set_blocking(STDOUT, self._was_blocking)  # the flag is shared with whoever writes there next
 
 

@@ -46,11 +46,16 @@ def _loas(header: bytes) -> int:
     return 3 + _bits(header, 11, 13) if _bits(header, 0, 11) == 0x2B7 else 0
 
 
+def is_enhanced_ac3(header: bytes) -> bool:
+    """A bsid above 10 is the syntax of ATSC A/52's annex E."""
+    return _bits(header, 40, 5) > 10
+
+
 def _ac3(header: bytes) -> int:
-    """ATSC A/52; a bsid above 10 is the enhanced syntax of its annex E."""
+    """ATSC A/52."""
     if _bits(header, 0, 16) != 0x0B77:
         return 0
-    if _bits(header, 40, 5) > 10:
+    if is_enhanced_ac3(header):
         return 2 * (_bits(header, 21, 11) + 1)
     fscod, frmsizecod = _bits(header, 32, 2), _bits(header, 34, 6)
     if fscod == 3 or frmsizecod >= 2 * len(_AC3_KBITS):

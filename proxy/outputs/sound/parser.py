@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import av
 
 from proxy.outputs.content_package import AudioFormat
-from proxy.outputs.sound.framing import FRAME_SIZES, HEADER_BYTES, mpeg_layer
+from proxy.outputs.sound.framing import FRAME_SIZES, HEADER_BYTES, is_enhanced_ac3, mpeg_layer
 from proxy.units import CLOCK_HZ, Audio
 
 
@@ -85,6 +85,10 @@ class AudioParser:
         return TimedAudio(data, start, self._duration) if decoded else None
 
     def _format_of(self, data: bytes, decoded: av.AudioFrame) -> AudioFormat:
-        """A transport stream does not say which layer its MPEG audio is."""
-        codec = f"mp{mpeg_layer(data[:HEADER_BYTES])}" if self.codec in ("mp2", "mp3") else self.codec
+        """A transport stream does not say which layer its MPEG audio is, and may call either kind of AC-3 the other."""
+        codec, header = self.codec, data[:HEADER_BYTES]
+        if codec in ("mp2", "mp3"):
+            codec = f"mp{mpeg_layer(header)}"
+        elif codec in ("ac3", "eac3"):
+            codec = "eac3" if is_enhanced_ac3(header) else "ac3"
         return AudioFormat(codec, decoded.sample_rate, len(decoded.layout.channels), decoded.layout.name)

@@ -60,7 +60,9 @@ class Soundtrack:
                 self._parser = AudioParser(codec)
         if self._parser is None or audio.codec != self._declared or self._state is _Streams.VIDEO_ONLY:
             if not self._warned:
-                log.warning("leaving out %s audio: an output keeps the streams that it began with", audio.codec)
+                known = audio.codec in FRAME_SIZES
+                reason = "an output keeps the streams that it began with" if known else "its codec is not supported"
+                log.warning("leaving out %s audio: %s", audio.codec, reason)
             self._warned = True
             self._stats.audio_frames_dropped += 1
             return []
@@ -99,7 +101,7 @@ class Soundtrack:
         if self._format:
             audio += self._silence_until(min(end_of(frame), placed[0].start) if placed else end_of(frame))
             self._sync.audio_end = max(self._sync.audio_end, self._sound_end)
-        return ContentPackage(frame, self._format, tuple(audio))
+        return ContentPackage(frame, self._format, tuple(audio), self._sync.video_time - frame.timestamp)
 
     def _silence_until(self, end: float) -> list[AudioFrame]:
         start = max(self._sound_end, end - _LONGEST_SILENCE_SECONDS)

@@ -24,11 +24,21 @@ _UNSUPPORTED_TYPES = {
     0xD4: "AVS3",
     0xEA: "VC-1",
 }
-_AUDIO_TYPES = {0x03: "mp2", 0x04: "mp2", 0x0F: "aac", 0x11: "aac_latm", 0x81: "ac3", 0x87: "eac3"}
+_AUDIO_TYPES = {
+    **{0x03: "mp2", 0x04: "mp2", 0x0F: "aac", 0x11: "aac_latm", 0x81: "ac3", 0x87: "eac3"},
+    **{0x82: "dts", 0x85: "dts", 0x8A: "dts", 0x84: "eac3", 0x83: "truehd", 0x1C: "raw MPEG-4", 0x2D: "MPEG-H"},
+}
+_BLU_RAY_AUDIO_TYPES = {0x80: "pcm_bluray", 0x86: "dts", 0xA1: "eac3", 0xA2: "dts"}  # others use these numbers too
+_SCTE_SUBTITLE_TYPE = 0x82  # in North American broadcasts; Blu-ray and FFmpeg use it for DTS
 _PRIVATE_TYPE = 0x06
 _AUDIO_DESCRIPTORS = {0x6A: "ac3", 0x7A: "eac3", 0x7B: "dts"}  # ETSI EN 300 468
 _REGISTRATION_DESCRIPTOR = 0x05
-_REGISTERED_AUDIO = {b"AC-3": "ac3", b"EAC3": "eac3"}
+_REGISTERED_AUDIO = {
+    **{b"AC-3": "ac3", b"EAC3": "eac3", b"DTS1": "dts", b"DTS2": "dts", b"DTS3": "dts", b"DTSH": "dts"},
+    **{b"Opus": "opus", b"BSSD": "s302m", b"AC-4": "ac4"},
+}
+_COPIED_AUDIO = ("mp2", "aac", "aac_latm", "ac3", "eac3", "dts")  # the rest are named only so that outputs can warn
+_BLU_RAY = b"HDMV"
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
@@ -112,18 +122,22 @@ class PsiTables:
 
 
 def _parse_program(section: bytes) -> Program:
-    video = audio = unsupported = None
+    video = unsupported = None
+    audios: list[tuple[bool, ElementaryStream]] = []  # each with whether it may be something else
     at = 12 + _length(section, 10)
+    blu_ray = _BLU_RAY in section[12:at]
+    audio_types = _AUDIO_TYPES | _BLU_RAY_AUDIO_TYPES if blu_ray else _AUDIO_TYPES
     while at + 5 <= len(section) - 4:
         stream_type, pid, end = section[at], _pid(section, at + 1), at + 5 + _length(section, at + 3)
         audio_codec = _private_audio(section[at + 5 : end]) if stream_type == _PRIVATE_TYPE else None
         if stream_type in _VIDEO_TYPES:
             video = video or ElementaryStream(pid, _VIDEO_TYPES[stream_type])
-        elif audio_codec := audio_codec or _AUDIO_TYPES.get(stream_type):
-            audio = audio or ElementaryStream(pid, audio_codec)
+        elif audio_codec := audio_codec or audio_types.get(stream_type):
+            audios.append((stream_type == _SCTE_SUBTITLE_TYPE and not blu_ray, ElementaryStream(pid, audio_codec)))
         unsupported = unsupported or _UNSUPPORTED_TYPES.get(stream_type)
         at = end
-    return Program(video, audio, unsupported)
+    ranked = sorted(audios, key=lambda each: (each[1].codec not in _COPIED_AUDIO, each[0]))
+    return Program(video, ranked[0][1] if ranked else None, unsupported)
 
 
 def _private_audio(descriptors: bytes) -> str | None:

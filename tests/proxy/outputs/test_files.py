@@ -1,7 +1,10 @@
 import os
 import subprocess
 import sys
+from fractions import Fraction
 
+import av
+import numpy as np
 import pytest
 
 from metrics.output import OutputStats
@@ -83,3 +86,24 @@ def test_a_file_that_fills_up_ends_on_a_whole_frame(tmp_path):
     result = subprocess.run([sys.executable, "-Bc", script], cwd=tmp_path, env=ENVIRONMENT, capture_output=True)
     assert b"cannot write a.yuv: File too large" in result.stderr
     assert (tmp_path / "a.yuv").stat().st_size == 2 * 64 * 48 * 3 // 2
+
+
+@pytest.mark.parametrize(
+    ("intervals", "rate"),
+    [
+        ([1 / 12], 12),
+        ([1 / 5], 5),
+        ([1 / 120], 120),
+        ([1001 / 24000], Fraction(24000, 1001)),
+        ([1 / 30, 1 / 30, 1 / 30, 2 / 30], 24),
+        ([1 / 12 - 0.01, 1 / 12 + 0.01], 12),
+        ([1 / 30] * 9 + [0.7], 30),
+    ],
+)
+def test_a_y4m_header_is_corrected_when_the_file_closes(tmp_path, intervals, rate):
+    times = np.cumsum([0, *np.resize(intervals, 24)])
+    frames = [noise_frame(index, timestamp=time) for index, time in enumerate(times)]
+    write_all([tmp_path / "a.y4m"], frames, live=True)
+    with av.open(tmp_path / "a.y4m") as file:
+        assert file.streams.video[0].average_rate == rate
+    assert np.array_equal(read_planes(tmp_path / "a.y4m")[-1][0], frames[-1].planes[0])

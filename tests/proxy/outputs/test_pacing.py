@@ -74,8 +74,33 @@ def test_a_sender_at_another_speed_builds_no_backlog(speed):
     assert 0 <= held.min() and held.max() <= (SILENT.max_hold_seconds + 1e-9 if speed > 2 else 0.005)
 
 
+def with_sound(arrival, lost_packets=()):
+    """How long each frame is held, when its sound comes in packets of six frames, three frames after the last."""
+    packet = INDEX // 6
+    releaser = np.minimum(6 * (packet + np.isin(packet, lost_packets)) + 8, INDEX[-1])
+    pacer, ready = Pacer(), arrival[releaser]
+    due = [pacer.due(replace(FRAME, timestamp=i * PERIOD), ready[i], (releaser[i] - i) * PERIOD) for i in INDEX]
+    return np.array(due)
+
+
+@pytest.mark.parametrize("speed", [0.01, 0.5, 0.8, 0.9])
+@pytest.mark.parametrize("makes_up", [True, False])
+def test_ten_seconds_after_a_slow_spell_an_output_with_sound_is_on_time(speed, makes_up):
+    on_time = INDEX * PERIOD
+    arrival = on_time + np.clip((on_time - 5) * (1 / speed - 1), 0, 5 * (1 - speed))
+    if makes_up:
+        arrival = np.minimum(arrival, np.maximum(on_time, 10))
+    late = with_sound(arrival) - arrival
+    assert late[600:] == pytest.approx(late[100], abs=0.005)
+
+
+def test_after_one_lost_audio_packet_the_next_causes_no_jerk():
+    times = with_sound(INDEX * PERIOD, lost_packets=(10, 120))
+    assert np.diff(times[70:]) == pytest.approx(PERIOD, abs=0.003) and max(np.diff(times[:70])) > 0.2
+
+
 def test_a_held_frame_waits_for_the_player_and_not_for_the_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(Pacer, "due", lambda self, frame, now, with_sound: now + 1000)
+    monkeypatch.setattr(Pacer, "due", lambda self, frame, now, sound_wait: now + 1000)
     os.mkfifo(fifo := tmp_path / "fifo")
     stats = OutputStats()
     with open(os.open(fifo, os.O_RDWR), "rb"):

@@ -1,5 +1,6 @@
 import contextlib
 import itertools
+import re
 import socket
 import struct
 from fractions import Fraction
@@ -114,3 +115,21 @@ def test_the_sdp_says_what_the_video_is():
     description = Packetiser(video, True).description("192.0.2.1", "239.1.2.3", 5006)
     for part in ("c=IN IP4 239.1.2.3/1", "exactframerate=30000/1001", "RANGE=FULL", "PAR=10:11", "top-field-first"):
         assert part in description
+
+
+@pytest.mark.parametrize(
+    ("height", "colour", "expected"),
+    [
+        (480, (1, 1, 1), "colorimetry=BT709-2"),
+        (720, (5, 6, 5), "colorimetry=BT601-5"),
+        (720, (1, 1, 6), "colorimetry=BT601-5"),
+        (480, (1, 2, 2), "colorimetry=BT709-2"),
+        (720, (9, 14, 9), "colorimetry=BT2020"),
+        (720, (9, 18, 9), "colorimetry=BT2100; .* TCS=HLG"),
+        (720, (2, 2, 2), "colorimetry=BT709-2"),
+        (576, (2, 2, 2), "colorimetry=BT601-5"),
+    ],
+)
+def test_the_sdp_has_the_streams_own_colours(height, colour, expected):
+    video = VideoFormat(64, height, "yuv420p", Fraction(25), None, FieldOrder.PROGRESSIVE, False, *colour)
+    assert re.search(expected, Packetiser(video, False).description("127.0.0.1", "127.0.0.1", 5006))

@@ -6,15 +6,19 @@ import av
 import numpy as np
 import pytest
 
+from metrics.network import NetworkStats
 from metrics.output import OutputStats
+from proxy.config.settings import StreamSettings
+from proxy.inputs.files import open_file
 from proxy.outputs.group import OutputGroup
 from proxy.outputs.sound.framing import FRAME_SIZES
 from proxy.outputs.sound.parser import AudioParser
 from proxy.outputs.sound.soundtrack import MAX_WAIT_SECONDS, Soundtrack
+from proxy.pipeline.intake import Intake
 from proxy.units import CLOCK_HZ, Audio
 from tests.support.audio import coded_noise
 from tests.support.frames import noise_frame
-from tests.support.tools import ROOT
+from tests.support.tools import ROOT, require
 
 FRAME = noise_frame()
 ORIGIN = 1000.0
@@ -146,6 +150,35 @@ def test_a_sender_that_announces_aac_as_mpeg_audio():
     events, truth = broadcast("aac", seconds=2.0)
     packages = packages_of([replace(event, codec="mp2") if isinstance(event, Audio) else event for event in events])
     assert packages[0].audio_format.codec == "aac" and len(errors_of(packages, truth)) >= len(truth) - 1
+
+
+@pytest.mark.parametrize(("sent", "announced"), [("eac3", "ac3"), ("ac3", "eac3"), ("eac3", "mp2"), ("dts", "ac3")])
+def test_audio_is_named_for_what_it_is(sent, announced):
+    events, _ = broadcast(sent, seconds=2.0)
+    packages = packages_of([replace(event, codec=announced) if isinstance(event, Audio) else event for event in events])
+    assert packages[0].audio_format.codec == sent
+
+
+def test_audio_that_cannot_be_copied_is_named_in_a_warning(caplog):
+    packages_of([Audio("truehd", bytes(100), 0)] * 3)
+    assert caplog.messages == ["leaving out truehd audio: its codec is not supported"]
+
+
+@pytest.mark.parametrize(
+    ("encoders", "options", "codec"),
+    [("dca", "", "dts"), ("dca", "-mpegts_m2ts_mode 1", "dts"), ("eac3", "-mpegts_m2ts_mode 1", "eac3")]
+    + [("eac3", "-mpegts_flags system_b", "eac3"), ("s302m", "", "s302m"), ("s302m mp2", "", "mp2")],
+)
+def test_the_audio_of_ffmpegs_transport_streams_is_found(tmp_path, encoders, options, codec):
+    require("ffmpeg")
+    tracks = " ".join(f"-map 1 -c:a:{index} {name}" for index, name in enumerate(encoders.split()))
+    sources = "-f lavfi -i testsrc=s=64x48:d=0.4 -f lavfi -i sine=r=48000:d=0.4"
+    command = f"ffmpeg -v error {sources} -map 0 {tracks} -ac 2 -strict -2 {options} -f mpegts"
+    subprocess.run([*command.split(), tmp_path / "a.ts"], check=True)
+    intake = Intake(StreamSettings(), NetworkStats(), audio=True)
+    with open_file(tmp_path / "a.ts") as file:
+        intake.push(file)
+    assert {event.codec for event in intake.flush() if isinstance(event, Audio)} == {codec}
 
 
 def test_one_wild_timestamp_costs_only_its_own_packet():

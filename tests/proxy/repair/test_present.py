@@ -9,7 +9,7 @@ import pytest
 from metrics.stream import StreamStats
 from proxy.frame import FrameState
 from proxy.pipeline.offline import repair_datagrams
-from proxy.repair.conform import frame_rate
+from proxy.rate import frame_rate
 from tests.support.packets import VIDEO_PID, Muxer, paced, rtp_stream, ts_packets, ts_stream
 from tests.support.pipeline import clip, repair, timestamp_of, without
 from tests.support.video import TICKS, encode, moving_texture, psnr, same
