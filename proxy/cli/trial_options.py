@@ -6,6 +6,8 @@ from pathlib import Path
 
 from proxy.config.settings import SettingError, StreamSettings
 from proxy.errors import UsageError
+from proxy.loss.link import Link
+from proxy.loss.model import parse_model
 
 LOSS_HELP = "such as 3%%, or 3%%,burst=4,delay=20ms, or outage=200ms/5s, or trace=FILE"
 
@@ -22,6 +24,20 @@ def at_least(minimum: int) -> Callable[[str], int]:
 def add_link_arguments(parser: argparse.ArgumentParser, required: bool) -> None:
     parser.add_argument("--loss", metavar="MODEL", required=required, default="0%", help=LOSS_HELP)
     add_seed_argument(parser)
+
+
+def add_return_argument(parser: argparse.ArgumentParser) -> None:
+    text = "the same for what the receiver sends back, such as 2%%,delay=50ms"
+    parser.add_argument("--return-loss", metavar="MODEL", default="0%", help=text)
+
+
+def links_of(arguments: argparse.Namespace) -> tuple[Link, Link]:
+    """To the receiver, and back."""
+    there, back = parse_model(arguments.loss), parse_model(arguments.return_loss)
+    for writer, other in ((there, back), (back, there)):
+        if writer.record and writer.record.resolve() in [path.resolve() for path in other.files]:
+            raise UsageError(f"--loss and --return-loss both use {writer.record}; record each to a file of its own")
+    return Link(there, arguments.seed), Link(back, f"{arguments.seed} back")
 
 
 def add_seed_argument(parser: argparse.ArgumentParser) -> None:

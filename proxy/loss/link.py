@@ -7,12 +7,14 @@ whatever else the model sets, and a replayed trace leaves the delays as they wer
 import heapq
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from itertools import count
 from math import inf
 from random import Random
 
 from proxy.inputs.datagram import Datagram
 from proxy.loss.model import LossModel
+from proxy.loss.patterns import Replay
 from proxy.loss.trace import TraceWriter
 
 # Ten seconds at 100 Mbit/s. Past either limit the link drops what comes, as a router does.
@@ -21,18 +23,21 @@ MAX_HELD_PACKETS = 200_000
 
 
 class Link:
-    def __init__(self, model: LossModel, seed: int = 0, on_drop: Callable[[Datagram], object] | None = None) -> None:
+    def __init__(
+        self, model: LossModel, seed: int | str = 0, on_drop: Callable[[Datagram], object] | None = None
+    ) -> None:
         self.offered = 0
         self.dropped = 0
         self.bursts = 0  # runs of dropped packets
         self._model = model
+        self._seed = seed
         self._on_drop = on_drop
         self._droppers = [each.start(Random(f"{seed} {type(each).__name__}")) for each in model.patterns]
         self._jitter, self._reorder, self._duplicate = (
             Random(f"{seed} {name}") for name in ("jitter", "reorder", "duplicate")
         )
         self._trace = TraceWriter(model.record) if model.record else None
-        self._first_time = 0.0
+        self._first_time: float | None = None
         self._last_due = -inf
         self._in_burst = False
         self._held: list[tuple[float, int, Datagram]] = []  # a heap by time due, then by order of entry
@@ -79,6 +84,13 @@ class Link:
                 yield from self.poll(datagram.time)
             yield from self.flush()
 
+    def twin(self, name: str) -> "Link":
+        """A link like this one and on its clock, but with its own luck. A trace stays with this one."""
+        patterns = tuple(pattern for pattern in self._model.patterns if not isinstance(pattern, Replay))
+        twin = Link(replace(self._model, patterns=patterns, record=None), f"{self._seed} {name}", self._on_drop)
+        twin._first_time = self._first_time
+        return twin
+
     def summary(self) -> str:
         text = f"dropped {self.dropped} of {self.offered} packets"
         if self.dropped:
@@ -86,7 +98,7 @@ class Link:
         return text
 
     def _drops(self, time: float) -> bool:
-        if self.offered == 0:
+        if self._first_time is None:
             self._first_time = time
         # Rounded to a capture's resolution, so that an outage's edges do not hang on the clock's origin.
         elapsed = max(0.0, round(time - self._first_time, 6))

@@ -9,9 +9,9 @@ import av
 from proxy.errors import UsageError
 from proxy.inputs.datagram import Datagram
 from proxy.loss.coded import CLOCK_HZ, AccessUnit, Carrier, CodedVideo
-from proxy.loss.rtp import DYNAMIC_TYPE, MP2T_TYPE, RtpSource, payloads
+from proxy.loss.rtp import DYNAMIC_TYPE, MP2T_TYPE, TS_PACKETS_PER_DATAGRAM, RtpSource, payloads
 
-TS_DATAGRAM_BYTES = 7 * 188
+TS_DATAGRAM_BYTES = TS_PACKETS_PER_DATAGRAM * 188
 
 _Burst = tuple[AccessUnit, list[bytes]]
 

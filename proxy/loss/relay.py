@@ -1,10 +1,9 @@
-"""A lossy link between any UDP sender and receiver. The receiver's answers go back to the sender unharmed."""
+"""Stands between any UDP sender and its receivers: as a lossy link, or to resend on the sender's behalf."""
 
-import select
 import socket
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from ipaddress import ip_address
 from typing import Any
 
@@ -13,54 +12,53 @@ from proxy.inputs.datagram import Datagram
 from proxy.inputs.sockets import is_local
 from proxy.loss.address import Target
 from proxy.loss.link import Link
+from proxy.loss.outlet import BATCH, STOP_CHECK_S, Outlet, wait_for, waiting
+from proxy.loss.ts_wrapper import TsWrapper
 
-_MAX_DATAGRAM_BYTES = 65535
-_BATCH = 64  # datagrams read in a row before those that are due get their turn
 _LAST_BATCH = 1 << 14  # more than a socket's buffer holds
-_STOP_CHECK_S = 0.1
 
 
 class Relay:
-    def __init__(self, listener: socket.socket, target: Target, link: Link) -> None:
-        _refuse_loop(listener, target)
-        self._listener, self._target, self._link = listener, target, link
+    def __init__(
+        self, listener: socket.socket, target: Target, link: Link, return_link: Link | None = None, resend: bool = False
+    ) -> None:
+        self.outlets: list[Outlet] = []
+        self._listener = listener
+        self._wrapper = TsWrapper() if resend else None
         self._sender: Any = None  # where the last datagram came from
+        self.add(target, link, return_link)
+
+    def add(self, target: Target, link: Link, return_link: Link | None = None) -> None:
+        """Send the same datagrams there too."""
+        _refuse_loop(self._listener, target)
+        self.outlets.append(Outlet(target, link, return_link, resend=self._wrapper is not None))
 
     def run(self, stopped: Callable[[], bool]) -> None:
         """When `stopped` turns true, what has been received by then is passed on at once."""
-        with closing(self._link):
+        with ExitStack() as stack:
+            for outlet in self.outlets:
+                stack.callback(outlet.close)
             while not stopped():
-                due = self._link.deadline
-                wait_s = _STOP_CHECK_S if due is None else min(_STOP_CHECK_S, max(0, due - time.monotonic()))
-                readable, _, _ = select.select([self._listener, self._target.socket], [], [], wait_s)
-                if self._listener in readable:
-                    self._take(_BATCH)
-                if self._target.socket in readable:
-                    self._answer()
-                self._pass_on(self._link.poll(time.monotonic()))
+                if wait_for(self.outlets, STOP_CHECK_S, self._listener):
+                    self._take(BATCH)
+                for outlet in self.outlets:
+                    for data in outlet.poll(time.monotonic()):
+                        self._pass_back(data)
             self._take(_LAST_BATCH)
-            self._pass_on(self._link.flush())
+            for outlet in self.outlets:
+                outlet.flush()
 
     def _take(self, limit: int) -> None:
-        for data, source in _waiting(self._listener, limit):
-            self._sender = source
-            self._link.push(Datagram(time.monotonic(), data))
+        for data, source in waiting(self._listener, limit):
+            now, self._sender = time.monotonic(), source
+            for part in self._wrapper.wrap(data, now) if self._wrapper else (data,):
+                for outlet in self.outlets:
+                    outlet.push(Datagram(now, part))
 
-    def _pass_on(self, datagrams: list[Datagram]) -> None:
-        for datagram in datagrams:
-            self._target.send(datagram.data)
-
-    def _answer(self) -> None:
-        for data, source in _waiting(self._target.socket, _BATCH):
-            if self._sender and source[:2] == self._target.address[:2]:
-                with suppress(OSError):  # The way back is a courtesy, and must not stop the stream.
-                    self._listener.sendto(data, self._sender)
-
-
-def _waiting(sock: socket.socket, limit: int) -> Iterator[tuple[bytes, Any]]:
-    with suppress(BlockingIOError):
-        for _ in range(limit):
-            yield sock.recvfrom(_MAX_DATAGRAM_BYTES, socket.MSG_DONTWAIT)
+    def _pass_back(self, data: bytes) -> None:
+        if self._sender:
+            with suppress(OSError):  # The way back is a courtesy, and must not stop the stream.
+                self._listener.sendto(data, self._sender)
 
 
 def _refuse_loop(listener: socket.socket, target: Target) -> None:

@@ -7,6 +7,7 @@ from proxy.loss.coded import START_CODE
 
 HEADER = struct.Struct("!BBHII")  # version, marker and payload type, sequence number, timestamp, SSRC
 MAX_PAYLOAD_BYTES = 1200  # fits the smallest IPv6 MTU, as WebRTC's does
+TS_PACKETS_PER_DATAGRAM = 7  # as many as fit Ethernet's MTU
 DYNAMIC_TYPE = 96
 MP2T_TYPE = 33
 H264_FRAGMENT = 28  # FU-A

@@ -5,24 +5,40 @@ from collections.abc import Callable, Iterable, Iterator
 
 from proxy.inputs.datagram import Datagram
 from proxy.loss.address import Target
+from proxy.loss.outlet import STOP_CHECK_S, Outlet
 
-_STOP_CHECK_S = 0.1
 _MAX_CATCH_UP_S = 0.5  # after a longer stall the clock is set back, so that no flood follows
 _PAUSE_BETWEEN_TURNS_S = 0.04
 
 
 def play(datagrams: Iterable[Datagram], target: Target, stopped: Callable[[], bool] = lambda: False) -> None:
     """Send each when its time has come, counted from now."""
+    for datagram in _when_due(datagrams, stopped, time.sleep):
+        target.send(datagram.data)
+
+
+def play_and_resend(datagrams: Iterable[Datagram], outlet: Outlet, stopped: Callable[[], bool]) -> None:
+    """The same, through an outlet that is served in the pauses."""
+    for datagram in _when_due(datagrams, stopped, outlet.serve):
+        outlet.push(datagram)
+        outlet.serve(0)
+    outlet.linger(stopped)
+
+
+def _when_due(
+    datagrams: Iterable[Datagram], stopped: Callable[[], bool], wait: Callable[[float], None]
+) -> Iterator[Datagram]:
+    """With their times on this machine's clock."""
     origin = None
     for datagram in datagrams:
         now = time.monotonic()
         if origin is None or now - origin - datagram.time > _MAX_CATCH_UP_S:
             origin = now - datagram.time
         while (wait_s := origin + datagram.time - time.monotonic()) > 0 and not stopped():
-            time.sleep(min(wait_s, _STOP_CHECK_S))
+            wait(min(wait_s, STOP_CHECK_S))
         if stopped():
             return
-        target.send(datagram.data)
+        yield datagram._replace(time=origin + datagram.time)
 
 
 def from_zero(datagrams: Iterable[Datagram]) -> Iterator[Datagram]:

@@ -24,6 +24,11 @@ def rtp(payload, sequence, timestamp=0, marker=False, ssrc=SSRC, payload_type=96
     return struct.pack("!BBHII", 0x80, marker << 7 | payload_type, sequence % 2**16, timestamp % 2**32, ssrc) + payload
 
 
+def nack(first, mask=0, ssrc=SSRC):
+    """After an empty receiver report."""
+    return struct.pack("!BBHI", 0x80, 201, 1, 7) + struct.pack("!BBHIIHH", 0x81, 205, 3, 7, ssrc, first % 2**16, mask)
+
+
 def fragments(unit, size=400, codec="h264"):
     """The unit as one payload if it fits, or else in fragments."""
     if len(unit) <= size:

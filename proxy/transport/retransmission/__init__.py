@@ -1,0 +1,1 @@
+"""Asking a sender for lost packets, and taking them back."""
