@@ -15,6 +15,9 @@ class RepairStats:
         "macroblocks_concealed_total", "Macroblocks painted, by the technique that painted them.", "method"
     )
     pictures_damaged: int = counter("pictures_damaged_total", "Frames that were themselves partly or wholly lost.")
+    format_changes: int = counter(
+        "format_changes_total", "Times that the video changed its size, shape, sampling or colour description."
+    )
     pictures_dropped: Counter[str] = counter(
         "pictures_dropped_total",
         "Pictures received and not decoded or not shown, by reason.",

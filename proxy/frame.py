@@ -50,3 +50,5 @@ class Frame:
     source_timestamp: int | None = None  # the sender's, at 90 kHz, unwrapped
     arrival: float = 0.0  # when the last datagram that it needed came, on the input's clock
     reordered: bool = False  # the stream codes pictures out of display order, so frames come unevenly
+    # Once the sender's format differs from `format`: this frame in the sender's. None if a size was asked for.
+    original: "Frame | None" = None

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from fractions import Fraction
 
 CLOCK_HZ = 90_000
 _UNCOUNTED_PACKETS = 240  # room for every picture of the longest outage that is back-filled
@@ -45,6 +46,7 @@ class Start:
     codec: str  # "h264", "h265" or "mpeg2"
     loss_signal: LossSignal = LossSignal.SEQUENCE_NUMBER
     has_audio: bool = False  # Audio events will follow
+    frame_rate: Fraction | None = None  # as an SDP announces it
 
 
 @dataclass(slots=True)

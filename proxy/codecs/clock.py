@@ -32,6 +32,7 @@ class PictureClock(Flat):
     def __init__(self, usual_step: int) -> None:
         self._usual_step = usual_step
         self._declared_rate: Fraction | None = None
+        self.announced_rate: Fraction | None = None  # by an SDP; for a stream that declares none
         self._times: deque[int] = deque(maxlen=_WINDOW)
         self._stamps: deque[int] = deque(maxlen=_WINDOW)
         self._rates: deque[float] = deque(maxlen=_RATES)  # ticks for a unit of POC, between successive frames
@@ -127,7 +128,7 @@ class PictureClock(Flat):
 
     @property
     def _declared_period(self) -> float:
-        return float(CLOCK_HZ / (self._declared_rate or 30))
+        return float(CLOCK_HZ / (self._declared_rate or self.announced_rate or 30))
 
     def _declared_rate_holds(self) -> bool:
         period = self._declared_period

@@ -1,14 +1,17 @@
 """A stream's options, described once for the command line, the config file and the Python API."""
 
 import math
+import re
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
 from conceal.registry import check
+from proxy.codecs.errors import LimitError, check_size
 from proxy.errors import UsageError
 from proxy.loss.model import parse_model
 
 NATIVE_METHOD = "ffmpeg"  # libavcodec's own concealment
+_LEAST_SIDE = 16  # a macroblock; "16:9" is a shape, not a size
 
 
 class SettingError(UsageError):
@@ -50,6 +53,9 @@ class StreamSettings:
     method: str = _option("auto", str, "the concealment method; see 'mendcast methods'", "NAME")
     on_damage: Literal["conceal", "hold"] = _option(
         "conceal", str, "show the repair, or hold the last clean frame while damage lasts", choices=("conceal", "hold")
+    )
+    size: str | None = _option(
+        None, str, "scale the video to this, with bars to keep its shape (default: the first picture's size)", "WxH"
     )
     budget_ms: float = _option(
         50.0,
@@ -99,6 +105,21 @@ class StreamSettings:
                 parse_model(self.loss)
         except UsageError as error:
             raise SettingError("loss", str(error)) from None
+        _ = self.fixed_size
+
+    @property
+    def fixed_size(self) -> tuple[int, int] | None:
+        if self.size is None:
+            return None
+        match = re.fullmatch(r"\s*([0-9]{1,9})\s*[xX×*:]\s*([0-9]{1,9})\s*", self.size)
+        width, height = (int(match[1]), int(match[2])) if match else (0, 0)
+        if min(width, height) < _LEAST_SIDE or width % 2 or height % 2:
+            raise SettingError("size", f"must be two even numbers from {_LEAST_SIDE}, like 640x480, not {self.size!r}")
+        try:
+            check_size(width, height)
+        except LimitError as error:
+            raise SettingError("size", str(error)) from None
+        return width, height
 
     @property
     def painting_method(self) -> str:

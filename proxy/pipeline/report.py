@@ -16,6 +16,7 @@ def summarise(stats: StreamStats) -> dict[str, object]:
         "frames": repair.frames.total(),
         "frames_concealed": repair.pictures_damaged,
         "frames_by_state": dict(repair.frames),
+        "format_changes": repair.format_changes,
         "macroblocks_concealed": dict(repair.macroblocks_concealed),
         "pictures_dropped": dict(repair.pictures_dropped),
         "units_rejected": dict(repair.units_rejected),

@@ -1,15 +1,50 @@
-"""Cuts decoded planes to what is shown, and fits them to the output's one size and format."""
+"""Cuts decoded planes to what is shown, and fits them to another format, with black bars to keep their shape."""
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
 
 import av
 import numpy as np
+from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 
 from proxy.codecs.libavcodec import plane_views
+from proxy.codecs.picture import CodedPicture
 from proxy.codecs.sequence import Sequence
-from proxy.frame import VideoFormat
+from proxy.frame import FieldOrder, VideoFormat
+
+_SAME_SHAPE = 0.03  # as 704 and 720 columns are, or 1080 and 1088 rows: bars would be slivers
+# H.273's matrix coefficients, as libswscale knows them.
+_MATRICES = {1: Colorspace.ITU709, 5: Colorspace.ITU601, 6: Colorspace.ITU601, 9: Colorspace.BT2020}
+
+Planes = tuple[np.ndarray, ...]
 
 
-def crop(planes: tuple[np.ndarray, ...], sequence: Sequence) -> tuple[np.ndarray, ...]:
-    left, top, width, height = sequence.crop
+class Span(NamedTuple):
+    """Where the picture lies along one side of the output, in luma samples."""
+
+    start: int
+    size: int
+
+
+def format_of(coded: CodedPicture, rate: Fraction) -> VideoFormat:
+    sequence = coded.sequence
+    appearance = sequence.sample_aspect, coded.field_order, sequence.full_range, *sequence.colour
+    return VideoFormat(*sequence.crop[2:], sequence.pixel_format, rate, *appearance)
+
+
+def resized(video: VideoFormat, size: tuple[int, int]) -> VideoFormat:
+    """With square samples, unless it has that size already."""
+    if size == (video.width, video.height):
+        return video
+    return replace(video, width=size[0], height=size[1], sample_aspect=Fraction(1))
+
+
+def crop(planes: Planes, sequence: Sequence) -> Planes:
+    return _window(planes, *sequence.crop)
+
+
+def _window(planes: Planes, left: int, top: int, width: int, height: int) -> Planes:
     full_height, full_width = planes[0].shape
     views = []
     for plane in planes:
@@ -18,27 +53,95 @@ def crop(planes: tuple[np.ndarray, ...], sequence: Sequence) -> tuple[np.ndarray
     return tuple(views)
 
 
-def fit(planes: tuple[np.ndarray, ...], pixel_format: str, target: VideoFormat) -> tuple[np.ndarray, ...]:
-    height, width = planes[0].shape
-    if (width, height, pixel_format) == (target.width, target.height, target.pixel_format):
-        return planes
-    frame = av.VideoFrame(width, height, pixel_format)
-    for view, plane in zip(plane_views(frame), planes, strict=True):
-        view[:] = plane
-    return plane_views(frame.reformat(target.width, target.height, target.pixel_format, interpolation="BICUBIC"))
+class Fitter:
+    """From one format to another. Planes whose size, shape and sampling are right pass untouched."""
+
+    def __init__(self, source: VideoFormat, target: VideoFormat) -> None:
+        self.source, self.target = source, target
+        self._rows, self._columns = _placement(source, target)
+        self._fills = (self._columns.size, self._rows.size) == (target.width, target.height)
+        self._untouched = self._fills and _layout(source) == _layout(target)
+        interlaced = source.field_order is not FieldOrder.PROGRESSIVE and not (source.height % 4 or self._rows.size % 4)
+        self._fields = 2 if interlaced else 1  # scaled together, they would run into each other
+        self._reformatter = VideoReformatter()
+
+    def planes(self, planes: Planes) -> Planes:
+        if self._untouched:
+            return planes
+        if self._fills and self._fields == 1:
+            return self._scaled(planes)
+        canvas = _black(self.target)
+        windows = _window(canvas, self._columns.start, self._rows.start, self._columns.size, self._rows.size)
+        for field in range(self._fields):
+            scaled = self._scaled(tuple(plane[field :: self._fields] for plane in planes))
+            for window, plane in zip(windows, scaled, strict=True):
+                window[field :: self._fields] = plane
+        return canvas
+
+    def mask(self, lost: np.ndarray | None, sequence: Sequence) -> np.ndarray:
+        """A damage map on the output's macroblock grid. A macroblock that touches damage counts as damaged."""
+        rows, columns = -(-self.target.height // 16), -(-self.target.width // 16)
+        if lost is None:
+            return np.zeros((rows, columns), bool)
+        left, top, width, height = sequence.crop
+        for axis, (count, start, size, span) in enumerate(
+            [(rows, top, height, self._rows), (columns, left, width, self._columns)]
+        ):
+            shown = np.clip(16 * np.arange(count + 1) - span.start, 0, span.size)
+            edges = shown * size // span.size + start
+            first, last = edges[:-1] // 16, np.maximum(edges[1:] - 1, edges[:-1]) // 16
+            end = np.where(np.diff(shown), last + 1, first)  # a bar covers nothing
+            damaged_before = np.insert(lost.cumsum(axis), 0, 0, axis)
+            lost = damaged_before.take(end, axis) > damaged_before.take(first, axis)
+        return lost
+
+    def _scaled(self, planes: Planes) -> Planes:
+        source, target = self.source, self.target
+        frame = av.VideoFrame(source.width, len(planes[0]), source.pixel_format)
+        for view, plane in zip(plane_views(frame), planes, strict=True):
+            view[:] = plane
+        matrices = _MATRICES.get(source.matrix_coefficients), _MATRICES.get(target.matrix_coefficients)
+        scaled = self._reformatter.reformat(
+            frame,
+            self._columns.size,
+            self._rows.size // self._fields,
+            target.pixel_format,
+            *(matrices if all(matrices) else (None, None)),
+            interpolation="BICUBIC",
+            src_color_range=ColorRange.JPEG if source.full_range else ColorRange.MPEG,
+            dst_color_range=ColorRange.JPEG if target.full_range else ColorRange.MPEG,
+            threads=1,
+        )
+        return plane_views(scaled)
 
 
-def fit_mask(lost: np.ndarray | None, sequence: Sequence, target: VideoFormat) -> np.ndarray:
-    """A damage map on the output's macroblock grid. A macroblock that touches damage counts as damaged."""
-    rows, columns = -(-target.height // 16), -(-target.width // 16)
-    if lost is None:
-        return np.zeros((rows, columns), bool)
-    left, top, width, height = sequence.crop
-    for axis, (count, start, size, shown) in enumerate(
-        [(rows, top, height, target.height), (columns, left, width, target.width)]
-    ):
-        edges = np.minimum(16 * np.arange(count + 1), shown) * size // shown + start
-        first, last = edges[:-1] // 16, np.maximum(edges[1:] - 1, edges[:-1]) // 16
-        damaged_before = np.insert(lost.cumsum(axis), 0, 0, axis)
-        lost = damaged_before.take(last + 1, axis) > damaged_before.take(first, axis)
-    return lost
+def _layout(video: VideoFormat) -> tuple[int, int, str]:
+    return video.width, video.height, video.pixel_format
+
+
+def _placement(source: VideoFormat, target: VideoFormat) -> tuple[Span, Span]:
+    """The rows and the columns."""
+    rows, columns = Span(0, target.height), Span(0, target.width)
+    if _layout(source)[:2] == _layout(target)[:2] and not (source.sample_aspect and target.sample_aspect):
+        return rows, columns
+    shapes = [Fraction(video.width, video.height) * (video.sample_aspect or 1) for video in (source, target)]
+    wider = shapes[0] / shapes[1]
+    if abs(wider - 1) < _SAME_SHAPE:
+        return rows, columns
+    if wider < 1:
+        return rows, _centred(target.width, wider, 2)
+    return _centred(target.height, 1 / wider, 2 if source.field_order is FieldOrder.PROGRESSIVE else 4), columns
+
+
+def _centred(room: int, share: Fraction, step: int) -> Span:
+    """In whole steps, so that chroma and fields line up."""
+    size = min(room, step * max(1, round(room * share / step)))
+    return Span((room - size) // (2 * step) * step, size)
+
+
+def _black(video: VideoFormat) -> Planes:
+    frame = av.VideoFrame(*_layout(video))
+    planes, shift = plane_views(frame), frame.format.components[0].bits - 8
+    for plane, level in zip(planes, (0 if video.full_range else 16, 128, 128), strict=False):
+        plane[:] = level << shift
+    return planes

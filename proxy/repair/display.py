@@ -62,6 +62,7 @@ class Display:
             and (frame := self._next()).time - last.time <= self._clock.step
         ):
             self._release(frame)
+        self._outlet.flush()
 
     def flush(self) -> None:
         while self._waiting:

@@ -51,7 +51,7 @@ class RepairLoop:
         self._threads = decoder_threads
         method = None if settings.painting_method == NATIVE_METHOD else create(settings.painting_method)
         self._painter = Painter(method, stats, settings.budget_ms / 1000, clock)
-        self._presenter = Presenter(stats, settings.on_damage == "hold", clock is not None, emit)
+        self._presenter = Presenter(stats, settings.on_damage == "hold", clock is not None, emit, settings.fixed_size)
         self._healer: Healer | None = None
 
     @property

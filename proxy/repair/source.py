@@ -31,6 +31,7 @@ class Source:
         self, start: Start, painter: Painter, presenter: Presenter, stats: RepairStats, live: bool, threads: int
     ) -> None:
         parser, signal = parser_class(start.codec)(), start.loss_signal
+        parser.clock.announced_rate = start.frame_rate
         # A counter that wraps hides some gaps. Where no invented sample may be shown, every picture is read for them.
         trusts_gaps = signal is not LossSignal.NONE and (signal is LossSignal.SEQUENCE_NUMBER or not presenter.holds)
         self._one_packet = signal.gap(1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 
 from metrics.network import NetworkStats
 from proxy.units import Checkpoint, Event, LossSignal, Start, Unit
@@ -14,6 +15,7 @@ class EventQueue:
     def __init__(self, stats: NetworkStats) -> None:
         self.pending: list[Event] = []
         self.starts = 0
+        self.frame_rate: Fraction | None = None  # the session description's
         self._stats = stats
         self._signal = LossSignal.SEQUENCE_NUMBER
         self.lost = 0  # packets, since the last unit
@@ -24,7 +26,7 @@ class EventQueue:
             self._stats.source_changes += 1
         self.starts += 1
         self._signal, self.lost = signal, 0
-        self.pending.append(Start(codec, signal, has_audio))
+        self.pending.append(Start(codec, signal, has_audio, self.frame_rate))
 
     def gap(self, packets: int) -> None:
         self.lost += packets

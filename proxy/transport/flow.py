@@ -17,6 +17,7 @@ class Context:
         self.settings = settings
         self.stats = stats
         self.events = EventQueue(stats)
+        self.events.frame_rate = settings.description.frame_rate if settings.description else None
         self.losses = Losses(stats)
         self.wait = ReorderWait(settings, stats)
         self.heal = HealWindow(settings, stats)

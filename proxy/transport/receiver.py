@@ -63,6 +63,7 @@ class Receiver:
         """A new session begins, as after an RTSP reconnection."""
         self._selector.flush()
         self._context.settings = replace(self._context.settings, description=description)
+        self._context.events.frame_rate = description.frame_rate
         self._selector = SourceSelector(self._context)
 
     def note_dropped(self, cause: str, count: int = 1, data: bytes | None = None) -> None:
