@@ -1,7 +1,7 @@
 """From pictures to samples. A decoder is given every picture in coding order, and changes none."""
 
 from abc import ABC, abstractmethod
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Self, TypeVar
 
 from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
 from proxy.snapshot import Shared
@@ -20,6 +20,10 @@ class Decoder(Shared, ABC, Generic[Coded]):
         """`threads` is the most that it may use, if that leaves every sample as it is."""
         self._native_concealment = native_concealment
         self._threads = threads
+
+    def fresh(self) -> Self:
+        """Another like it, which has decoded nothing."""
+        return type(self)(self._native_concealment, self._threads)
 
     def advance(self, picture: Coded) -> None:
         """Start on an open picture's slices so far, all whole, so that less is left for `decode`. Optional."""

@@ -1,4 +1,4 @@
-"""The codecs by name: folder `x` holds `parser.XParser` and `decoder.XDecoder`.
+"""The codecs by name: folder `x` holds `parser.XParser`, `decoder.XDecoder` and `history.XHistory`.
 
 Each is imported when needed, as that loads the compiler.
 """
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from proxy.codecs.decoder import Decoder
+    from proxy.codecs.history import History
     from proxy.codecs.parser import Parser
 
 CODECS = sorted(file.parent.name for file in Path(__file__).parent.glob("*/parser.py"))
@@ -20,6 +21,10 @@ def parser_class(codec: str) -> "type[Parser]":
 
 def decoder_class(codec: str) -> "type[Decoder[Any]]":
     return _find(codec, "decoder")
+
+
+def history_class(codec: str) -> "type[History[Any]]":
+    return _find(codec, "history")
 
 
 def _find(codec: str, part: str) -> Any:

@@ -10,13 +10,16 @@ the answer errs towards damage and needs no slice data.
 """
 
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from conceal.picture import Picture
+from proxy.codecs.decoder import Decoder
+from proxy.codecs.history import History
 from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
 from proxy.codecs.sequence import Structure
 from proxy.frame import FrameState
@@ -24,6 +27,7 @@ from proxy.repair.decoded import DecodedFrame, Painted, Unpainted, neighbours
 from proxy.repair.fields import field_planes
 from proxy.repair.painter import Painter
 from proxy.repair.recovery import Recovery
+from proxy.repair.seeding import Seeder
 from proxy.snapshot import Shared
 
 RECENT_FRAMES = 8  # kept for concealment to draw on: a group of B pictures and the references on both sides of it
@@ -50,7 +54,8 @@ class FrameStore(NamedTuple):
 
 
 class Dpb:
-    def __init__(self, painter: Painter) -> None:
+    def __init__(self, painter: Painter, history: History[Any]) -> None:
+        self._seeder = Seeder(history)
         self._painter = painter
         self._references: dict[int, FrameStore] = {}  # by their first part's `serial`, in coding order
         self._recent: deque[DecodedFrame] = deque(maxlen=RECENT_FRAMES)
@@ -100,6 +105,7 @@ class Dpb:
     def store(self, part: Part, planes: Planes | None) -> DecodedFrame | None:
         """Take what the decoder made of a picture, and return the frame that it ends."""
         coded, first = part.coded, self._first_field
+        self._seeder.record(coded, part.slices, part.picture.damaged, [*self._references])
         self._references = {key: store for key, store in self._references.items() if key in coded.retained}
         undecoded = planes is None and coded.shown and coded.ends_frame
         part.exact = self._is_exact(part, damaged=part.picture.damaged or undecoded)
@@ -111,6 +117,45 @@ class Dpb:
         if parts[0].coded.is_reference:
             self._references[parts[0].coded.serial] = FrameStore(parts, frame)
         return frame
+
+    def seed(self, decoder: Decoder[Any]) -> None:
+        """Bring a fresh decoder to the state that this DPB describes."""
+        for _ in self.seeding(decoder):
+            pass
+
+    def seeding(self, decoder: Decoder[Any]) -> Iterator[None]:
+        """As `seed`, about a picture's work at a time. What cannot be vouched for is no longer exact."""
+        doubted = {*self._references, *([self._first_field.coded.serial] if self._first_field else [])}
+        for serial, planes, sure in self._seeder.seed(decoder, [*self._references]):
+            frame = self._references[serial].frame if serial in self._references else None
+            if frame and planes:
+                self._restore(frame, planes)
+            if sure and (planes or not frame):
+                doubted.discard(serial)
+            yield
+        for serial in doubted.intersection(self._references):
+            parts, frame = self._references[serial]
+            self._references[serial] = FrameStore(tuple(replace(part, exact=False) for part in parts), frame)
+        if self._first_field and self._first_field.coded.serial in doubted:
+            self._first_field = replace(self._first_field, exact=False)
+
+    def lacks_motion(self, coded: CodedPicture) -> bool:
+        """Whether the decoder was seeded without some motion that this picture needs, and must be seeded again."""
+        return self._seeder.lacks_motion(coded, [*self._references])
+
+    def _restore(self, frame: DecodedFrame, planes: Planes) -> None:
+        """A frame that may yet be painted moves to the new memory: the old is another DPB's, and decoder's."""
+        for plane, saved in zip(planes, frame.memory, strict=True):
+            plane[:] = saved
+        if frame.samples is Painted.FINAL:
+            return
+        (part,) = self._references[frame.coded.serial].parts
+        part = replace(part, picture=replace(part.picture, planes=planes))
+        own = replace(frame, memory=planes, pictures=[part.picture], samples=Painted.PROVISIONAL)
+        self._references[frame.coded.serial] = FrameStore((part,), own)
+        self._recent = deque((own if other is frame else other for other in self._recent), RECENT_FRAMES)
+        if isinstance(frame.samples, Unpainted):
+            own.samples = Unpainted(partial(self._painter.conceal, part.picture, self.neighbours(part), own.arrival))
 
     def _is_exact(self, part: Part, damaged: bool) -> bool:
         """A frame picture predicts from both fields of a reference, and a field from the one that it names."""

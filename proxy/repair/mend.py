@@ -55,6 +55,8 @@ class Mender:
             if part.picture.damaged and not arrived.suspect:
                 self._pictures_to_verify = PICTURES_TO_VERIFY
         self._pictures_to_verify = max(0, self._pictures_to_verify - 1)
+        if self._dpb.lacks_motion(part.coded):
+            self.seed(self._decoder.fresh())
         self._dpb.prepare(part)
         completes = part.picture.damaged and not self._painter.native
         part.slices = self._complete(part) if completes else part.coded.received()

@@ -5,7 +5,7 @@ from functools import partial
 
 from metrics.repair import RepairStats
 from proxy.codecs.picture import CodedPicture
-from proxy.codecs.registry import decoder_class, parser_class
+from proxy.codecs.registry import decoder_class, history_class, parser_class
 from proxy.errors import log_bug
 from proxy.frame import FrameState
 from proxy.repair.assemble import Arrived, Assembler
@@ -39,7 +39,7 @@ class Source:
         self._painter = painter
         self._stats = stats
         self.assembler = Assembler(parser, signal, stats, live)
-        self.dpb = Dpb(painter)
+        self.dpb = Dpb(painter, history_class(start.codec)())
         self.random_access = RandomAccess()
         self._new_decoder = partial(decoder_class(start.codec), painter.native, threads)
         self._mender = Mender(self._new_decoder(), self.dpb, painter, trusts_gaps)

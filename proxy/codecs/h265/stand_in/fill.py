@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from conceal.picture import Syntax
+from conceal.picture import INTRA_DC, Syntax
 from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.segment import Segment
 from proxy.codecs.h265.headers.slice_header import SliceHeader
@@ -20,13 +20,30 @@ from proxy.codecs.vlc import padded
 
 def whole_segments(slices: PictureSegments, nal_header: NalHeader, header: SliceHeader) -> list[Segment]:
     """Stand-ins take `header`, and the motion that is now in the picture's syntax."""
-    writer = _Writer(slices, nal_header, header)
+    writer = _Writer(slices, nal_header, header, slices.read().syntax, slices.read().motion)
     segments: list[Segment] = []
     reached = 0
     for extent in slices.read().extents:
         segments += [*writer.stand_ins(reached, extent.segment.address), extent.whole_segment()]
         reached = extent.end
     return [*segments, *writer.stand_ins(reached, slices.parameters.sps.size_in_ctbs)]
+
+
+def first_block(slices: PictureSegments, nal_header: NalHeader, header: SliceHeader) -> list[Segment]:
+    """The least that puts an intra picture into the decoder's DPB."""
+    size = 1 << slices.parameters.sps.log2_ctb_size
+    motion = np.zeros((size // 16, size // 16, 2), np.int64)
+    return [*_Writer(slices, nal_header, header, Syntax.blank(size, size), motion).stand_ins(0, 1)]
+
+
+def saying(motion: np.ndarray, slices: PictureSegments, nal_header: NalHeader, header: SliceHeader) -> list[Segment]:
+    """A whole picture of stand-ins, of which the decoder keeps this `motion`; see reader.temporal."""
+    sps = slices.parameters.sps
+    syntax, words = Syntax.blank(sps.width, sps.height), motion.view(np.int16).reshape(*motion.shape, 4)
+    syntax.vectors_qpel[:, ::4, ::4] = words[..., :2].transpose(2, 0, 1, 3)
+    syntax.distances[:, ::4, ::4] = words[..., 2].transpose(2, 0, 1)
+    syntax.intra_modes[:] = INTRA_DC  # wherever there is no vector
+    return [*_Writer(slices, nal_header, header, syntax, np.zeros_like(motion)).stand_ins(0, sps.size_in_ctbs)]
 
 
 def compile_kernels() -> None:
@@ -37,13 +54,16 @@ def compile_kernels() -> None:
 
 
 class _Writer:
-    def __init__(self, slices: PictureSegments, nal_header: NalHeader, header: SliceHeader) -> None:
-        self._parameters, self._reading = slices.parameters, slices.read()
+    def __init__(
+        self, slices: PictureSegments, nal_header: NalHeader, header: SliceHeader, syntax: Syntax, motion: np.ndarray
+    ) -> None:
+        """It says what is in `syntax`, and keeps what it said in `motion`."""
+        self._parameters, self._syntax, self._motion = slices.parameters, syntax, motion
         self._nal_header, self._header = nal_header, header
         self._state = picture_state(slices.parameters)
         begin_slice(self._state, header, slices.references)
         # A macroblock at the picture's edge may take two units.
-        self._out = np.empty(2 * MAX_BYTES_PER_UNIT * self._reading.syntax.lost.size, np.uint8)
+        self._out = np.empty(2 * MAX_BYTES_PER_UNIT * syntax.lost.size, np.uint8)
 
     def stand_ins(self, start: int, end: int) -> Iterator[Segment]:
         """One for each tile or wavefront row: that needs no entry points, and meets the rules of 6.3.1 and 7.4.3.3."""
@@ -52,9 +72,9 @@ class _Writer:
                 yield Segment(self._nal_header, self._parameters, self._header, first, rbsp=self._data(first, after))
 
     def _data(self, start: int, end: int) -> bytes:
-        coder, syntax = np.zeros(1, ENCODER)[0], self._reading.syntax
+        coder = np.zeros(1, ENCODER)[0]
         coder["contexts"] = self._state["initial_contexts"]
         self._state["slice_address"] = start
-        ctbs, motion = self._parameters.scan.ctbs[:end], self._reading.motion
-        write_slice_data(coder, self._out, self._state, ctbs, motion, maps_of(syntax))
+        ctbs = self._parameters.scan.ctbs[:end]
+        write_slice_data(coder, self._out, self._state, ctbs, self._motion, maps_of(self._syntax))
         return self._out[: coder["size"]].tobytes()

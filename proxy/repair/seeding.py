@@ -1,0 +1,44 @@
+"""Seeding: a fresh decoder is brought to the state that another had after the last picture stored in a DPB.
+
+Only references that later pictures are likely to take motion from are given theirs. Should a picture want another's,
+a decoder is seeded again before that picture is decoded, so the guess decides only the cost.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+from proxy.codecs.decoder import Decoder
+from proxy.codecs.history import History, Rebuilt
+from proxy.codecs.picture import CodedPicture, CodedSlice
+from proxy.snapshot import Flat
+
+_REMEMBERED = 32  # co-located pictures whose age the guess goes by: a few groups of B pictures
+
+
+class Seeder(Flat):
+    def __init__(self, history: History[Any]) -> None:
+        self._history = history
+        self._ages: deque[int] = deque(maxlen=_REMEMBERED)  # how many references had come since each of them
+        self._without_motion: frozenset[int] = frozenset()  # in the decoder that was last seeded
+
+    def record(self, coded: CodedPicture, slices: tuple[CodedSlice, ...], damaged: bool, held: list[int]) -> None:
+        """`held` are the serials of the references, in coding order."""
+        self._note_ages(self._history.collocated(coded), held)
+        self._history.record(coded, slices, damaged)
+
+    def lacks_motion(self, coded: CodedPicture, held: list[int]) -> bool:
+        """Whether the decoder must be seeded again for this picture."""
+        if self._without_motion.isdisjoint(held):
+            return False
+        lacking = self._history.collocated(coded) & self._without_motion
+        self._note_ages(lacking, held)
+        return bool(lacking)
+
+    def seed(self, decoder: Decoder[Any], held: list[int]) -> Iterator[Rebuilt]:
+        with_motion = held[::-1][: max(self._ages, default=-1) + 1]
+        self._without_motion = frozenset(held).difference(with_motion)
+        return self._history.replay(decoder, with_motion)
+
+    def _note_ages(self, serials: set[int], held: list[int]) -> None:
+        self._ages.extend(held[::-1].index(serial) for serial in serials if serial in held)
