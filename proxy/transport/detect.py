@@ -27,6 +27,15 @@ _IN_STREAM = {
     "h264": re.compile(rb"\0\0\x01(?:%s|%s)" % (_H264_USUAL_START, _H264_OTHER_START), re.DOTALL),
     "h265": re.compile(rb"\0\0\x01(?:%s).{1,600}?\0\0\x01[\x42\x44]\x01" % _H265_VPS_OR_SPS, re.DOTALL),
 }
+_DELIMITERS = {"h264": rb"\x09[\x10\x30\x50\x70\x90\xb0\xd0\xf0]\0*\Z", "h265": rb"\x46\x01[\x10\x30\x50]\0*\Z"}
+# By codec, the units that a sequence of any other begins with.
+FIRST_UNITS = {
+    codec: re.compile(b"|".join(p for other, p in (*_HEADERS.items(), *_DELIMITERS.items()) if other != codec), re.S)
+    for codec in _HEADERS
+}
+# The first bytes of the RTP payloads that `opened_format` has a name for.
+OPENING_BYTES = frozenset(b"\x00\x04\x27\x47\x67\x18\x38\x58\x78\x40\x42\x60")
+_MPEG2_PAYLOAD = re.compile(rb"(?:....|\x04.{7})\0\0\x01%s" % _MPEG2_SEQUENCE, re.DOTALL)  # RFC 2250, 3.4
 _PACK_HEADER = b"\0\0\1\xba"
 _MPEG4_VISUAL = re.compile(rb"\0\0\x01\xb0.\0\0\x01\xb5", re.DOTALL)
 
@@ -36,6 +45,7 @@ _H265_TYPES = frozenset((*range(10), *range(16, 22), *range(32, 41)))
 _STATIC_TYPES = {32: "mpeg2", 33: "ts"}  # RFC 3551, table 5
 _STATIC_UNSUPPORTED = {26: "JPEG", 31: "H.261", 34: "H.263"}
 _LAST_AUDIO_TYPE = 23
+_MPEG2_RESERVED_BITS = 0x08  # the lowest of those that are zero in a payload's first byte
 _ENOUGH_PAYLOADS = 8  # to name the codec without a parameter set: audio passes for video one time in five at most
 
 
@@ -63,9 +73,22 @@ def payload_format(payload_type: int, payloads: Sequence[bytes], declared: str |
         if len(fitting) >= max(_ENOUGH_PAYLOADS, 0.9 * len(payloads)) and payload_type > _LAST_AUDIO_TYPE:
             if any(_is_slice(codec, payload) for payload in fitting):
                 return codec
-    if any(p[4:7] == b"\0\0\1" and _AT_START["mpeg2"].match(p, 7) for p in payloads):
+    if any(map(_MPEG2_PAYLOAD.match, payloads)):
         return "mpeg2"
     return declared if declared in ("mpeg2", "ts") else _STATIC_TYPES.get(payload_type)
+
+
+def opened_format(payload: bytes, current: str) -> str | None:
+    """The format that a payload begins a sequence of, if it cannot be of the `current` one."""
+    is_ts = len(payload) % PACKET_BYTES == 0 and has_sync_bytes(payload)
+    if current == "ts" and is_ts or current == "mpeg2" and payload[0] < _MPEG2_RESERVED_BITS:
+        return None
+    for codec, fits in (("h264", _fits_h264), ("h265", _fits_h265)):
+        if fits(payload) and _has_header(codec, payload):
+            return None if codec == current else codec
+    if is_ts and (current != "h264" or len(payload) > PACKET_BYTES):  # the sync byte is an H.264 SPS's header too
+        return "ts"
+    return "mpeg2" if _MPEG2_PAYLOAD.match(payload) else None
 
 
 def describe_payload(payload_type: int, payloads: Sequence[bytes]) -> str:

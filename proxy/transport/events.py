@@ -20,13 +20,17 @@ class EventQueue:
         self._signal = LossSignal.SEQUENCE_NUMBER
         self.lost = 0  # packets, since the last unit
         self._checkpoints = 0
+        self._has_audio = False
 
     def start(self, codec: str, signal: LossSignal = LossSignal.SEQUENCE_NUMBER, has_audio: bool = False) -> None:
         if self.starts:
             self._stats.source_changes += 1
         self.starts += 1
-        self._signal, self.lost = signal, 0
+        self._signal, self._has_audio, self.lost = signal, has_audio, 0
         self.pending.append(Start(codec, signal, has_audio, self.frame_rate))
+
+    def change_codec(self, codec: str) -> None:
+        self.start(codec, self._signal, self._has_audio)
 
     def gap(self, packets: int) -> None:
         self.lost += packets

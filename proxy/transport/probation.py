@@ -74,6 +74,9 @@ class Probation:
             return "the input is not RTP, MPEG-TS, or an elementary stream with its parameter sets; check the sender"
         return None
 
+    def knows(self, key: SenderKey) -> bool:
+        return key in self._senders
+
     def admit(self, data: bytes, now: float, source: Address | None) -> None:
         packet = parse(data, now)
         sender = self._sender(SenderKey(source, packet.ssrc, packet.payload_type) if packet else SenderKey(source), now)

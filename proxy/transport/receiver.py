@@ -8,7 +8,7 @@ from proxy.transport.flow import Context
 from proxy.transport.hold_back import HoldBack
 from proxy.transport.rtp.fec import parse_parity
 from proxy.transport.rtp.flow import RtpFlow
-from proxy.transport.rtp.packet import is_rtcp, parse
+from proxy.transport.rtp.packet import begins_rtcp, is_rtcp, parse
 from proxy.transport.rtp.rtcp import RtcpReporter
 from proxy.transport.selector import LONGEST_WAIT_SECONDS, SourceSelector
 from proxy.transport.settings import Address, Lane, MediaDescription, ReceiverSettings
@@ -103,7 +103,7 @@ class Receiver:
     def _push_unusual(self, data: bytes, now: float, source: Address | None, lane: Lane) -> None:
         if lane is Lane.FEC:
             self._push_parity(data, now, source)
-        elif is_rtcp(data):
+        elif is_rtcp(data) or lane is Lane.RTCP and begins_rtcp(data):
             self._push_rtcp(data, now, source)
         elif lane is Lane.RTCP or not data:
             self._stats.packets_malformed += 1

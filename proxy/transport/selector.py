@@ -2,14 +2,14 @@
 
 One is followed at a time. Any other is on probation, and takes over only when the current one has fallen silent:
 soon if it looks like the same sender restarted, later if it is a rival. A sender whose stream shows no video
-counts as silent.
+counts as silent. An RTP stream that only changes its labels is no new sender, and keeps its decoder.
 """
 
 from math import inf
 
 from proxy.transport.elementary import ElementaryFlow
 from proxy.transport.flow import Context, Flow, Stage, earliest
-from proxy.transport.probation import Probation, Sender
+from proxy.transport.probation import HeldDatagram, Probation, Sender, SenderKey
 from proxy.transport.rtp.flow import RtpFlow
 from proxy.transport.rtp.packet import parse
 from proxy.transport.settings import Address
@@ -54,7 +54,7 @@ class SourceSelector(Stage):
         return True
 
     def push_other(self, data: bytes, now: float, source: Address | None) -> None:
-        if source != self.source and self._has_moved(data, now):
+        if self._runs_on(data, now, source):
             self.source, self.heard_at = source, now
         else:
             self._probation.admit(data, now, source)
@@ -81,10 +81,18 @@ class SourceSelector(Stage):
     def is_senders_host(self, address: Address | None) -> bool:
         return (address and address[0]) == (self.source and self.source[0])
 
-    def _has_moved(self, data: bytes, now: float) -> bool:
-        """Take a packet that continues the RTP stream from another address: a new NAT binding, or a second path."""
+    def _runs_on(self, data: bytes, now: float, source: Address | None) -> bool:
+        """Take a packet that continues the RTP stream under a new SSRC, or from another address, as a NAT may give."""
         flow, packet = self.flow, parse(data, now)
-        return isinstance(flow, RtpFlow) and packet is not None and flow.continues(packet) and flow.push(data, now)
+        if not isinstance(flow, RtpFlow) or packet is None:
+            return False
+        if packet.ssrc == flow.ssrc:
+            return source != self.source and flow.continues(packet) and flow.push(data, now)
+        is_new = not self._probation.knows(SenderKey(source, packet.ssrc, packet.payload_type))
+        return is_new and self.is_senders_host(source) and flow.adopt(packet) and flow.push(data, now)
+
+    def _is_successor(self, sender: Sender) -> bool:
+        return self.is_senders_host(sender.key.source) and sender.first_seen >= self.heard_at
 
     @property
     def _alive_at(self) -> float:
@@ -93,8 +101,7 @@ class SourceSelector(Stage):
     def _takeover_time(self, sender: Sender) -> float | None:
         if sender.last_seen <= self._alive_at:
             return None
-        is_successor = self.is_senders_host(sender.key.source) and sender.first_seen >= self.heard_at
-        wait = max(SUCCESSOR_WAIT_SECONDS if is_successor else RIVAL_WAIT_SECONDS, 2 * self._pause)
+        wait = max(SUCCESSOR_WAIT_SECONDS if self._is_successor(sender) else RIVAL_WAIT_SECONDS, 2 * self._pause)
         return self._alive_at + min(wait, LONGEST_WAIT_SECONDS)
 
     def _consider_takeover(self, now: float) -> None:
@@ -105,16 +112,24 @@ class SourceSelector(Stage):
 
     def _follow(self, sender: Sender) -> None:
         waiting = self._probation.take(sender, since=self._alive_at - SUCCESSOR_WAIT_SECONDS)
-        if self.flow:
-            self.flow.flush()
-        self._earlier_starts = self._context.events.starts
-        self._context.wait.note_new_sender()
-        self.flow = flow = self._open(sender)
+        flow = self.flow
+        if flow is None or not self._passes_to(sender, waiting):
+            if flow:
+                flow.flush()
+            self._earlier_starts = self._context.events.starts
+            self._context.wait.note_new_sender()
+            self.flow = flow = self._open(sender)
         self.source, self._pause = sender.key.source, 0.0
         self._chosen_at = self.heard_at = sender.last_seen
         for held in waiting:
             if not flow.push(held.data, held.time):
                 self._probation.count_unused(held)
+
+    def _passes_to(self, sender: Sender, waiting: list[HeldDatagram]) -> bool:
+        first = next((parse(held.data, held.time) for held in waiting if held.sender is sender), None)
+        if not (isinstance(self.flow, RtpFlow) and first and sender.encoding and self._is_successor(sender)):
+            return False
+        return self.flow.pass_to(first, sender.encoding)
 
     def _open(self, sender: Sender) -> Flow:
         assert sender.encoding is not None

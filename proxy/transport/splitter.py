@@ -3,6 +3,7 @@
 import re
 from enum import Enum, auto
 
+from proxy.transport.codec_watch import CodecWatch
 from proxy.transport.events import MAX_UNIT_BYTES
 from proxy.transport.flow import Context
 
@@ -30,7 +31,7 @@ class StartCodeSplitter:
         self._events = context.events
         self._stats = context.stats
         self._live = context.settings.live
-        self._keeps_zeros = codec == "mpeg2"  # which has no stop bit: a unit's last bytes may be zero
+        self._watch = CodecWatch(context.events, codec)
         self._buffer = bytearray()
         self._state = _SplitState.JOINING
         self._unit_timestamp: int | None = None
@@ -82,20 +83,20 @@ class StartCodeSplitter:
         if self.deadline is not None and now >= self.deadline:
             self.deadline = None
             self._silence *= 2
-            if self._state is _SplitState.IN_UNIT and (data := self._trimmed(self._buffer)):
-                self._events.offer(data, self._unit_timestamp, self._arrival)
+            if self._state is _SplitState.IN_UNIT and not self._watch.held:
+                if data := self._watch.trimmed(bytes(self._buffer)):
+                    self._events.offer(data, self._unit_timestamp, self._arrival)
 
     def flush(self, cut: bool = False) -> None:
         self._emit(self._buffer, cut)
+        self._watch.release()
         self._buffer.clear()
         self._state, self.deadline = _SplitState.JOINING, None
 
     def _emit(self, unit: bytearray, cut: bool) -> None:
         doubted = self._state is _SplitState.IN_DOUBTED_UNIT
-        if self._state in _UNIT_PENDING and (data := self._trimmed(unit)):
-            self._events.unit(data, self._unit_timestamp, self._arrival, cut or doubted)
+        if self._state in _UNIT_PENDING:
+            self._watch.unit(bytes(unit), self._unit_timestamp, self._arrival, cut or doubted)
         if doubted:
+            self._watch.release()
             self._events.gap(1)
-
-    def _trimmed(self, unit: bytearray) -> bytes:
-        return bytes(unit) if self._keeps_zeros else bytes(unit).rstrip(b"\0")

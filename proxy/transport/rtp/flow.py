@@ -4,19 +4,15 @@ A sequence number far from the last is believed only when a second one follows i
 The timestamps tell what it was: if they kept pace with the clock, an outage or a mere renumbering; if not, a restart.
 """
 
-from collections.abc import Callable
-
 from proxy.transport.clock import signed_difference
 from proxy.transport.detect import payload_format
 from proxy.transport.flow import Context, Flow, earliest
 from proxy.transport.rtp.fec import FecDecoder, Parity
 from proxy.transport.rtp.foreign import ForeignPackets
+from proxy.transport.rtp.formats import AnyDepacketiser
 from proxy.transport.rtp.jitter_buffer import BufferState, JitterBuffer
 from proxy.transport.rtp.journal import Journal
-from proxy.transport.rtp.mpeg import Mpeg2Depacketiser, TsDepacketiser
-from proxy.transport.rtp.nal import H264Depacketiser, H265Depacketiser
 from proxy.transport.rtp.packet import NEAR_PACKETS, Packet, are_near, parse
-from proxy.transport.rtp.payload import Depacketiser
 from proxy.transport.rtp.tail_loss import TailLossTimer
 from proxy.units import CLOCK_HZ
 
@@ -26,17 +22,13 @@ _ALWAYS_PLAUSIBLE_PACKETS = 1000  # a full socket buffer drops this many in no t
 _PEAK_TO_MEAN_RATE = 5
 _LONGEST_STALL_SECONDS = 30.0
 _CLOCK_SLACK_SECONDS = 1.0
-_DEPACKETISERS: dict[str, Callable[[Context], Depacketiser]] = {
-    "h264": H264Depacketiser,
-    "h265": H265Depacketiser,
-    "mpeg2": Mpeg2Depacketiser,
-    "ts": TsDepacketiser,
-}
+_SEAM_SECONDS = -0.3, 1.0  # the step in timestamps within one stream: back for B pictures, on for a slow one
 
 
 class RtpFlow(Flow):
     def __init__(self, context: Context, encoding: str, sample: Packet) -> None:
         self.ssrc = sample.ssrc
+        self._former_ssrc = sample.ssrc
         self._payload_type = sample.payload_type
         self._encoding = encoding
         self._context = context
@@ -58,8 +50,8 @@ class RtpFlow(Flow):
         return self.journal.trouble
 
     def push(self, data: bytes, now: float) -> bool:
-        packet = parse(data, now)
-        if packet is None or packet.ssrc != self.ssrc:
+        packet = parse(data, now, self._payload_type)
+        if packet is None or packet.ssrc != self.ssrc and not self._is_overtaken(packet):
             return False
         if packet.payload_type != self._payload_type:
             if -NEAR_PACKETS <= signed_difference(packet.sequence, self._last.sequence, 16) < 0:
@@ -77,6 +69,26 @@ class RtpFlow(Flow):
         """Whether a packet from another address is of this very stream."""
         near = abs(signed_difference(packet.sequence, self._last.sequence, 16)) <= NEAR_PACKETS
         return packet.ssrc == self.ssrc and near and self._keeps_pace(packet)
+
+    def adopt(self, packet: Packet) -> bool:
+        """Go on under a new SSRC at once, if all else in its first packet runs on."""
+        if packet.payload_type != self._payload_type or not (self._is_next(packet) and self._keeps_pace(packet)):
+            return False
+        self._former_ssrc, self.ssrc = self.ssrc, packet.ssrc
+        return True
+
+    def pass_to(self, first: Packet, encoding: str) -> bool:
+        """Go on with a successor whose timestamps run on, whatever its SSRC, payload type and numbering."""
+        stamped, elapsed = self._seconds_since_last(first)
+        back, on = _SEAM_SECONDS
+        if encoding != self._encoding or not (back < stamped < on and elapsed < on):
+            return False
+        if not self._is_next(first):
+            self._start_over(first)
+        self._former_ssrc = self.ssrc = first.ssrc
+        self._payload_type = self.journal.payload_type = first.payload_type
+        self._foreign = ForeignPackets(self.buffer)
+        return True
 
     def protect(self, parity: Parity, now: float) -> None:
         self._fec = self._fec or FecDecoder(self.buffer, self.ssrc)
@@ -100,8 +112,16 @@ class RtpFlow(Flow):
         self.journal.flush()
         self._renumber(self._last.arrival)  # frees the history now: only the cycle collector frees a flow
 
+    def _is_next(self, packet: Packet) -> bool:
+        return 0 < signed_difference(packet.sequence, self.buffer.highest, 16) <= NEAR_PACKETS
+
+    def _is_overtaken(self, packet: Packet) -> bool:
+        """Whether it was sent just before the SSRC changed."""
+        index, buffer = self.buffer.index_of(packet.sequence), self.buffer
+        return packet.ssrc == self._former_ssrc and index < buffer.highest and buffer.wants(index)
+
     def _new_journal(self) -> Journal:
-        return Journal(self._context, _DEPACKETISERS[self._encoding](self._context), self._payload_type)
+        return Journal(self._context, AnyDepacketiser(self._context, self._encoding), self._payload_type)
 
     def _deliver(self, index: int, packet: Packet) -> None:
         if self._fec:

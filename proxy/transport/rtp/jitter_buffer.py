@@ -16,6 +16,7 @@ MAX_HELD_PACKETS = 4096  # 200 ms at 200 Mbit/s
 MAX_HELD_BYTES = 16 << 20
 HISTORY = 4096  # packets remembered, to tell duplicates and late packets from a restart
 _MEMORY_SECONDS = 2.0  # a network keeps no packet longer than this
+_FINGERPRINT_BYTES = 16
 _LATE_AT_START = 64  # packets sent before the first that count as late if they come
 
 
@@ -23,6 +24,11 @@ class BufferState(Enum):
     EMPTY = auto()
     PREBUFFERING = auto()  # the first wait, which finds the earliest packet; `first` and `highest` are known
     RUNNING = auto()  # so is `expected`
+
+
+def _fingerprint(packet: Packet) -> int:
+    """Tells a duplicate from a packet that only has the same number, even within one picture."""
+    return packet.timestamp ^ hash(packet.payload[-_FINGERPRINT_BYTES:])
 
 
 class JitterBuffer:
@@ -43,7 +49,7 @@ class JitterBuffer:
         self._deliver = deliver
         self._gap = gap
         self._held_bytes = 0
-        # For each recent index, its packet's timestamp and arrival; if it never came, None and when it was missed.
+        # For each recent index, its packet's fingerprint and arrival; if it never came, None and when it was missed.
         self._history: list[tuple[int | None, float]] = [(None, float("-inf"))] * HISTORY
 
     def index_of(self, sequence: int) -> int:
@@ -69,7 +75,7 @@ class JitterBuffer:
         if packet.sequence != index & 0xFFFF or self.held or self.state is not BufferState.RUNNING:
             return False
         self.highest, self.expected = index, index + 1
-        self._history[index % HISTORY] = packet.timestamp, packet.arrival
+        self._history[index % HISTORY] = _fingerprint(packet), packet.arrival
         self._stats.packets_expected += 1
         self._deliver(index, packet)
         return True
@@ -111,19 +117,20 @@ class JitterBuffer:
     def explain_old(self, packet: Packet) -> bool:
         """Count a packet before `expected` as a duplicate or as late, and heal with it. False if it is neither."""
         index = self.index_of(packet.sequence)
-        timestamp, time = self._history[index % HISTORY]
+        fingerprint, time = self._history[index % HISTORY]
         if index in self._journal.missing:
-            timestamp, time = None, self._journal.missing[index]
+            fingerprint, time = None, self._journal.missing[index]
         elif self.expected - index > HISTORY or packet.arrival - time > _MEMORY_SECONDS:
             return False
-        if timestamp is None:
+        if fingerprint is None:
             self._stats.packets_late += 1
             self._heal(index, packet)
             self._context.wait.observe(packet.arrival - time, packet.arrival)
             self._context.heal.observe(packet.arrival - time)
             return True
-        self._stats.packets_duplicate += timestamp == packet.timestamp
-        return timestamp == packet.timestamp
+        is_duplicate = fingerprint == _fingerprint(packet)
+        self._stats.packets_duplicate += is_duplicate
+        return is_duplicate
 
     def give_up(self) -> None:
         """Stop waiting at the first gap."""
@@ -145,11 +152,11 @@ class JitterBuffer:
     def _heal(self, index: int, packet: Packet) -> None:
         self._stats.packets_healed += self._journal.fill(index, packet)
         if self.expected - index <= HISTORY and index not in self._journal.missing:
-            self._history[index % HISTORY] = packet.timestamp, packet.arrival
+            self._history[index % HISTORY] = _fingerprint(packet), packet.arrival
 
     def _release(self) -> None:
         while packet := self.held.pop(self.expected, None):
-            self._history[self.expected % HISTORY] = packet.timestamp, packet.arrival
+            self._history[self.expected % HISTORY] = _fingerprint(packet), packet.arrival
             self._held_bytes -= len(packet.data)
             self.expected += 1
             self._deliver(self.expected - 1, packet)

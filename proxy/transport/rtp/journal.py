@@ -36,7 +36,7 @@ class Journal(Stage):
         self._context = context
         self._events = context.events
         self._payload = payload
-        self._payload_type = payload_type
+        self.payload_type = payload_type
         self._copies: dict[int, _Copy] = {}  # by the index of the packet that each would take next, in order
         self._packets: dict[int, Packet] = {}  # from the first copy on
         self._size_bytes = 0
@@ -93,9 +93,9 @@ class Journal(Stage):
         self._payload.poll(now)
 
     def renumber(self) -> None:
-        """The indices start afresh, after a gap of unknown size."""
+        """The indices start afresh, so nothing shows whether packets are missing here."""
         self._close()
-        self._payload.gap(1)
+        self._payload.doubt()
 
     def flush(self) -> None:
         self._close()
@@ -106,7 +106,7 @@ class Journal(Stage):
         self._review(0.0)
 
     def _feed(self, packet: Packet) -> None:
-        if packet.payload_type == self._payload_type:
+        if packet.payload_type == self.payload_type:
             if packet.payload:
                 self._payload.push(packet)
             else:

@@ -40,6 +40,9 @@ class Mpeg2Depacketiser(Depacketiser):
     def gap(self, packets: int) -> None:
         self._splitter.gap(packets)
 
+    def doubt(self) -> None:
+        self._splitter.doubt()
+
     def poll(self, now: float) -> None:
         self._splitter.poll(now)
 
@@ -71,12 +74,20 @@ class TsDepacketiser(Depacketiser):
     def trouble(self) -> str | None:
         return self._demuxer.trouble
 
+    @property
+    def splits_packets(self) -> bool:
+        """Whether a payload may begin with any byte."""
+        return self._demuxer.framer.splits_packets or not self._demuxer.framer.aligned
+
     def push(self, packet: Packet) -> None:
         if not self._demuxer.push(packet.payload, packet.arrival):
             self._stats.packets_malformed += 1
 
     def gap(self, packets: int) -> None:
         self._demuxer.gap(packets)
+
+    def doubt(self) -> None:
+        self._demuxer.doubt()
 
     def poll(self, now: float) -> None:
         self._demuxer.poll(now)

@@ -36,6 +36,7 @@ class NalDepacketiser(Depacketiser):
         self._arrival = 0.0
         self._fragments = bytearray()
         self._marked = False  # the last of them had the marker bit
+        self._doubted = False  # some of them may be missing
         self._after_loss = False  # fragments now would be of a unit whose start was lost
         self._emitted_timestamp: int | None = None  # of the last unit
         self._interleaved = False
@@ -75,6 +76,12 @@ class NalDepacketiser(Depacketiser):
         self._events.gap(packets)
         self._after_loss = True
 
+    def doubt(self) -> None:
+        if self._fragments:
+            self._doubted = True
+        else:
+            self.gap(1)
+
     def give_up_picture(self) -> None:
         self.gap(1)
         self._events.empty_unit(self._timestamp, self._arrival, marked=True)
@@ -94,6 +101,8 @@ class NalDepacketiser(Depacketiser):
 
     def _fragment(self, packet: Packet, flags: int) -> None:
         payload, fragments = packet.payload, self._fragments
+        if self._doubted and packet.timestamp != self._stamp:
+            self._close()
         if flags & _FRAGMENT_START:
             self._begin(packet)
             others = payload[0] & ~(self.type_mask << self.type_shift)
@@ -142,13 +151,16 @@ class NalDepacketiser(Depacketiser):
         self.gap(1)
 
     def _offer(self) -> None:
-        if self._live and not START_CODES.search(self._fragments):
+        if self._live and not self._doubted and not START_CODES.search(self._fragments):
             self._events.offer(bytes(self._fragments).rstrip(b"\0"), self._timestamp, self._arrival)
 
     def _close(self, cut: bool = False, marked: bool = False) -> None:
         if self._fragments:
-            self._emit(bytes(self._fragments), cut, marked)
+            self._emit(bytes(self._fragments), cut or self._doubted, marked)
             self._fragments.clear()
+            if self._doubted:
+                self._doubted = False
+                self.gap(1)
 
     def _emit(self, data: bytes, cut: bool = False, marked: bool = False) -> None:
         self._emitted_timestamp, self._interleaved = self._timestamp, False

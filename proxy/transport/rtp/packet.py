@@ -36,17 +36,23 @@ def are_near(a: Packet, b: Packet) -> bool:
 
 
 def is_rtcp(data: bytes) -> bool:
-    """RFC 5761, 4: RTCP's packet types fall where RTP has no payload types."""
-    fits = len(data) >= 8 and 4 * int.from_bytes(data[2:4]) < len(data)
-    return fits and data[0] & _VERSION == VERSION_2 and data[1] in _RTCP_TYPES
+    """Its packet types equal payload types 64 to 95 with the marker, so the lengths must add up (RFC 3550, A.2)."""
+    at = 0
+    while begins_rtcp(data, at):
+        at += 4 + 4 * int.from_bytes(data[at + 2 : at + 4])
+    return at == len(data) >= 8
 
 
-def parse(data: bytes, arrival: float) -> Packet | None:
-    """None unless the datagram is well-formed RTP."""
+def begins_rtcp(data: bytes, at: int = 0) -> bool:
+    return len(data) >= at + 4 and data[at] & _VERSION == VERSION_2 and data[at + 1] in _RTCP_TYPES
+
+
+def parse(data: bytes, arrival: float, expected_type: int | None = None) -> Packet | None:
+    """None unless the datagram is well-formed RTP. One of the `expected_type` is never taken for RTCP."""
     if len(data) < 12:
         return None
     flags, kind, sequence, timestamp, ssrc = HEADER.unpack_from(data)
-    if kind in _RTCP_TYPES:
+    if kind in _RTCP_TYPES and kind & _PAYLOAD_TYPE != expected_type and is_rtcp(data):
         return None
     payload = data[12:] if flags == VERSION_2 else _payload(data, flags)
     if payload is None:

@@ -16,6 +16,10 @@ class Depacketiser(Stage):
     @abstractmethod
     def gap(self, packets: int) -> None: ...
 
+    @abstractmethod
+    def doubt(self) -> None:
+        """Packets may be missing here, or none. What spans this place is joined, and is read before it is believed."""
+
     def skip(self, packet: Packet) -> None:
         """Take a packet that has no payload."""
 

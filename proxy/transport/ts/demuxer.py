@@ -59,6 +59,11 @@ class Demuxer(Flow):
         if self.reader:
             self.reader.skip(datagrams * self.packets_per_datagram)
 
+    def doubt(self) -> None:
+        """Datagrams may be missing here. The counters will show it, unless the video lost a multiple of 16 packets."""
+        if self.reader:
+            self.reader.video.splitter.doubt()
+
     def poll(self, now: float) -> None:
         if self.reader:
             splitter = self.reader.video.splitter
@@ -122,13 +127,19 @@ class Demuxer(Flow):
         return True
 
     def _follow_tables(self, reader: ProgramReader) -> None:
-        """Stay with the video as long as some table lists it, or none says otherwise."""
+        """Stay with the video's PID as long as some table lists it, or none says otherwise. Its codec shows itself."""
+
+        def lists_it(program: Program) -> bool:
+            return program.video is not None and program.video.pid == reader.stream.pid
+
         number, programs = self._selector.number, self._tables.programs
-        current: Program | None = programs.get(number) if number is not None else None
+        current: Program | None = self._selector.program(number) if number is not None else None
         if current is None:
-            current = next((program for program in programs.values() if program.video == reader.stream), None)
-        if current and current.video == reader.stream:
+            current = next(filter(lists_it, programs.values()), None)
+        if current and lists_it(current):
             reader.use_audio(current.audio)
+            reader.may_restart |= current.video != reader.stream
+            reader.stream = current.video or reader.stream
         elif current or any(program.video for program in programs.values()):
             reader.flush()
             self.reader = None

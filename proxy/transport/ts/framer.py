@@ -44,7 +44,7 @@ class Framer:
         self.stride = PACKET_BYTES
         self._stats = stats
         self._locked = False
-        self._splits_packets = False  # the sender does
+        self.splits_packets = False  # the sender does
         self._rest = b""  # locked: the start of a packet; otherwise, bytes yet to be searched
 
     @property
@@ -62,7 +62,7 @@ class Framer:
             whole = len(joined) - len(joined) % self.stride
             self._rest = joined[whole:]
             if self._rest:
-                self._splits_packets = True
+                self.splits_packets = True
             return _LAYOUTS[self.stride].iter_unpack(joined[:whole])
         return self._resynchronise(data)
 
@@ -93,12 +93,12 @@ class Framer:
             packets += self._take_run()
             if self._locked:
                 break
-        self._splits_packets |= self._locked and bool(self._rest)
+        self.splits_packets |= self._locked and bool(self._rest)
         return None if searched_in_vain and not (packets or self._locked) else iter(packets)
 
     def _is_noise(self, data: bytes) -> bool:
         if len(data) < _SHORT_RUN_BYTES:
-            return not self._splits_packets and not self._rest
+            return not self.splits_packets and not self._rest
         return not _SHORT_RUN.search(data)
 
     def _lock(self) -> bool:

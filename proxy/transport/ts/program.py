@@ -40,6 +40,7 @@ class ProgramReader:
         self.checks_counter = False  # not until it has moved: some muxers leave it at zero
         self.next_header = _NO_HEADER  # of the video packet that would simply continue
         self.last_video = 0.0
+        self.may_restart = False  # the tables have changed its codec, so the next packet may be a new encoder's first
         self._context = context
         self._stats = context.stats
         self._tables = tables
@@ -120,11 +121,11 @@ class ProgramReader:
         self.checks_counter |= self.next_header != _NO_HEADER and missing != _CYCLE - 1
         if self.checks_counter and not signals_discontinuity(header, body):
             if missing := missing or self._unseen_loss():
-                self._lose_video(missing, is_splice=bool(header & UNIT_START) and self._is_splice(payload))
+                self._lose_video(missing, bool(header & UNIT_START) and (self.may_restart or self._is_splice(payload)))
         elif self._skipped and not self.checks_counter:
             self.video.gap(self._skipped)
         self.next_header, self._last_payload = plain_header(self.stream.pid, header + 1), payload
-        self.last_video, self._skipped = now, 0
+        self.last_video, self._skipped, self.may_restart = now, 0, False
         if header & SCRAMBLED:
             self._stats.ts_errors["scrambled"] += 1
             self.video.scrambled = True

@@ -1,8 +1,10 @@
 """Chooses the programme to show, and says why there is none.
 
 Without a wish, that is the first listed whose video is present and not scrambled: a recording of one channel often
-keeps the tables of the whole multiplex. A stream without usable tables is searched for video by its content.
+keeps the tables of the whole multiplex. Where the tables are missing or name no video, it is found by its content.
 """
+
+from dataclasses import replace
 
 from proxy.transport.detect import SUPPORTED, stream_codec
 from proxy.transport.splitter import START_CODE
@@ -23,45 +25,53 @@ class ProgramSelector:
         self._clear: set[int] = set()
         self._scrambled: dict[int, int] = {}  # by PID, how many more clear packets would clear it
         self._openings: dict[int, bytes] = {}  # the first bytes of each PID's current PES packet
-        self._sniffed: ElementaryStream | None = None
+        self._sniffed: dict[int, ElementaryStream] = {}  # by PID
 
     def observe(self, pid: int, header: int, body: bytes) -> bool:
         """Take a packet that has a payload, while no programme is chosen. True if it is news."""
-        before = pid in self._clear, pid in self._scrambled
+        before = pid in self._clear, pid in self._scrambled, pid in self._sniffed
         if header & SCRAMBLED:
             self._scrambled[pid] = _CLEAR_RUN_PACKETS
         else:
             self._clear.add(pid)
             if left := self._scrambled.pop(pid, 1) - 1:
                 self._scrambled[pid] = left
-            if self._sniffed is None:
+            if pid not in self._sniffed:
                 self._sniff(pid, header, payload_of(header, body))
-        return before != (pid in self._clear, pid in self._scrambled)
+        return before != (pid in self._clear, pid in self._scrambled, pid in self._sniffed)
 
     def choose(self, awaiting_psi: bool) -> Program | None:
         """While `awaiting_psi`, wait for an earlier programme's tables and video before taking a later one."""
-        programs = self._tables.programs
         if self._wanted is not None:
-            program = programs.get(self._wanted)
-            return program if program and program.video else None
+            program = self.program(self._wanted)
+            return self._take(self._wanted, program) if program and program.video else None
         for number in self._tables.pmt_pids:
-            program = programs.get(number)
+            program = self.program(number)
             video = program.video if program else None
-            if video and video.pid in self._clear and video.pid not in self._scrambled:
-                self.number = number
-                return program
+            if program and video and video.pid in self._clear and video.pid not in self._scrambled:
+                return self._take(number, program)
             if awaiting_psi and (program is None or video and video.pid not in self._scrambled):
                 return None
-        if awaiting_psi or self._sniffed is None or self._sniffed.pid in self._scrambled:
+        video = next((stream for pid, stream in self._sniffed.items() if pid not in self._scrambled), None)
+        if awaiting_psi or video is None:
             return None
         self.number = None
-        return Program(self._sniffed)
+        return Program(video)
+
+    def program(self, number: int) -> Program | None:
+        """As its table has it, but with any video that was found under another stream type."""
+        program = self._tables.programs.get(number)
+        if program is None or program.video:
+            return program
+        video = next((self._sniffed[pid] for pid in program.pids if pid in self._sniffed), None)
+        is_sound = program.audio and not (video and video.pid == program.audio.pid)
+        return replace(program, video=video, audio=program.audio if is_sound else None)
 
     def forget(self) -> None:
         """The stream has changed, so what was seen of it no longer holds."""
         self._clear.clear()
         self._scrambled.clear()
-        self._sniffed = None
+        self._sniffed.clear()
 
     @property
     def trouble(self) -> str:
@@ -78,6 +88,12 @@ class ProgramSelector:
         if not programs:
             return "the transport stream shows no programme table and no video; it may be too short"
         return f"the transport stream carries no video; {SUPPORTED}"
+
+    def _take(self, number: int, program: Program) -> Program:
+        self.number = number
+        if self._tables.programs[number].video:  # a table that is right now is believed when it changes
+            self._sniffed.clear()
+        return program
 
     def _listing(self) -> str:
         def entry(number: int) -> str:
@@ -97,6 +113,6 @@ class ProgramSelector:
             return
         opening += payload
         if codec := stream_codec(opening):
-            self._sniffed = ElementaryStream(pid, codec)
+            self._sniffed[pid] = ElementaryStream(pid, codec)
         elif len(opening) < _SNIFFED_BYTES:
             self._openings[pid] = opening

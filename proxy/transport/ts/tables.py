@@ -53,6 +53,7 @@ class Program:
     video: ElementaryStream | None = None
     audio: ElementaryStream | None = None
     unsupported: str | None = None  # the name of a video codec
+    pids: tuple[int, ...] = ()  # of all its streams
 
 
 class PsiTables:
@@ -124,6 +125,7 @@ class PsiTables:
 def _parse_program(section: bytes) -> Program:
     video = unsupported = None
     audios: list[tuple[bool, ElementaryStream]] = []  # each with whether it may be something else
+    pids = []
     at = 12 + _length(section, 10)
     blu_ray = _BLU_RAY in section[12:at]
     audio_types = _AUDIO_TYPES | _BLU_RAY_AUDIO_TYPES if blu_ray else _AUDIO_TYPES
@@ -135,9 +137,10 @@ def _parse_program(section: bytes) -> Program:
         elif audio_codec := audio_codec or audio_types.get(stream_type):
             audios.append((stream_type == _SCTE_SUBTITLE_TYPE and not blu_ray, ElementaryStream(pid, audio_codec)))
         unsupported = unsupported or _UNSUPPORTED_TYPES.get(stream_type)
+        pids.append(pid)
         at = end
     ranked = sorted(audios, key=lambda each: (each[1].codec not in _COPIED_AUDIO, each[0]))
-    return Program(video, ranked[0][1] if ranked else None, unsupported)
+    return Program(video, ranked[0][1] if ranked else None, unsupported, tuple(pids))
 
 
 def _private_audio(descriptors: bytes) -> str | None:
