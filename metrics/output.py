@@ -16,7 +16,7 @@ class OutputStats:
         "output_frames_dropped_total",
         "Frames that an output did not take, by reason.",
         "reason",
-        ("slow", "closed", "unreachable"),
+        ("slow", "closed", "unreachable", "encoder"),
     )
     queue_frames: Counter[str] = gauge("output_queue_frames", "Frames waiting to be written, by output.", "output")
     players: Counter[str] = gauge("output_players", "Files or players being written to, by output.", "output")

@@ -52,3 +52,4 @@ class Frame:
     reordered: bool = False  # the stream codes pictures out of display order, so frames come unevenly
     # Once the sender's format differs from `format`: this frame in the sender's. None if a size was asked for.
     original: "Frame | None" = None
+    captions: bytes = b""  # CEA-608 and 708 closed captions: the cc_data triplets that came with the picture

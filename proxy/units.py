@@ -1,6 +1,6 @@
 """What the transport hands to the repair loop. Loss travels with the data that follows it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from fractions import Fraction
 
@@ -66,13 +66,41 @@ class Unit:
     late: bool = False  # it may hold a packet that was sent again, so its picture is read before it is believed
 
 
+@dataclass(frozen=True, slots=True)
+class Track:
+    """One of a programme's audio or subtitle streams. It stays the same track when only its description changes."""
+
+    number: int  # a transport stream's PID
+    codec: str  # FFmpeg's name
+    language: str = field(default="", compare=False)  # ISO 639-2
+    table_entry: bytes = field(default=b"", compare=False)  # its part of the programme map table
+    sample_rate_hz: int = 8000  # of G.711, which has no headers
+    channels: int = 1
+
+    @property
+    def is_audio(self) -> bool:
+        return not self.codec.startswith("dvb_")
+
+    def __str__(self) -> str:
+        name = f"{self.codec} audio" if self.is_audio else self.codec.replace("dvb_", "DVB ")
+        return f"{name} ({self.language})" if self.language else name
+
+
+@dataclass(frozen=True, slots=True)
+class Lineup:
+    """The programme's tracks from now on. A `Start` without audio clears them."""
+
+    tracks: tuple[Track, ...]
+
+
 @dataclass(slots=True)
 class Audio:
-    """The payload of one whole PES packet of the programme's first audio stream."""
+    """The payload of one whole PES packet of an audio or subtitle track, or the like from RTP."""
 
     codec: str  # FFmpeg's name for it
     data: bytes
     timestamp: int | None  # on the same clock as the units
+    track: Track | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,4 +127,4 @@ class Settled:
     checkpoint: int
 
 
-Event = Start | Unit | Audio | Checkpoint | Replay | Settled
+Event = Start | Unit | Lineup | Audio | Checkpoint | Replay | Settled

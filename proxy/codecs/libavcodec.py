@@ -26,6 +26,13 @@ def padded_packet(data: bytes) -> av.Packet:
     return av.Packet(data + _PADDING)
 
 
+def owned_packet(data: bytes) -> av.Packet:
+    """A padded copy in FFmpeg's own memory, which its threads can free without the GIL."""
+    packet = av.Packet(len(data))
+    packet.update(data)
+    return packet
+
+
 def plane_views(frame: av.VideoFrame, size: tuple[int, int] | None = None) -> tuple[np.ndarray, ...]:
     """Arrays over the frame's own memory, which they keep alive. `size` narrows them to a luma width and height."""
     sample = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)

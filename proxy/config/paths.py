@@ -6,18 +6,22 @@ from pathlib import Path
 from proxy.config.file import StreamConfig
 from proxy.errors import MendcastError, UsageError
 from proxy.loss.model import parse_model
+from proxy.outputs.encoded.choice import choose_encoder
 from proxy.outputs.spec import Kind, OutputSpec, parse_output
 from proxy.outputs.targets import check_targets
 
 
-def check_paths(streams: Sequence[StreamConfig], config: Path | None = None) -> None:
-    """In a `config`, the error names the stream."""
+def check_paths(streams: Sequence[StreamConfig], config: Path | None = None, live: bool = False) -> None:
+    """Encoders are tried too. In a `config`, the error names the stream."""
     read = [path for stream in streams for path in _read_by(stream)] + ([config] if config else [])
     written: list[OutputSpec] = []
     for stream in streams:
         try:
             own = _written_by(stream)
             check_targets(own, [])
+            for spec in own:
+                if spec.container:
+                    choose_encoder(spec, stream.settings.encoding, live)
         except MendcastError as error:
             raise error if config is None else MendcastError(f"{config}: streams.{stream.name}: {error}") from None
         written += own

@@ -9,6 +9,8 @@ from conceal.registry import check
 from proxy.codecs.errors import LimitError, check_size
 from proxy.errors import UsageError
 from proxy.loss.model import parse_model
+from proxy.outputs.encoded.settings import MOST_QUALITY, EncoderSettings, parse_bitrate, parse_options
+from proxy.outputs.sound.choice import check_choice
 
 NATIVE_METHOD = "ffmpeg"  # libavcodec's own concealment
 _LEAST_SIDE = 16  # a macroblock; "16:9" is a shape, not a size
@@ -89,8 +91,22 @@ class StreamSettings:
     rtsp_transport: Literal["auto", "udp", "tcp"] = _option(
         "auto", str, "how an RTSP server sends its RTP", choices=("auto", "udp", "tcp"), live_only=True
     )
+    encoder: str | None = _option(
+        None, str, "for encoded outputs: h264 (the default), h265, or an FFmpeg encoder such as h264_nvenc", "NAME"
+    )
+    bitrate: str | None = _option(None, str, "their bits a second, such as 4M; with --quality, their ceiling", "RATE")
+    quality: float | None = _option(
+        None, float, "their CRF or its like: lower is better (default: 19 for H.264)", "N", limits=(0, MOST_QUALITY)
+    )
+    encoder_options: str | None = _option(None, str, "for the encoder, such as preset=fast,g=50", "NAME=VALUE,...")
+    audio: str | None = _option(
+        None, str, "the track for outputs that hold one: a language such as eng, a number from 1, or none", "TRACK"
+    )
 
     def __post_init__(self) -> None:
+        for key in ("bitrate", "audio"):  # TOML has them without quotes
+            if type(getattr(self, key)) is int:
+                object.__setattr__(self, key, str(getattr(self, key)))
         for key, option in OPTIONS.items():
             value = getattr(self, key)
             if not (value is None and DEFAULTS[key] is None) and (fault := option.fault(value)):
@@ -120,6 +136,18 @@ class StreamSettings:
         except LimitError as error:
             raise SettingError("size", str(error)) from None
         return width, height
+        for key, parse in (("bitrate", parse_bitrate), ("encoder_options", parse_options), ("audio", check_choice)):
+            try:
+                if getattr(self, key) is not None:
+                    parse(getattr(self, key))
+            except ValueError as error:
+                raise SettingError(key, str(error)) from None
+
+    @property
+    def encoding(self) -> EncoderSettings:
+        bitrate = parse_bitrate(self.bitrate) if self.bitrate else None
+        options = parse_options(self.encoder_options) if self.encoder_options else ()
+        return EncoderSettings(self.encoder, bitrate, self.quality, options)
 
     @property
     def painting_method(self) -> str:

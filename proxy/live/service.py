@@ -54,6 +54,7 @@ class _Member:
                 self.stats.output,
                 live=True,
                 play=config.play,
+                settings=config.settings,
                 on_end=lambda: loop.call_soon_threadsafe(self.stop),
             )
             try:
@@ -71,7 +72,7 @@ class _Member:
                 async with self.stream.input:
                     self.failure = self.stats.trouble = None
                     self.settled.set()
-                    await self.stream.run(pool, kernels, outputs.send, outputs if outputs.wants_audio else None)
+                    await self.stream.run(pool, kernels, outputs.send, outputs)
                 return
             except MendcastError as error:
                 if self._alone or self.stream.latest_frame is not None:  # outputs cannot begin a second time
@@ -103,7 +104,7 @@ class _Member:
 
 class Service:
     def __init__(self, config: Config) -> None:
-        check_paths(config.streams, config.path)
+        check_paths(config.streams, config.path, live=True)
         self._config = config
         threads = threads_for_a_picture(config.workers, len(config.streams))
         self._members = [_Member(stream, config.path is None, threads) for stream in config.streams]

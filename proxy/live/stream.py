@@ -71,7 +71,9 @@ class LiveStream:
 
         loop = RepairLoop(self._settings, self.stats.repair, show, audio, time.monotonic, self._decoder_threads)
         worker = Worker(loop, pool, self.stats.repair)
-        intake = Intake(self._settings, self.stats.network, self._description, live=True, audio=audio is not None)
+        intake = Intake(
+            self._settings, self.stats.network, self._description, live=True, audio=bool(audio and audio.wants_audio)
+        )
         try:
             await self._pump(early, intake, worker, loop)
         finally:

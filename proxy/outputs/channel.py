@@ -2,6 +2,7 @@
 
 Live, `put` never waits for a reader that is behind: packages queue for the channel's own thread, and the oldest
 are dropped. From a file, `put` writes the package before it returns, and nothing is dropped.
+Encoded video is of use only from a key frame on, so after the start and after a drop the channel waits for one.
 """
 
 import errno
@@ -28,6 +29,7 @@ QUEUE_BYTES = 256 << 20  # of frames; a second and a half of 1080p50
 DIRECT_WAIT_SECONDS = 0.002
 _WAKE_SECONDS = 0.05  # how often a stalled write looks whether to give up
 _IDLE_SECONDS = 0.5  # how often, while no frames come, to look whether the reader has left
+_COMPLAINT_SECONDS = 60.0  # how often the same failure to send is logged
 
 EndHandler = Callable[[MendcastError | None], None]
 
@@ -62,11 +64,13 @@ class Channel:
     ) -> None:
         """`on_end` is called once, from any thread, when the sink is closed; with the failure, if there was one."""
         self._sink, self._meter, self._live, self._on_end, self._clock = sink, meter, live, on_end, clock
-        self._max_lag = DISK_MAX_LAG_SECONDS if sink.recording else PLAYER_MAX_LAG_SECONDS
         self._changed = threading.Condition()
         self._queue: deque[_Entry] = deque()
         self._current: ContentPackage | None = None  # in the sink, partly written
-        self._current_bytes = 0
+        self._current_bytes = self._queued_bytes = 0
+        self._in_doubt: list[int] = []  # the sizes of packages that are written, and not yet counted
+        self._joined = self._unbroken = False  # a key frame has been taken; and nothing dropped since the last
+        self._complaint = "", -inf  # the latest, and when it was made
         self._sink_in_use = False  # by the channel's thread or a direct write, whatever the state
         self._state, self._drain_deadline = _ChannelState.OPEN, inf
         self._failure: MendcastError | None = None
@@ -79,8 +83,25 @@ class Channel:
     def ended(self) -> bool:
         return self._state is _ChannelState.CLOSED
 
+    @property
+    def recording(self) -> bool:
+        return self._sink.recording
+
+    @property
+    def has_reader(self) -> bool:
+        return self._state is _ChannelState.OPEN
+
+    @property
+    def _max_lag(self) -> float:
+        return DISK_MAX_LAG_SECONDS if self._sink.recording else PLAYER_MAX_LAG_SECONDS
+
     def put(self, package: ContentPackage, due: float = 0.0, direct: bool = False) -> None:
         """Write the package at the monotonic time `due`. With `direct`, on this thread if the reader is ready."""
+        if package.key:
+            self._joined = self._unbroken = True
+        elif not self._unbroken:
+            self._meter.dropped("slow", self._joined and self.has_reader)
+            return
         if not self._live:
             self._put_and_wait(package)
             return
@@ -92,6 +113,7 @@ class Channel:
             idle = not (self._sink_in_use or self._queue or self._current)
             if not (direct and idle and due == now and self._sink.nonblocking):
                 self._queue.append(_Entry(package, due))
+                self._queued_bytes += package.size
                 self._meter.queued(+1)
                 self._drop_stale(now)
                 self._changed.notify()
@@ -127,13 +149,19 @@ class Channel:
             self._end()
 
     def _drop_stale(self, now: float) -> None:
-        frame_bytes = sum(plane.nbytes for plane in self._queue[-1].package.frame.planes)
-        while len(self._queue) > 1 and (
-            now - self._queue[0].due > self._max_lag or len(self._queue) * frame_bytes > QUEUE_BYTES
-        ):
-            self._queue.popleft()
-            self._meter.queued(-1)
+        while len(self._queue) > 1 and (now - self._queue[0].due > self._max_lag or self._queued_bytes > QUEUE_BYTES):
+            self._pop()
             self._meter.dropped("slow")
+            while self._queue and not self._queue[0].package.key:
+                self._pop()
+                self._meter.dropped("slow")
+            self._unbroken = bool(self._queue)
+
+    def _pop(self) -> ContentPackage:
+        package = self._queue.popleft().package
+        self._queued_bytes -= package.size
+        self._meter.queued(-1)
+        return package
 
     def _run(self) -> None:
         try:
@@ -158,8 +186,7 @@ class Channel:
                 if not self._queue or self._queue[0].due > now and self._state is _ChannelState.OPEN:
                     self._changed.wait(self._queue[0].due - now if self._queue else _IDLE_SECONDS)
                     return True
-                package = self._queue.popleft().package
-                self._meter.queued(-1)
+                package = self._pop()
             self._sink_in_use = True
         self._write(package, _WAKE_SECONDS)
         self._sink_in_use = False
@@ -172,12 +199,16 @@ class Channel:
                 self._current = package
                 self._current_bytes = self._sink.load(package)
             if self._current and self._sink.pump(limit_seconds):
-                self._meter.written(self._current_bytes, self._current.frame.arrival if self._live else None)
+                self._in_doubt.append(self._current_bytes)
+                while self._in_doubt and not self._sink.in_doubt:
+                    self._meter.written(self._in_doubt.pop(), self._current.frame.arrival if self._live else None)
                 self._current = None
         except Unreachable as error:
-            log.warning("cannot send to %s: %s; check the route", self._meter.name, error)
-            self._meter.dropped("unreachable")
-            self._current = None
+            if str(error) != self._complaint[0] or self._clock() - self._complaint[1] > _COMPLAINT_SECONDS:
+                self._complaint = str(error), self._clock()
+                log.warning("cannot send to %s: %s", self._meter.name, error)
+            self._meter.dropped("unreachable", 1 + len(self._in_doubt))
+            self._current, self._in_doubt = None, []
         except Exception as error:  # whatever it is, it ends this output alone
             self._stop(error)
 
@@ -191,7 +222,7 @@ class Channel:
         with self._changed:
             self._state = _ChannelState.STOPPED
             self._meter.queued(-len(self._queue))
-            self._meter.dropped("closed", len(self._queue) + (self._current is not None))
+            self._meter.dropped("closed", len(self._queue) + len(self._in_doubt) + (self._current is not None))
             self._queue.clear()
             self._current = None
         try:

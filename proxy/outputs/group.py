@@ -3,58 +3,42 @@
 import logging
 import sys
 import threading
-import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from metrics.output import OutputStats
+from proxy.config.settings import StreamSettings
 from proxy.errors import MendcastError
 from proxy.frame import Frame
 from proxy.outputs.channel import Channel
 from proxy.outputs.content_package import ContentPackage
-from proxy.outputs.formats.muxer import MUXERS
+from proxy.outputs.encoded.choice import choose_encoder
+from proxy.outputs.encoded.encoder import find_encoder
+from proxy.outputs.encoded.encoding import Encoding
+from proxy.outputs.encoded.settings import EncoderSettings
+from proxy.outputs.feed import Feed, Output
 from proxy.outputs.meter import Meter
-from proxy.outputs.pacing import Pacer
-from proxy.outputs.sinks.base import Sink
-from proxy.outputs.sinks.file import FileSink
-from proxy.outputs.sinks.pipe import FifoSink, StdoutSink
+from proxy.outputs.omissions import Omissions
+from proxy.outputs.opening import open_output
 from proxy.outputs.sinks.player import PlayerSink
-from proxy.outputs.sinks.rtp import RtpSink
+from proxy.outputs.sound.choice import arranged, usable
 from proxy.outputs.sound.soundtrack import Soundtrack
 from proxy.outputs.spec import Kind, OutputSpec, parse_output
 from proxy.outputs.targets import check_targets
-from proxy.outputs.tcp import TcpServer
-from proxy.units import Audio
+from proxy.units import Audio, Track
 
 log = logging.getLogger(__name__)
 
-Output = Channel | TcpServer
-
-
-class _Feed:
-    """Outputs that get the same packages at the same time."""
-
-    def __init__(self, stats: OutputStats, live: bool) -> None:
-        self.outputs: list[Output] = []
-        self._stats = stats
-        self._pacer = Pacer() if live else None
-
-    def send(self, package: ContentPackage, direct: bool) -> None:
-        due = 0.0
-        if self._pacer:
-            now = time.monotonic()
-            due = self._pacer.due(package.frame, now, package.sound_wait_seconds if package.audio_format else None)
-            self._stats.pacing_seconds = due - now
-        for output in self.outputs:
-            # Only the last may use this thread, when all the others are already on their way.
-            output.put(package, due, direct and output is self.outputs[-1])
+_PLAYER = OutputSpec("player", Kind.STDOUT, "nut")
 
 
 class OutputGroup:
     """Live, `send` never waits for a reader. Otherwise it waits for all of them, and no frame is dropped.
 
-    `send`, `send_audio` and `close` are called by one thread at a time. `on_end` is called once, from any thread,
-    if every output ends or fails before `close`. Files in `protected` are refused as outputs.
+    `send`, `send_audio`, `announce` and `close` are called by one thread at a time. `on_end` is called once, from any
+    thread, if every output ends or fails before `close`. Files in `protected` are refused as outputs.
     """
 
     def __init__(
@@ -66,56 +50,87 @@ class OutputGroup:
         protected: Sequence[Path] = (),
         play: bool = False,
         on_end: Callable[[], object] | None = None,
+        settings: StreamSettings | None = None,
     ) -> None:
         parsed = [parse_output(text) for text in specs]
         check_targets(parsed, protected)
         self._stats, self._live, self._on_end = stats, live, on_end
-        self._silent, self._with_sound = _Feed(stats, live), _Feed(stats, live)
+        self._settings = settings or StreamSettings()
+        self._silent, self._with_sound = Feed(stats, live), Feed(stats, live)
         self._soundtrack = Soundtrack(stats)
+        self._encodings: dict[EncoderSettings, Encoding] = {}
+        self._encoded: dict[OutputSpec, tuple[EncoderSettings, Output]] = {}
+        self._omissions: list[Omissions] = []
+        self._tracks: list[Track] = []
+        self._checked: tuple[object, ...] = ()  # what the omissions were last checked for
         self._lock = threading.Lock()
-        self._running = len(parsed) + play
+        self._running = {*parsed, *[_PLAYER] * play}
         self._closed = self.ended = False
         self.failure: MendcastError | None = None  # the first
         try:
             for spec in reversed(parsed):  # so that the first one named is the quickest
-                (self._with_sound if spec.format == "nut" else self._silent).outputs.append(self._open(spec))
+                self._add(spec)
             if play:
-                self._with_sound.outputs.append(self._channel(PlayerSink(live), "player"))
+                ended = partial(self._output_ended, _PLAYER)
+                self._with_sound.outputs.append(Channel(PlayerSink(live), Meter(stats, _PLAYER.text), live, ended))
         except BaseException:
             self.close()
             raise
 
     @property
     def wants_audio(self) -> bool:
-        return bool(self._with_sound.outputs)
+        return bool(self._with_sound.outputs) or any(map(_has_sound, self._encoded))
 
     def expect_audio(self, expected: bool) -> None:
-        """Say whether the source has audio, which spares the first frames the wait to find out."""
+        """Say whether a new source has audio, which spares the first frames the wait to find out."""
+        if not expected:
+            self.announce(())
         self._soundtrack.expected = expected
 
+    def announce(self, tracks: tuple[Track, ...]) -> None:
+        self._tracks = arranged(tracks, self._settings.audio)
+        self._soundtrack.expected = self._lone_track is not None
+        for encoding in self._encodings.values():
+            encoding.announce(tuple(usable(self._tracks)))
+
     def send(self, frame: Frame) -> None:
+        for encoding in self._encodings.values():
+            encoding.send(frame)
         if self._silent.outputs:
-            self._silent.send(ContentPackage(frame), direct=not self.wants_audio)
-        if self.wants_audio:
+            self._silent.send(ContentPackage(frame), direct=not self._with_sound.outputs)
+        if self._with_sound.outputs:
             self._send_with_sound(self._soundtrack.add_frame(frame))
+        if (state := (self._tracks, bool(frame.captions))) != self._checked:
+            self._checked = state
+            for omissions in self._omissions:
+                omissions.check(self._tracks, frame)
 
     def send_audio(self, audio: Audio) -> None:
-        if self.wants_audio:
+        for encoding in self._encodings.values():
+            encoding.send_audio(audio)
+        if self._with_sound.outputs and audio.track in (None, self._lone_track):
             self._send_with_sound(self._soundtrack.add_audio(audio))
 
     def close(self) -> None:
         """Write what is left, and raise the first output's failure.
 
-        Live, players get about a second to take it. Otherwise frames that wait for their audio are written as
-        `send` would, unless an exception is on its way up, such as the interrupt that ended a wait for a reader.
+        Live, players get about a second to take it. Otherwise frames that wait for their audio or in an encoder are
+        written as `send` would, unless an exception is on its way up, such as the interrupt that ended a wait for a
+        reader: then only files get them.
         """
         if self._closed:
             return
         self._closed = True
-        outputs = self._silent.outputs + self._with_sound.outputs
+        outputs = self._silent.outputs + self._with_sound.outputs + [output for _, output in self._encoded.values()]
         try:
             if self._live or sys.exception() is None:
                 self._send_with_sound(self._soundtrack.flush())
+            else:
+                for settings, output in self._encoded.values():
+                    if not output.recording:
+                        self._encodings[settings].detach(output)
+            for encoding in self._encodings.values():
+                encoding.finish()
         finally:
             for output in outputs:
                 output.finish()
@@ -124,27 +139,44 @@ class OutputGroup:
         if self.failure:
             raise self.failure
 
+    @property
+    def _lone_track(self) -> Track | None:
+        """That of raw outputs with sound."""
+        return next((track for track in usable(self._tracks) if track.is_audio), None)
+
     def _send_with_sound(self, packages: list[ContentPackage]) -> None:
         for package in packages:
             self._with_sound.send(package, direct=True)
 
-    def _open(self, spec: OutputSpec) -> Output:
-        if spec.kind is Kind.TCP:
-            return TcpServer(spec, Meter(self._stats, spec.text), self._live, self._output_ended)
-        if spec.kind is Kind.RTP:
-            return self._channel(RtpSink(spec, self._live), spec.text)
-        muxer = MUXERS[spec.format]()
-        if spec.path is None:
-            return self._channel(StdoutSink(muxer), spec.text)
-        return self._channel((FifoSink if spec.path.is_fifo() else FileSink)(muxer, spec.path), spec.text)
+    def _add(self, spec: OutputSpec) -> None:
+        settings = choose_encoder(spec, self._settings.encoding, self._live) if spec.container else None
+        codec = find_encoder(settings.encoder).canonical_name if settings else None
+        meter, ended = Meter(self._stats, spec.text), partial(self._output_ended, spec)
+        output = open_output(replace(spec, codec=codec), meter, self._live, ended)
+        self._omissions.insert(0, Omissions(spec, codec))
+        if settings is None:
+            (self._with_sound if _has_sound(spec) else self._silent).outputs.append(output)
+            return
+        self._encoded[spec] = settings, output
+        self._encoding(settings).attach(output, _has_sound(spec))
 
-    def _channel(self, sink: Sink, name: str) -> Channel:
-        return Channel(sink, Meter(self._stats, name), self._live, self._output_ended)
+    def _encoding(self, settings: EncoderSettings) -> Encoding:
+        if settings not in self._encodings:
+            ended = partial(self._encoder_ended, settings)
+            self._encodings[settings] = Encoding(settings, self._stats, self._live, ended)
+        return self._encodings[settings]
 
-    def _output_ended(self, failure: MendcastError | None) -> None:
+    def _encoder_ended(self, settings: EncoderSettings, failure: MendcastError | None) -> None:
+        for spec, (own, _) in self._encoded.items():
+            if failure and own == settings:
+                self._output_ended(spec, MendcastError(f"output {spec.text}: {failure}"))
+
+    def _output_ended(self, spec: OutputSpec, failure: MendcastError | None) -> None:
         with self._lock:
             self.failure = self.failure or failure
-            self._running -= 1
+            if spec not in self._running:
+                return
+            self._running.remove(spec)
             self.ended = last = not self._running
         if self._closed:
             return
@@ -152,3 +184,7 @@ class OutputGroup:
             log.warning("%s; the other outputs go on", failure)
         if last and self._on_end:
             self._on_end()
+
+
+def _has_sound(spec: OutputSpec) -> bool:
+    return bool(spec.container.audio) if spec.container else spec.format == "nut"

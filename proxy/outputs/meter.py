@@ -36,3 +36,15 @@ class Meter:
     def connected(self, change: int) -> None:
         with self._lock:
             self._stats.players[self.name] += change
+
+
+class EncoderMeter(Meter):
+    """An encoder is no output: only its drops are counted, under a reason of their own."""
+
+    def __init__(self, stats: OutputStats, encoder: str) -> None:
+        super().__init__(OutputStats(), f"encoder {encoder}")
+        self._real = stats
+
+    def dropped(self, reason: str, frames: int = 1) -> None:
+        with self._lock:
+            self._real.frames_dropped["encoder"] += frames

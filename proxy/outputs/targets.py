@@ -46,7 +46,7 @@ def check_writable(path: Path) -> None:
 
 
 def _identities(spec: OutputSpec) -> set[Hashable]:
-    found: set[Hashable] = {(spec.kind, spec.host, spec.port)} if spec.kind is not Kind.PATH else set()
+    found: set[Hashable] = {(spec.kind, spec.host, spec.port, spec.url)} if spec.kind is not Kind.PATH else set()
     if spec.kind is Kind.STDOUT:
         found.add(_identity(STDOUT))
     if spec.path:

@@ -10,7 +10,7 @@ import time
 from proxy.errors import MendcastError
 from proxy.outputs.channel import Channel, EndHandler
 from proxy.outputs.content_package import ContentPackage
-from proxy.outputs.formats.muxer import MUXERS
+from proxy.outputs.formats.muxer import muxer_for
 from proxy.outputs.meter import Meter
 from proxy.outputs.sinks.connection import ConnectionSink
 from proxy.outputs.spec import OutputSpec
@@ -23,6 +23,8 @@ _WAKE_SECONDS = 0.2
 
 class TcpServer:
     """Live, it never ends. From a file, it waits for the first player, and ends when the last has left."""
+
+    recording = False
 
     def __init__(self, spec: OutputSpec, meter: Meter, live: bool, on_end: EndHandler) -> None:
         self._spec, self._meter, self._live, self._on_end = spec, meter, live, on_end
@@ -40,6 +42,10 @@ class TcpServer:
         self._reported_end = False
         self._thread = threading.Thread(target=self._serve, name=f"output {spec.text}", daemon=True)
         self._thread.start()
+
+    @property
+    def has_reader(self) -> bool:
+        return not self._live or any(player.has_reader for player in self._players)
 
     def put(self, package: ContentPackage, due: float = 0.0, direct: bool = False) -> None:
         if not (self._live or self._visited.is_set()):
@@ -86,7 +92,7 @@ class TcpServer:
             log.warning("%s turned a player away: it has %d already", self._spec.text, MAX_PLAYERS)
             connection.close()
             return
-        sink = ConnectionSink(MUXERS[self._spec.format](), connection, self._live)
+        sink = ConnectionSink(muxer_for(self._spec.format), connection, self._live)
         with self._lock:
             self._players = {**players, Channel(sink, self._meter, self._live, lambda failure: None): sink}
         self._visited.set()

@@ -73,7 +73,7 @@ def repair_datagrams(
     settings, stats = settings or StreamSettings(), stats or StreamStats()
     ready: deque[Frame] = deque()
     viewed = settings.reorder_ms is not None
-    intake = Intake(settings, stats.network, description, live=viewed, audio=audio is not None)
+    intake = Intake(settings, stats.network, description, live=viewed, audio=bool(audio and audio.wants_audio))
     loop = RepairLoop(settings, stats.repair, ready.append, audio, as_viewed=viewed)
     remaining = takewhile(lambda _: not stopped(), datagrams)
     for events in (_as_they_came if viewed else _in_batches)(intake, remaining):

@@ -17,12 +17,18 @@ from proxy.repair.healing import Healer
 from proxy.repair.painter import Painter
 from proxy.repair.present import Presenter
 from proxy.repair.source import Source
-from proxy.units import Audio, Checkpoint, Event, Replay, Settled, Start, Unit
+from proxy.units import Audio, Checkpoint, Event, Lineup, Replay, Settled, Start, Track, Unit
 
 _VIDEO_EVENTS = (Unit, Checkpoint, Replay, Settled)
 
 
 class AudioSink(Protocol):
+    @property
+    def wants_audio(self) -> bool:
+        """Whether `send_audio` is of use. The tracks are announced in any case."""
+
+    def announce(self, tracks: tuple[Track, ...]) -> None: ...
+
     def expect_audio(self, expected: bool) -> None: ...
 
     def send_audio(self, audio: Audio) -> None: ...
@@ -97,7 +103,9 @@ class RepairLoop:
                 self._healer = Healer(source, self._painter, self._stats, self._clock)
                 if self._audio is not None:
                     self._audio.expect_audio(event.has_audio)
-        elif self._audio is not None:
+        elif isinstance(event, Lineup) and self._audio is not None:
+            self._audio.announce(event.tracks)
+        elif isinstance(event, Audio) and self._audio is not None:
             self._audio.send_audio(event)
 
     def pause(self) -> None:

@@ -39,8 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
     announce_compiling()
     keep_freed_memory()
     stats = StreamStats()
-    outputs = OutputGroup(config.outputs, stats.output, live=False)
-    audio = outputs if outputs.wants_audio else None
+    outputs = OutputGroup(config.outputs, stats.output, live=False, settings=config.settings)
     try:
         with stop_on_signals() as stopped, closing(outputs), _progress_bar() as progress:
             for frame in repair_file(
@@ -48,7 +47,7 @@ def run(arguments: argparse.Namespace) -> None:
                 config.settings,
                 stats,
                 flow=arguments.flow,
-                audio=audio,
+                audio=outputs,
                 stopped=stopped,
                 progress=progress,
             ):

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from typing import Protocol
 
 from proxy.outputs.content_package import ContentPackage
+from proxy.outputs.encoded.containers import CONTAINERS
+from proxy.outputs.encoded.muxer import ContainerMuxer
 from proxy.outputs.formats.nut import NutMuxer
 from proxy.outputs.formats.planes import Chunk, PlanesMuxer
 from proxy.outputs.formats.y4m import Y4mMuxer
 
 
 class Muxer(Protocol):
-    """Makes one reader's byte stream. Any package may be the first, and any may be left out."""
+    """Makes one reader's byte stream. Any key package may be the first, and any may be left out."""
 
     def mux(self, package: ContentPackage) -> list[Chunk]:
         """The package's bytes, after the stream's header if it is the first."""
@@ -23,3 +25,7 @@ class Muxer(Protocol):
 
 
 MUXERS: dict[str, Callable[[], Muxer]] = {"y4m": Y4mMuxer, "yuv": PlanesMuxer, "nut": NutMuxer}
+
+
+def muxer_for(name: str) -> Muxer:
+    return ContainerMuxer(CONTAINERS[name]) if name in CONTAINERS else MUXERS[name]()

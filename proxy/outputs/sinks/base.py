@@ -16,7 +16,7 @@ _CHUNKS_PER_WRITE = 512  # below IOV_MAX
 
 
 class Unreachable(Exception):
-    """The package could not be sent, but the next one may be."""
+    """The package could not be sent, but a later one may be. The message names the cause and the remedy."""
 
 
 class Sink(ABC):
@@ -32,6 +32,11 @@ class Sink(ABC):
     @abstractmethod
     def pump(self, limit_seconds: float) -> bool:
         """Write, waiting for the reader at most this long in all. True once the package is written."""
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the packages written lately may yet prove to have had no reader."""
+        return False
 
     def reader_left(self) -> bool:
         """Whether it is known, without writing, that nobody will read any more."""

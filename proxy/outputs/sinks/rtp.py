@@ -67,7 +67,7 @@ class RtpSink(Sink):
             try:
                 self._send(self._packets[:_BATCH_PACKETS])
             except OSError as error:
-                raise Unreachable(error.strerror or error) from None
+                raise Unreachable(f"{error.strerror or error}; check the route") from None
             self._packets = self._packets[_BATCH_PACKETS:]
             self._due += _BATCH_PACKETS * self._seconds_per_packet
         return True

@@ -23,6 +23,7 @@ class AudioParser:
     def __init__(self, codec: str) -> None:
         self.codec = codec
         self.format: AudioFormat | None = None  # that of the first sound frame
+        self.first_frame = b""
         self._frame_size = FRAME_SIZES[codec]
         self._decoder: Any = av.CodecContext.create("dca" if codec == "dts" else codec, "r")
         self._decoder.thread_count = 1
@@ -79,6 +80,7 @@ class AudioParser:
         if decoded:
             self._duration = sum(part.samples / part.sample_rate for part in decoded)
             self.format = self.format or self._format_of(data, decoded[0])
+            self.first_frame = self.first_frame or data
         if self._clock is None:
             return None
         start, self._clock = self._clock, self._clock + self._duration

@@ -48,6 +48,10 @@ class Soundtrack:
         self._duration = 0.0  # of an audio frame
         self._warned = False
 
+    @property
+    def specimen(self) -> bytes:
+        return self._parser.first_frame if self._parser else b""
+
     def add_frame(self, frame: Frame) -> list[ContentPackage]:
         self._frames.append(frame)
         self._sync.add_frame(frame)

@@ -115,10 +115,10 @@ class Demuxer(Flow):
         program = self._selector.choose(awaiting_psi)
         if program is None or program.video is None:
             return False
-        has_audio = self._context.settings.audio and bool(program.audio)
+        has_audio = self._context.settings.audio and any(track.is_audio for track in program.tracks)
         self._context.events.start(program.video.codec, LossSignal.CONTINUITY_COUNTER, has_audio)
         self.reader = ProgramReader(self._context, self._tables, program.video, self._in_rtp)
-        self.reader.use_audio(program.audio)
+        self.reader.use_tracks(program.tracks)
         for packet, arrival in self._backlog:
             if pid_of(packet[0]) not in self._tables.pids:
                 self.reader.read((packet,), arrival)
@@ -137,7 +137,7 @@ class Demuxer(Flow):
         if current is None:
             current = next(filter(lists_it, programs.values()), None)
         if current and lists_it(current):
-            reader.use_audio(current.audio)
+            reader.use_tracks(current.tracks)
             reader.may_restart |= current.video != reader.stream
             reader.stream = current.video or reader.stream
         elif current or any(program.video for program in programs.values()):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from proxy.transport.clock import Unwrapper
 from proxy.transport.flow import Context
 from proxy.transport.splitter import START_CODE, StartCodeSplitter
-from proxy.units import Audio
+from proxy.units import Audio, Track
 
 _FIXED_BYTES = 9
 _LENGTH_ENDS_AT = 6
@@ -107,9 +107,11 @@ class VideoPes:
 
 
 class AudioPes:
-    def __init__(self, context: Context, codec: str, unwrap: Unwrapper) -> None:
+    """Subtitles too."""
+
+    def __init__(self, context: Context, track: Track, unwrap: Unwrapper) -> None:
+        self.track = track
         self._events = context.events
-        self._codec = codec
         self._unwrap = unwrap
         self._data = b""
 
@@ -136,4 +138,4 @@ class AudioPes:
         payload = data[header.size :][: header.payload_bytes]
         if payload and len(payload) == (header.payload_bytes or len(payload)):
             timestamp = None if header.pts is None else self._unwrap(header.pts)
-            self._events.pending.append(Audio(self._codec, payload, timestamp))
+            self._events.pending.append(Audio(self.track.codec, payload, timestamp, self.track))

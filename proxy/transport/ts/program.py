@@ -26,7 +26,7 @@ from proxy.transport.ts.packet import (
 )
 from proxy.transport.ts.pes import AudioPes, VideoPes, parse_header
 from proxy.transport.ts.tables import ElementaryStream, PsiTables
-from proxy.units import CLOCK_HZ
+from proxy.units import CLOCK_HZ, Lineup, Track
 
 _CYCLE = 16
 _NO_HEADER = -1  # equals no packet's
@@ -47,8 +47,8 @@ class ProgramReader:
         self._in_rtp = in_rtp
         self._unwrap = Unwrapper(33)
         self.video = VideoPes(context, video.codec, self._unwrap)
-        self._audio_stream: ElementaryStream | None = None
-        self._audio: AudioPes | None = None
+        self._tracks: tuple[Track, ...] = ()
+        self._audio: dict[int, AudioPes] = {}  # by PID; empty unless an output wants them
         self._successor = {plain_header(video.pid, n): plain_header(video.pid, n + 1) for n in range(_CYCLE)}
         self._last_payload = b""
         self._others: dict[int, tuple[int, int]] = {}  # by PID: its counter, and `_video_gaps` at that packet
@@ -57,10 +57,15 @@ class ProgramReader:
         self._skipped = 0  # packets known to be missing since the last video packet, of whatever PID
         self._video_bytes = self._other_packets = 0
 
-    def use_audio(self, stream: ElementaryStream | None) -> None:
-        if self._context.settings.audio and stream != self._audio_stream:
-            self._audio_stream = stream
-            self._audio = AudioPes(self._context, stream.codec, self._unwrap) if stream else None
+    def use_tracks(self, tracks: tuple[Track, ...]) -> None:
+        if tracks == self._tracks:
+            return
+        self._tracks, kept = tracks, {pes.track: pes for pes in self._audio.values()}
+        self._context.events.pending.append(Lineup(tracks))
+        if self._context.settings.audio:
+            self._audio = {
+                each.number: kept.get(each) or AudioPes(self._context, each, self._unwrap) for each in tracks
+            }
 
     def read(self, packets: Iterable[TsPacket], now: float) -> bool:
         """Take packets; stop early, with True, after one that changes a table."""
@@ -86,8 +91,8 @@ class ProgramReader:
 
     def flush(self) -> None:
         self.video.splitter.flush(cut=self._skipped > 0)
-        if self._audio:
-            self._audio.flush()
+        for audio in self._audio.values():
+            audio.flush()
 
     def _continue(self, run: list[bytes], next_header: int, now: float) -> None:
         data = b"".join(run)
@@ -190,9 +195,9 @@ class ProgramReader:
                 self.video.splitter.doubt()
         if pid in self._tables.pids:
             return self._tables.push(pid, bool(header & UNIT_START), payload_of(header, body))
-        if self._audio and self._audio_stream and pid == self._audio_stream.pid:
+        if audio := self._audio.get(pid):
             if missing or header & SCRAMBLED:
-                self._audio.gap()
+                audio.gap()
             if not header & SCRAMBLED:
-                self._audio.push(bool(header & UNIT_START), payload_of(header, body))
+                audio.push(bool(header & UNIT_START), payload_of(header, body))
         return False

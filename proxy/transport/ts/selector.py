@@ -64,8 +64,8 @@ class ProgramSelector:
         if program is None or program.video:
             return program
         video = next((self._sniffed[pid] for pid in program.pids if pid in self._sniffed), None)
-        is_sound = program.audio and not (video and video.pid == program.audio.pid)
-        return replace(program, video=video, audio=program.audio if is_sound else None)
+        tracks = tuple(track for track in program.tracks if not (video and video.pid == track.number))
+        return replace(program, video=video, tracks=tracks)
 
     def forget(self) -> None:
         """The stream has changed, so what was seen of it no longer holds."""

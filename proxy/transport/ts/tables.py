@@ -8,9 +8,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from metrics.network import NetworkStats
+from proxy.transport.ts.packet import PAYLOAD_BYTES, UNIT_START, plain_header
+from proxy.units import Track
 
 PAT_PID = 0
 MAX_PROGRAMS = 1024  # a large multiplex has about a hundred
+MAX_TRACKS = 32  # of a programme; each audio track costs a decoder
 _PAT_TABLE, _PMT_TABLE, _STUFFING = 0x00, 0x02, 0xFF
 _VIDEO_TYPES = {0x01: "mpeg2", 0x02: "mpeg2", 0x1B: "h264", 0x24: "h265"}
 _UNSUPPORTED_TYPES = {
@@ -31,7 +34,9 @@ _AUDIO_TYPES = {
 _BLU_RAY_AUDIO_TYPES = {0x80: "pcm_bluray", 0x86: "dts", 0xA1: "eac3", 0xA2: "dts"}  # others use these numbers too
 _SCTE_SUBTITLE_TYPE = 0x82  # in North American broadcasts; Blu-ray and FFmpeg use it for DTS
 _PRIVATE_TYPE = 0x06
-_AUDIO_DESCRIPTORS = {0x6A: "ac3", 0x7A: "eac3", 0x7B: "dts"}  # ETSI EN 300 468
+# ETSI EN 300 468
+_CODEC_DESCRIPTORS = {0x6A: "ac3", 0x7A: "eac3", 0x7B: "dts", 0x56: "dvb_teletext", 0x59: "dvb_subtitle"}
+_LANGUAGE_DESCRIPTORS = (0x0A, 0x56, 0x59)  # each begins with an ISO 639-2 code
 _REGISTRATION_DESCRIPTOR = 0x05
 _REGISTERED_AUDIO = {
     **{b"AC-3": "ac3", b"EAC3": "eac3", b"DTS1": "dts", b"DTS2": "dts", b"DTS3": "dts", b"DTSH": "dts"},
@@ -51,7 +56,7 @@ class ElementaryStream:
 @dataclass(frozen=True)
 class Program:
     video: ElementaryStream | None = None
-    audio: ElementaryStream | None = None
+    tracks: tuple[Track, ...] = ()  # audio that can be copied comes first
     unsupported: str | None = None  # the name of a video codec
     pids: tuple[int, ...] = ()  # of all its streams
 
@@ -124,33 +129,65 @@ class PsiTables:
 
 def _parse_program(section: bytes) -> Program:
     video = unsupported = None
-    audios: list[tuple[bool, ElementaryStream]] = []  # each with whether it may be something else
+    tracks: list[tuple[bool, Track]] = []  # each with whether it may be something else
     pids = []
     at = 12 + _length(section, 10)
     blu_ray = _BLU_RAY in section[12:at]
     audio_types = _AUDIO_TYPES | _BLU_RAY_AUDIO_TYPES if blu_ray else _AUDIO_TYPES
     while at + 5 <= len(section) - 4:
         stream_type, pid, end = section[at], _pid(section, at + 1), at + 5 + _length(section, at + 3)
-        audio_codec = _private_audio(section[at + 5 : end]) if stream_type == _PRIVATE_TYPE else None
+        descriptors = _descriptors(section[at + 5 : end])
+        codec = _private_codec(descriptors) if stream_type == _PRIVATE_TYPE else None
         if stream_type in _VIDEO_TYPES:
             video = video or ElementaryStream(pid, _VIDEO_TYPES[stream_type])
-        elif audio_codec := audio_codec or audio_types.get(stream_type):
-            audios.append((stream_type == _SCTE_SUBTITLE_TYPE and not blu_ray, ElementaryStream(pid, audio_codec)))
+        elif codec := codec or audio_types.get(stream_type):
+            track = Track(pid, codec, _language(descriptors), section[at : min(end, len(section) - 4)])
+            tracks.append((stream_type == _SCTE_SUBTITLE_TYPE and not blu_ray, track))
         unsupported = unsupported or _UNSUPPORTED_TYPES.get(stream_type)
         pids.append(pid)
         at = end
-    ranked = sorted(audios, key=lambda each: (each[1].codec not in _COPIED_AUDIO, each[0]))
-    return Program(video, ranked[0][1] if ranked else None, unsupported, tuple(pids))
+    ranked = sorted(tracks, key=lambda each: (each[1].codec not in _COPIED_AUDIO, each[0]))
+    return Program(video, tuple(dict.fromkeys(track for _, track in ranked))[:MAX_TRACKS], unsupported, tuple(pids))
 
 
-def _private_audio(descriptors: bytes) -> str | None:
-    while len(descriptors) >= 2:
-        tag, body = descriptors[0], descriptors[2 : 2 + descriptors[1]]
-        codec = _REGISTERED_AUDIO.get(body[:4]) if tag == _REGISTRATION_DESCRIPTOR else _AUDIO_DESCRIPTORS.get(tag)
-        if codec:
-            return codec
-        descriptors = descriptors[2 + len(body) :]
-    return None
+def _descriptors(data: bytes) -> list[tuple[int, bytes]]:
+    found = []
+    while len(data) >= 2:
+        found.append((data[0], data[2 : 2 + data[1]]))
+        data = data[2 + data[1] :]
+    return found
+
+
+def _private_codec(descriptors: list[tuple[int, bytes]]) -> str | None:
+    codecs = (
+        _REGISTERED_AUDIO.get(body[:4]) if tag == _REGISTRATION_DESCRIPTOR else _CODEC_DESCRIPTORS.get(tag)
+        for tag, body in descriptors
+    )
+    return next(filter(None, codecs), None)
+
+
+def _language(descriptors: list[tuple[int, bytes]]) -> str:
+    codes = (body[:3] for tag, body in descriptors if tag in _LANGUAGE_DESCRIPTORS)
+    return next((code.decode().lower() for code in codes if len(code) == 3 and code.isalpha()), "")
+
+
+def tables_for(entry: bytes) -> bytes:
+    """The packets of a PAT and a PMT for a programme of one stream, from which libavformat can read its descriptors."""
+    pmt_pid = 0x20 + (_pid(entry, 1) == 0x20)
+    pat = _section(_PAT_TABLE, b"\x00\x01" + (0xE000 | pmt_pid).to_bytes(2))
+    pmt = _section(_PMT_TABLE, b"\xff\xff\xf0\x00" + entry)
+    packets = []
+    for pid, data in ((PAT_PID, b"\0" + pat), (pmt_pid, b"\0" + pmt)):
+        for counter, at in enumerate(range(0, len(data), PAYLOAD_BYTES)):
+            header = plain_header(pid, counter) | (0 if at else UNIT_START)
+            packets.append(header.to_bytes(4) + data[at : at + PAYLOAD_BYTES].ljust(PAYLOAD_BYTES, b"\xff"))
+    return b"".join(packets)
+
+
+def _section(table_id: int, body: bytes) -> bytes:
+    data = bytes([table_id]) + (0xB000 | len(body) + 9).to_bytes(2) + b"\x00\x01\xc1\x00\x00" + body
+    crc = zlib.crc32(data.translate(_REVERSED_BITS)) ^ 0xFFFFFFFF
+    return data + crc.to_bytes(4, "little").translate(_REVERSED_BITS)
 
 
 def _length(data: bytes, at: int) -> int:

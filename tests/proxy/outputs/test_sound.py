@@ -15,7 +15,7 @@ from proxy.outputs.sound.framing import FRAME_SIZES
 from proxy.outputs.sound.parser import AudioParser
 from proxy.outputs.sound.soundtrack import MAX_WAIT_SECONDS, Soundtrack
 from proxy.pipeline.intake import Intake
-from proxy.units import CLOCK_HZ, Audio
+from proxy.units import CLOCK_HZ, Audio, Lineup
 from tests.support.audio import coded_noise
 from tests.support.frames import noise_frame
 from tests.support.tools import ROOT, require
@@ -178,7 +178,10 @@ def test_the_audio_of_ffmpegs_transport_streams_is_found(tmp_path, encoders, opt
     intake = Intake(StreamSettings(), NetworkStats(), audio=True)
     with open_file(tmp_path / "a.ts") as file:
         intake.push(file)
-    assert {event.codec for event in intake.flush() if isinstance(event, Audio)} == {codec}
+    events = intake.flush()
+    (lineup,) = [event for event in events if isinstance(event, Lineup)]
+    assert lineup.tracks[0].codec == codec
+    assert {event.track for event in events if isinstance(event, Audio)} == set(lineup.tracks)
 
 
 def test_one_wild_timestamp_costs_only_its_own_packet():

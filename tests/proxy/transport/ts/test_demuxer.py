@@ -5,7 +5,7 @@ import random
 import pytest
 
 from proxy.inputs.datagram import Datagram
-from proxy.units import Audio, LossSignal, Start
+from proxy.units import Audio, LossSignal, Start, Track
 from tests.support.packets import (
     AUDIO_PID,
     PMT_PID,
@@ -182,7 +182,7 @@ def test_what_cannot_be_shown_is_named(stream_type, words):
 def test_audio_comes_in_whole_packets_when_asked_for(length):
     muxer, packets, sounds = Muxer(), [], []
     for timestamp, data in PICTURES:
-        sounds.append(Audio("aac", random.Random(timestamp).randbytes(500), timestamp + 5))
+        sounds.append(Audio("aac", random.Random(timestamp).randbytes(500), timestamp + 5, Track(AUDIO_PID, "aac")))
         packets += muxer.tables({VIDEO_PID: "h264", AUDIO_PID: "aac"}) + muxer.packets(VIDEO_PID, pes(data, timestamp))
         packets += muxer.packets(AUDIO_PID, pes(sounds[-1].data, timestamp + 5, length, stream_id=0xC0))
     del packets[[index for index, packet in enumerate(packets) if is_video(packet, AUDIO_PID)][4]], sounds[1]

@@ -1,0 +1,194 @@
+"""Frames to coded pictures, through libavcodec.
+
+The encoder counts frames, and the timestamps are put back afterwards, so that it declares the video's own rate. It is
+opened again when the frames' format changes, and when their rate proves not to be the one that its bit rate rests on.
+"""
+
+import io
+import os
+from collections import deque
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import av
+
+from proxy.codecs.libavcodec import plane_views
+from proxy.errors import MendcastError, UsageError
+from proxy.frame import FieldOrder, Frame, VideoFormat
+from proxy.outputs.content_package import CodedPicture
+from proxy.outputs.encoded.captions import with_captions
+from proxy.outputs.encoded.settings import EncoderSettings
+from proxy.outputs.encoded.tuning import FIELD_CODECS, encoder_options, knows_quality
+from proxy.pipeline.cores import usable_cores
+
+# Live, a player that joins has its picture within a second, with some time left for it to start. A file seeks by them.
+KEY_SECONDS = {True: 0.8, False: 2.0}
+_LONGEST_GOP = 600  # key frames go by the clock, since a live stream's rate may not be known
+_MOST_LIVE_THREADS = 4  # each takes a slice of the picture, which costs bits
+_RATE_TOLERANCE = 0.25
+_USUAL_ENCODERS = {"h264": "libx264", "h265": "libx265", "hevc": "libx265", "mpeg2": "mpeg2video"}
+_IN_BAND_HEADERS = ("h264", "hevc", "mpeg2video", "mpeg4")
+_FIELD_ORDERS = {FieldOrder.PROGRESSIVE: 1, FieldOrder.TOP_FIRST: 2, FieldOrder.BOTTOM_FIRST: 3}  # AVFieldOrder
+_LIMITED_RANGE, _FULL_RANGE = 1, 2  # AVColorRange
+_TRIAL_FORMAT = VideoFormat(640, 360)
+
+
+def find_encoder(name: str | None) -> av.Codec:
+    """The encoder of that name, or the usual one for the codec of that name."""
+    name = (name or "h264").strip().lower()
+    try:
+        codec = av.Codec(_USUAL_ENCODERS.get(name, name), "w")
+        if codec.type == "video":
+            return codec
+    except ValueError:
+        pass
+    known = [each for each in sorted(av.codecs_available) if each.startswith(("libx26", "h264_", "hevc_"))]
+    usable = [each for each in known if _encodes(each)]
+    raise UsageError(f"there is no video encoder {name!r}; use h264, h265, or one of {', '.join(usable)}")
+
+
+def _encodes(name: str) -> bool:
+    try:
+        return av.Codec(name, "w").is_encoder
+    except ValueError:
+        return False
+
+
+@cache
+def check_encoder(settings: EncoderSettings, live: bool) -> None:
+    """Open it once, so that missing hardware or a wrong option is told at the start."""
+    name = find_encoder(settings.encoder).name
+    if settings.quality is not None and not knows_quality(name):
+        raise UsageError(f"encoder {name} has no scale of quality; give it a bitrate")
+    unused = _open(settings, _TRIAL_FORMAT, live).codec_context.options
+    for option, _ in settings.options:
+        if option in unused:
+            raise UsageError(f"encoder {name} has no option {option!r}; see 'ffmpeg -h encoder={name}'")
+
+
+def _open(settings: EncoderSettings, video: VideoFormat, live: bool) -> Any:
+    """A stream of a container that writes nothing. Only a stream can describe an encoder's output to other muxers."""
+    os.environ.setdefault("SVT_LOG", "1")  # or SVT-AV1 prints its settings
+    codec = find_encoder(settings.encoder)
+    scratch = av.open(io.BytesIO(), "w", "null")
+    stream: Any = scratch.add_stream(codec.name, video.rate, time_base=1 / video.rate)
+    context = stream.codec_context
+    context.width, context.height = max(2, video.width & ~1), max(2, video.height & ~1)
+    context.pix_fmt = _pixel_format(codec, video.pixel_format)
+    context.sample_aspect_ratio = video.sample_aspect or Fraction(0)
+    context.color_range = _FULL_RANGE if video.full_range else _LIMITED_RANGE
+    context.color_primaries, context.color_trc = video.colour_primaries, video.transfer_characteristics
+    context.colorspace = video.matrix_coefficients
+    context.field_order = _FIELD_ORDERS[video.field_order]
+    context.gop_size = _LONGEST_GOP
+    context.thread_type = "SLICE" if live else "AUTO"  # each frame thread is a frame of delay
+    context.thread_count = min(usable_cores(), _MOST_LIVE_THREADS) if live else 0
+    options = encoder_options(codec.name, settings, video, live)
+    interlaced = video.field_order is not FieldOrder.PROGRESSIVE and codec.canonical_name in FIELD_CODECS
+    context.options = options | {"flags": f"{options.get('flags', '')}+global_header{'+ildct+ilme' * interlaced}"}
+    try:
+        scratch.start_encoding()
+    except av.FFmpegError as error:
+        remedy = "check its options" if settings.options else "check its hardware and driver, or choose another"
+        shape = "" if video is _TRIAL_FORMAT else f" on {video.width}x{video.height} {video.pixel_format} video"
+        raise MendcastError(f"encoder {codec.name} does not start{shape}: {error.strerror}; {remedy}") from None
+    return stream
+
+
+def _pixel_format(codec: av.Codec, wanted: str) -> str:
+    """Gray gains chroma, as few players take it without."""
+    offered = [each.name for each in codec.video_formats or ()] or ["yuv420p"]
+    wishes = [wanted] * wanted.startswith("yuv") + ["yuv420p10le", "p010le"] * wanted.endswith("le")
+    return next(each for each in (*wishes, "yuv420p", "nv12", *offered) if each in offered)
+
+
+class VideoEncoder:
+    def __init__(self, settings: EncoderSettings, live: bool) -> None:
+        self._settings, self._live = settings, live
+        self._codec = find_encoder(settings.encoder).canonical_name
+        self._keys_by_clock = "g" not in dict(settings.options)
+        self._stream: Any = None
+        self._video: VideoFormat | None = None
+        self._rate = Fraction(0)  # that the encoder was told
+        self._field_marker: av.filter.Graph | None = None
+        self._count = 0  # of frames since it was opened
+        self._recent: dict[int, Frame] = {}  # by count, without their planes, as far back as a packet may name them
+        self._unanswered: deque[Frame] = deque()
+        self._last_key = 0, 0.0  # its count and timestamp
+
+    def encode(self, frame: Frame, key: bool = False) -> list[tuple[Frame, CodedPicture]]:
+        """Coded pictures in coding order. Beside the nth is the nth frame, less its planes, which tells the time."""
+        elapsed = frame.timestamp - self._last_key[1]
+        due = self._keys_by_clock and elapsed > KEY_SECONDS[self._live] - 0.5 / self._rate if self._stream else False
+        rate = self._true_rate(elapsed) if due else self._rate
+        coded = []
+        if frame.format != self._video or rate != self._rate:
+            coded = self.flush()
+            self._begin(frame.format, rate if frame.format == self._video else frame.format.rate)
+        picture = self._picture(frame)
+        if key or due or not self._count:
+            picture.pict_type, self._last_key = av.video.frame.PictureType.I, (self._count, frame.timestamp)
+        self._recent[self._count] = bare = replace(frame, planes=(), original=None)
+        self._unanswered.append(bare)
+        self._count += 1
+        return coded + self._drain(picture)
+
+    def flush(self) -> list[tuple[Frame, CodedPicture]]:
+        """What the encoder still holds. The next frame opens it again."""
+        coded = self._drain(None) if self._stream else []
+        self._stream = self._video = None
+        return coded
+
+    def _true_rate(self, elapsed: float) -> Fraction:
+        measured = max(1, round((self._count - self._last_key[0]) / elapsed))
+        steady = elapsed < 2 * KEY_SECONDS[self._live]  # not a pause
+        wrong = self._settings.bitrate and steady and abs(measured / self._rate - 1) > _RATE_TOLERANCE
+        return Fraction(measured) if wrong else self._rate
+
+    def _begin(self, video: VideoFormat, rate: Fraction) -> None:
+        self._stream = _open(self._settings, replace(video, rate=rate), self._live)
+        self._video, self._rate, self._count, self._field_marker = video, rate, 0, None
+        self._recent.clear()
+        self._unanswered.clear()
+        if video.field_order is not FieldOrder.PROGRESSIVE:  # encoders go by each frame's flags, which a filter sets
+            graph = self._field_marker = av.filter.Graph()
+            width, height, layout = self._stream.width, self._stream.height, av.VideoFormat(video.pixel_format)
+            source = graph.add_buffer(width=width, height=height, format=layout, time_base=1 / rate)
+            marker = graph.add("setfield", "tff" if video.field_order is FieldOrder.TOP_FIRST else "bff")
+            graph.link_nodes(source, marker, graph.add("buffersink")).configure()
+
+    def _picture(self, frame: Frame) -> av.VideoFrame:
+        picture = av.VideoFrame(self._stream.width, self._stream.height, frame.format.pixel_format)
+        for view, plane in zip(plane_views(picture), frame.planes, strict=True):
+            view[:] = plane[: view.shape[0], : view.shape[1]]
+        if self._field_marker:
+            self._field_marker.vpush(picture)
+            picture = self._field_marker.vpull()
+        picture.pts, picture.time_base = self._count, 1 / self._rate
+        picture.color_range = self._stream.codec_context.color_range
+        return picture
+
+    def _drain(self, picture: av.VideoFrame | None) -> list[tuple[Frame, CodedPicture]]:
+        try:
+            packets = self._stream.codec_context.encode(picture)
+        except av.FFmpegError as error:
+            name = self._stream.codec_context.name
+            raise MendcastError(
+                f"encoder {name} failed: {error.strerror}; check its options, or choose another"
+            ) from None
+        return [(self._unanswered.popleft(), self._coded(packet)) for packet in packets]
+
+    def _coded(self, packet: av.Packet) -> CodedPicture:
+        shown_as = packet.pts or 0
+        decoded_as = shown_as if packet.dts is None else packet.dts
+        frame, data = self._recent[shown_as], bytes(packet)
+        headers = self._stream.codec_context.extradata if self._codec in _IN_BAND_HEADERS else None
+        if packet.is_keyframe and headers and headers not in data:
+            data = headers + data
+        decode_time = self._recent[max(0, decoded_as)].timestamp + min(0, decoded_as) / self._rate
+        while (oldest := next(iter(self._recent))) < decoded_as:
+            del self._recent[oldest]
+        data = with_captions(self._codec, data, frame.captions)
+        return CodedPicture(data, frame.timestamp, decode_time, packet.is_keyframe, self._stream)

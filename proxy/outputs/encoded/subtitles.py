@@ -1,0 +1,38 @@
+"""Moves a subtitle track's packets from the sender's clock to the output's, by the frame that each belongs to."""
+
+from collections import deque
+
+from proxy.frame import Frame
+from proxy.outputs.content_package import AudioFrame
+from proxy.units import CLOCK_HZ, Audio, Track
+
+_MOST_PACKETS = 256  # ten seconds of teletext
+# A stamp further than this from the video's is on another clock, as teletext's often is: its packet is shown at once.
+_FURTHEST_SECONDS = 10.0
+_DVB_SUBTITLE_PREFIX, _END_MARKER = b"\x20\x00", b"\xff"  # ETSI EN 300 743, 7.1; muxers take only what lies between
+
+
+class SubtitleQueue:
+    def __init__(self, track: Track) -> None:
+        self._framed = track.codec == "dvb_subtitle"
+        self._packets: deque[Audio] = deque(maxlen=_MOST_PACKETS)
+
+    def add(self, packet: Audio) -> None:
+        self._packets.append(packet)
+
+    def take(self, frame: Frame) -> tuple[AudioFrame, ...]:
+        """The packets that are due before the frame's end."""
+        due = []
+        while self._packets and (ahead := _seconds_ahead(self._packets[0], frame)) < 1 / frame.format.rate:
+            data = self._packets.popleft().data
+            if self._framed:
+                data = data.removeprefix(_DVB_SUBTITLE_PREFIX).removesuffix(_END_MARKER)
+            due.append(AudioFrame(data, frame.timestamp + max(0.0, ahead)))
+        return tuple(due)
+
+
+def _seconds_ahead(packet: Audio, frame: Frame) -> float:
+    if packet.timestamp is None or frame.source_timestamp is None:
+        return 0.0
+    ahead = (packet.timestamp - frame.source_timestamp) / CLOCK_HZ
+    return ahead if ahead < _FURTHEST_SECONDS else 0.0

@@ -1,0 +1,38 @@
+"""From an output's spelling to what writes it."""
+
+from proxy.outputs.channel import Channel, EndHandler
+from proxy.outputs.feed import Output
+from proxy.outputs.formats.muxer import muxer_for
+from proxy.outputs.meter import Meter
+from proxy.outputs.sinks.base import Sink
+from proxy.outputs.sinks.container_file import ContainerFileSink
+from proxy.outputs.sinks.file import FileSink
+from proxy.outputs.sinks.pipe import FifoSink, StdoutSink
+from proxy.outputs.sinks.rtp import RtpSink
+from proxy.outputs.sinks.rtsp import RtspSink
+from proxy.outputs.sinks.udp import CodedRtpSink, TransportStreamSink
+from proxy.outputs.spec import Kind, OutputSpec
+from proxy.outputs.tcp import TcpServer
+
+
+def open_output(spec: OutputSpec, meter: Meter, live: bool, on_end: EndHandler) -> Output:
+    """An encoded output's `spec` names its codec."""
+    if spec.kind is Kind.TCP:
+        return TcpServer(spec, meter, live, on_end)
+    return Channel(open_sink(spec, live), meter, live, on_end)
+
+
+def open_sink(spec: OutputSpec, live: bool) -> Sink:
+    if spec.kind is Kind.RTP:
+        return CodedRtpSink(spec, spec.codec, live) if spec.codec else RtpSink(spec, live)
+    if spec.kind is Kind.UDP:
+        return TransportStreamSink(spec, live)
+    if spec.kind is Kind.RTSP:
+        return RtspSink(spec, live)
+    if spec.path is None:
+        return StdoutSink(muxer_for(spec.format))
+    if spec.path.is_fifo():
+        return FifoSink(muxer_for(spec.format), spec.path)
+    if spec.container:
+        return ContainerFileSink(spec.container, spec.path)
+    return FileSink(muxer_for(spec.format), spec.path)
