@@ -36,6 +36,7 @@ class Batch(NamedTuple):
 class LiveInput(ABC):
     name: str  # safe to show: it holds no password
     trouble: str | None = None  # why nothing arrives, where the input knows
+    wants_audio = False  # set before entering: receive the audio of a session description too
 
     def __init__(self) -> None:
         self._queue: list[Datagram] = []

@@ -1,6 +1,6 @@
 """Session descriptions (RFC 8866), as cameras write them and people save them.
 
-Only what concerns the video is read, so that a fault in any other line does no harm.
+Only what concerns the video and the audio is read, so that a fault in any other line does no harm.
 """
 
 import binascii
@@ -14,7 +14,7 @@ from pathlib import Path
 
 from proxy.errors import MendcastError
 from proxy.transport.detect import SUPPORTED
-from proxy.transport.settings import MediaDescription
+from proxy.transport.settings import AudioDescription, MediaDescription
 from proxy.transport.splitter import START_CODE
 
 log = logging.getLogger(__name__)
@@ -22,6 +22,9 @@ log = logging.getLogger(__name__)
 MAX_BYTES = 1 << 16  # a WebRTC offer, the longest kind, has about 10 kB
 _ENCODINGS = {"H264": "h264", "H265": "h265", "HEVC": "h265", "MPV": "mpeg2", "MP2T": "ts"}
 _STATIC_ENCODINGS = {26: "JPEG", 31: "H261", 32: "MPV", 33: "MP2T", 34: "H263"}  # RFC 3551, table 5
+_AUDIO_CODECS = {"PCMU": "pcm_mulaw", "PCMA": "pcm_alaw", "MPEG4-GENERIC": "aac", "MPA": "mp2"}
+_STATIC_AUDIO = {0: "PCMU/8000", 8: "PCMA/8000", 9: "G722/8000", 14: "MPA/90000"}  # RFC 3551, table 4
+_RTPMAP = re.compile(r"([\w.-]{1,32}) */ *([1-9][0-9]{3,5})(?: */ *([1-8]))?")
 _PARAMETER_SETS = ("sprop-vps", "sprop-sps", "sprop-pps", "sprop-parameter-sets")
 _LINE = re.compile(r"\s*([a-zA-Z])\s*=\s*(.*)")
 _NUMBER = re.compile(r"[0-9]{1,5}(?![0-9])")
@@ -94,7 +97,36 @@ def parse_sdp(data: bytes, name: str = "the session description") -> MediaDescri
         senders=_senders(section.attribute("source-filter") or session.attribute("source-filter") or ""),
         control=section.attribute("control"),
         session_control=session.attribute("control"),
+        audio=_audio([section for section in media if section.media[0].lower() == "audio"]),
         frame_rate=_frame_rate(section) or _frame_rate(session),
+    )
+
+
+def _audio(sections: list[_Section]) -> AudioDescription | None:
+    """The first that can be read, or else the first. One that is only sent is a camera's loudspeaker (ONVIF)."""
+    heard = [section for section in sections if section.attribute("sendonly") is None] or sections[:1]
+    found = [each for section in heard for number in section.payload_types() if (each := _audio_of(section, number))]
+    return min(found, key=lambda each: each.codec not in _AUDIO_CODECS.values(), default=None)
+
+
+def _audio_of(section: _Section, payload_type: int) -> AudioDescription | None:
+    rtpmap = _RTPMAP.match(section.format_attribute("rtpmap", payload_type) or _STATIC_AUDIO.get(payload_type, ""))
+    if rtpmap is None:
+        return None
+    parameters = _parameters(section.format_attribute("fmtp", payload_type))
+    config = re.match(r"([0-9A-Fa-f]{2})*", parameters.get("config", ""))
+    size_bits, index_bits = (_number(parameters.get(key, "")) for key in ("sizelength", "indexlength"))
+    language = (section.attribute("lang") or "").lower()
+    return AudioDescription(
+        codec=_AUDIO_CODECS.get(rtpmap[1].upper(), rtpmap[1].upper()),
+        payload_type=payload_type,
+        clock_hz=int(rtpmap[2]),
+        channels=int(rtpmap[3] or 1),
+        config=bytes.fromhex(config[0] if config else ""),
+        au_header_bits=(size_bits, index_bits or 0) if size_bits else (13, 3),
+        language=language if re.fullmatch("[a-z]{3}", language) else "",
+        port=_number(section.media[1]) or 0 if len(section.media) > 1 else 0,
+        control=section.attribute("control"),
     )
 
 

@@ -102,6 +102,7 @@ class UdpInput(LiveInput):
         self._rtcp: Port | None = None
         if settings.interface and not is_multicast(self.address[0]):
             raise UsageError("--interface is for multicast; to listen on one interface, give its address in the input")
+        self._audio_port = listen.audio.port if listen.audio and listen.audio.port != listen.port else 0
         if announce:
             self.announce(listen)
 
@@ -113,6 +114,8 @@ class UdpInput(LiveInput):
             self._rtcp = await self._open(1, Lane.RTCP)
         for offset in PORT_OFFSETS if self._settings.fec else ():
             await self._open(offset, Lane.FEC)
+        if self.wants_audio and self._audio_port:
+            await self._open(self._audio_port - self.address[1], Lane.AUDIO)
 
     async def close(self) -> None:
         while self._ports:

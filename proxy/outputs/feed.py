@@ -30,6 +30,10 @@ class Feed:
         self._stats = stats
         self._pacer = Pacer() if live else None
 
+    @property
+    def has_reader(self) -> bool:
+        return any(output.has_reader for output in self.outputs)
+
     def send(self, package: ContentPackage, direct: bool) -> None:
         due, outputs = 0.0, self.outputs
         if self._pacer:

@@ -15,6 +15,7 @@ from proxy.frame import Frame
 from proxy.outputs.channel import Channel
 from proxy.outputs.content_package import ContentPackage
 from proxy.outputs.encoded.choice import choose_encoder
+from proxy.outputs.encoded.containers import CONTAINERS
 from proxy.outputs.encoded.encoder import find_encoder
 from proxy.outputs.encoded.encoding import Encoding
 from proxy.outputs.encoded.settings import EncoderSettings
@@ -158,7 +159,7 @@ class OutputGroup:
             (self._with_sound if _has_sound(spec) else self._silent).outputs.append(output)
             return
         self._encoded[spec] = settings, output
-        self._encoding(settings).attach(output, _has_sound(spec))
+        self._encoding(settings).attach(output, _has_sound(spec), CONTAINERS[spec.format].follows_size)
 
     def _encoding(self, settings: EncoderSettings) -> Encoding:
         if settings not in self._encodings:

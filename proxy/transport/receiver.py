@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from metrics.network import NetworkStats
+from proxy.transport.audio.session import AudioSession
 from proxy.transport.elementary import ElementaryFlow
 from proxy.transport.flow import Context
 from proxy.transport.hold_back import HoldBack
@@ -27,6 +28,7 @@ class Receiver:
         self._refused: Address | None = None
         self._reporter = RtcpReporter()
         self._wants_key_frame = False
+        self._audio: AudioSession | None = None
         self._hold_back = None if settings.live else HoldBack()
 
     @property
@@ -64,6 +66,7 @@ class Receiver:
         self._selector.flush()
         self._context.settings = replace(self._context.settings, description=description)
         self._context.events.frame_rate = description.frame_rate
+        self._audio = description.audio and AudioSession(description.audio, self._stats, self._context.settings.audio)
         self._selector = SourceSelector(self._context)
 
     def note_dropped(self, cause: str, count: int = 1, data: bytes | None = None) -> None:
@@ -98,11 +101,15 @@ class Receiver:
 
     def _take_events(self) -> list[Event]:
         events = self._context.events.take()
+        events = self._audio.join(events) if self._audio else events
         return self._hold_back.take(events) if self._hold_back else events
 
     def _push_unusual(self, data: bytes, now: float, source: Address | None, lane: Lane) -> None:
         if lane is Lane.FEC:
             self._push_parity(data, now, source)
+        elif lane is Lane.AUDIO:
+            if self._audio and not (self._filter and source and self._filter.host not in (None, source[0])):
+                self._audio.push(data, now)
         elif is_rtcp(data) or lane is Lane.RTCP and begins_rtcp(data):
             self._push_rtcp(data, now, source)
         elif lane is Lane.RTCP or not data:
@@ -124,6 +131,8 @@ class Receiver:
 
     def _push_rtcp(self, data: bytes, now: float, source: Address | None) -> None:
         self._stats.packets_ignored["rtcp"] += 1
+        if self._audio:
+            self._audio.hear_video(data)
         flow = self._rtp_flow_of(source)
         if self._selector.flow is None or flow and int.from_bytes(data[4:8]) == flow.ssrc:
             self._reporter.hear(data, now, source)

@@ -13,6 +13,22 @@ class Lane(Enum):
     MEDIA = "media"
     FEC = "fec"
     RTCP = "rtcp"
+    AUDIO = "audio"  # of a session of its own, with its RTCP
+
+
+@dataclass(frozen=True)
+class AudioDescription:
+    """The audio stream of a session description."""
+
+    codec: str  # FFmpeg's name, or the description's for one that cannot be read
+    payload_type: int
+    clock_hz: int
+    channels: int = 1
+    config: bytes = b""  # of AAC
+    au_header_bits: tuple[int, int] = (13, 3)  # of AAC: for a frame's size, and for its index
+    language: str = ""
+    port: int = 0
+    control: str | None = None
 
 
 @dataclass(frozen=True)
@@ -27,6 +43,7 @@ class MediaDescription:
     senders: tuple[str, ...] = ()  # of a source-specific multicast
     control: str | None = None  # RTSP: the stream's URL, perhaps relative
     session_control: str | None = None
+    audio: AudioDescription | None = None
     frame_rate: Fraction | None = None  # as announced, which is often the most that the sender will do
 
 

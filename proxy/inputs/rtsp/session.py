@@ -4,6 +4,7 @@ Whatever addresses the server's answers name, packets go only to the host at the
 """
 
 import asyncio
+import logging
 import socket
 from contextlib import suppress
 from dataclasses import replace
@@ -18,8 +19,11 @@ from proxy.inputs.rtsp.url import Url, base_url, control_url, parse_url, track_u
 from proxy.inputs.sdp import parse_sdp
 from proxy.inputs.sockets import bind_socket
 from proxy.inputs.udp import Port
+from proxy.transport.audio.payloads import PAYLOADS
 from proxy.transport.rtp.packet import HEADER, VERSION_2
 from proxy.transport.settings import Lane
+
+log = logging.getLogger(__name__)
 
 FIRST_PACKET_SECONDS = 3.0  # over UDP; a firewall shows as this much silence
 SILENCE_SECONDS = 10.0
@@ -29,6 +33,7 @@ _WRONG_URL = (400, _NOT_FOUND, 451, 454, 459)  # what servers answer to SETUP fo
 _REDIRECTS = (301, 302, 303, 307)
 _MAX_REDIRECTS = 3
 _PORT_PAIR_TRIES = 64
+_Pair = tuple[int, int]  # of ports or channels: RTP's, then RTCP's
 
 
 class TransportFailed(ProtocolError):
@@ -45,6 +50,8 @@ class Session:
         self._transport = "TCP" if over_tcp else "UDP"
         self._server_ports: tuple[int, int] | None = None
         self._channels = 0, 1
+        self._audio_ports: list[Port] = []
+        self._audio_channels: tuple[int, ...] = ()
         self._heard_at = 0.0
         self._aggregate = url.target
         self._keep_alive_method = "OPTIONS"
@@ -62,6 +69,10 @@ class Session:
         base = base_url(self._url, answer.header("content-base") or answer.header("content-location"))
         self._aggregate = control_url(base, description.session_control)
         await self._set_up(connection, track_urls(self._url, base, description.session_control, description.control))
+        if self._sink.wants_audio and description.audio and description.audio.codec in PAYLOADS:
+            targets = track_urls(self._url, base, description.session_control, description.audio.control)
+            if not await self._set_up_audio(connection, targets):
+                description = replace(description, audio=None)
         self._sink.announce(description)
         self._check("PLAY", await connection.request("PLAY", self._aggregate, {"Range": "npt=0.000-"}))
 
@@ -95,7 +106,8 @@ class Session:
             if self._connection.session:
                 self._connection.send("TEARDOWN", self._aggregate)
             self._connection.close()
-        ports, self._ports, self._heard_at = self._ports, [], self.heard_at
+        ports, self._heard_at = self._ports + self._audio_ports, self.heard_at
+        self._ports, self._audio_ports = [], []
         await asyncio.gather(*(port.close() for port in ports))
 
     async def _describe(self) -> tuple[Connection, Message]:
@@ -123,16 +135,7 @@ class Session:
         return url
 
     async def _set_up(self, connection: Connection, targets: list[str]) -> None:
-        transport = "RTP/AVP/TCP;unicast;interleaved=0-1"
-        if not self._over_tcp:
-            for sock, lane in zip(_bind_pair(connection.local[0]), (Lane.MEDIA, Lane.RTCP), strict=True):
-                self._ports.append(await Port.open(sock, lane, self._sink))
-                self._ports[-1].only_from = connection.peer[0]
-            transport = "RTP/AVP;unicast;client_port={}-{}".format(*(port.address[1] for port in self._ports))
-        for target in targets:
-            answer = await connection.request("SETUP", target, {"Transport": transport})
-            if answer.status not in _WRONG_URL:
-                break
+        answer = await self._ask_for_track(connection, targets, self._channels, self._ports, (Lane.MEDIA, Lane.RTCP))
         if answer.status == _UNSUPPORTED_TRANSPORT:
             raise TransportFailed(f"the server refuses {self._transport}")
         self._check("SETUP", answer)
@@ -141,9 +144,35 @@ class Session:
         self._keep_alive_seconds = min(timeout, _DEFAULT_TIMEOUT_SECONDS) / 2
         granted = parameters(answer.header("transport"))
         self._channels = number_pair(granted.get("interleaved", ""), 0xFF) or self._channels
-        if self._ports and (ports := number_pair(granted.get("server_port", ""), 0xFFFF)) and all(ports):
-            self._server_ports = ports
-            await self._ports[0].send(HEADER.pack(VERSION_2, 0, 0, 0, 0), (connection.peer[0], ports[0]))  # opens a NAT
+        self._server_ports = await _open_nat(connection, self._ports, granted)
+
+    async def _set_up_audio(self, connection: Connection, targets: list[str]) -> bool:
+        """The video goes on without audio that the server refuses."""
+        channels = (2, 3) if {2, 3}.isdisjoint(self._channels) else (0, 1)
+        answer = await self._ask_for_track(connection, targets, channels, self._audio_ports, (Lane.AUDIO, Lane.AUDIO))
+        if answer.status != 200:
+            log.warning("%s refuses to send its audio (status %d), so the video goes without", self._url, answer.status)
+            return False
+        granted = parameters(answer.header("transport"))
+        self._audio_channels = number_pair(granted.get("interleaved", ""), 0xFF) or channels
+        await _open_nat(connection, self._audio_ports, granted)
+        return True
+
+    async def _ask_for_track(
+        self, connection: Connection, targets: list[str], channels: _Pair, ports: list[Port], lanes: tuple[Lane, Lane]
+    ) -> Message:
+        """Over UDP, the `ports` for it are added to the list."""
+        transport = "RTP/AVP/TCP;unicast;interleaved={}-{}".format(*channels)
+        if not self._over_tcp:
+            for sock, lane in zip(_bind_pair(connection.local[0]), lanes, strict=True):
+                ports.append(await Port.open(sock, lane, self._sink))
+                ports[-1].only_from = connection.peer[0]
+            transport = "RTP/AVP;unicast;client_port={}-{}".format(*(port.address[1] for port in ports))
+        for target in targets:
+            answer = await connection.request("SETUP", target, {"Transport": transport})
+            if answer.status not in _WRONG_URL:
+                break
+        return answer
 
     def _check(self, method: str, answer: Message) -> Message:
         if answer.status == UNAUTHORIZED and self._url.user is None:
@@ -163,6 +192,8 @@ class Session:
             self._sink.put(Datagram(self._heard_at, packet.data, self._connection.peer))
         elif packet.channel == self._channels[1]:
             self._sink.put(Datagram(monotonic(), packet.data, self._connection.peer, lane=Lane.RTCP))
+        elif packet.channel in self._audio_channels:
+            self._sink.put(Datagram(monotonic(), packet.data, self._connection.peer, lane=Lane.AUDIO))
 
     async def _keep_alive(self, connection: Connection) -> None:
         """Only silence ends a session: some cameras play on, and answer nothing."""
@@ -184,6 +215,15 @@ class Session:
             with suppress(TimeoutError):
                 await asyncio.wait_for(connection.closed.wait(), max(left, 0.01))
                 raise connection.error
+
+
+async def _open_nat(connection: Connection, own: list[Port], granted: dict[str, str]) -> _Pair | None:
+    """Send an empty packet to the server's ports, if it has named them, and return them."""
+    ports = number_pair(granted.get("server_port", ""), 0xFFFF)
+    if not (own and ports and all(ports)):
+        return None
+    await own[0].send(HEADER.pack(VERSION_2, 0, 0, 0, 0), (connection.peer[0], ports[0]))
+    return ports
 
 
 def _bind_pair(host: str) -> tuple[socket.socket, socket.socket]:

@@ -23,6 +23,7 @@ class Container:
     subtitles: frozenset[str] = frozenset()
     one_audio_track: bool = False
     follows_tracks: bool = False  # tracks may come and go while it runs
+    follows_size: bool = True  # the picture's size may change
     options: Mapping[str, str] = field(default_factory=dict)
     file_options: Mapping[str, str] = field(default_factory=dict)  # in their place, where the muxer can seek
 
@@ -36,7 +37,9 @@ def _iso_media(title: str, muxer: str) -> Container:
     flags = "frag_keyframe+delay_moov+default_base_moof+write_colr"
     options = {"movflags": flags, "frag_duration": str(_UNWRITTEN_MS * 1000)}
     file_options = {"movflags": f"{flags}+hybrid_fragmented"}
-    return Container(title, muxer, _FILE_VIDEO, _BROADCAST_AUDIO, options=options, file_options=file_options)
+    return Container(
+        title, muxer, _FILE_VIDEO, _BROADCAST_AUDIO, follows_size=False, options=options, file_options=file_options
+    )
 
 
 CONTAINERS = {
@@ -60,6 +63,7 @@ CONTAINERS = {
         _FILE_VIDEO | {"vp8", "ffv1"},
         _BROADCAST_AUDIO,
         frozenset({"dvb_subtitle"}),
+        follows_size=False,
         options={"cluster_time_limit": "0"},
         file_options={"cluster_time_limit": str(_UNWRITTEN_MS)},
     ),

@@ -118,7 +118,7 @@ class VideoEncoder:
         self._unanswered: deque[Frame] = deque()
         self._last_key = 0, 0.0  # its count and timestamp
 
-    def encode(self, frame: Frame, key: bool = False) -> list[tuple[Frame, CodedPicture]]:
+    def encode(self, frame: Frame) -> list[tuple[Frame, CodedPicture]]:
         """Coded pictures in coding order. Beside the nth is the nth frame, less its planes, which tells the time."""
         elapsed = frame.timestamp - self._last_key[1]
         due = self._keys_by_clock and elapsed > KEY_SECONDS[self._live] - 0.5 / self._rate if self._stream else False
@@ -128,7 +128,7 @@ class VideoEncoder:
             coded = self.flush()
             self._begin(frame.format, rate if frame.format == self._video else frame.format.rate)
         picture = self._picture(frame)
-        if key or due or not self._count:
+        if due or not self._count:
             picture.pict_type, self._last_key = av.video.frame.PictureType.I, (self._count, frame.timestamp)
         self._recent[self._count] = bare = replace(frame, planes=(), original=None)
         self._unanswered.append(bare)

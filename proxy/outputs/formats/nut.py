@@ -34,6 +34,8 @@ _VIDEO, _AUDIO = 0, 1  # as stream_id and as stream_class
 _FOURCC_8_BIT = {"400": b"Y800", "411": b"Y41B", "420": b"I420", "422": b"Y42B", "440": b"440P", "444": b"444P"}
 _FOURCC_DEEP = {"400": b"Y1\x00", "420": b"Y3\x0b", "422": b"Y3\x0a", "444": b"Y3\x00"}  # then the bit depth
 _WAVE_FORMAT_TAGS = {
+    "pcm_alaw": 0x06,
+    "pcm_mulaw": 0x07,
     "mp2": 0x50,
     "mp3": 0x55,
     "aac": 0xFF,

@@ -10,6 +10,7 @@ import av
 import numpy as np
 
 from proxy.outputs.content_package import AudioFormat
+from proxy.outputs.sound.g711 import SILENT_SAMPLES
 
 _AAC_MUXERS = {"aac": "adts", "aac_latm": "latm"}
 _AAC_SAMPLES = 1024  # at the core's sample rate, which is half of what HE-AAC decodes to
@@ -18,6 +19,8 @@ _MUXER_OPTIONS = {"mp3": {"write_xing": "0", "id3v2_version": "0"}, "aac_latm": 
 
 def silent_frame(audio: AudioFormat, duration: float) -> bytes | None:
     """None where libavcodec cannot encode a frame of this kind and length."""
+    if audio.codec in SILENT_SAMPLES:
+        return SILENT_SAMPLES[audio.codec] * round(duration * audio.sample_rate_hz) * audio.channels
     is_aac = audio.codec in _AAC_MUXERS
     rate_hz = round(_AAC_SAMPLES / duration) if is_aac else audio.sample_rate_hz
     output = io.BytesIO()

@@ -12,11 +12,13 @@ from conceal.lazy import lazy
 from metrics.output import OutputStats
 from proxy.frame import Frame
 from proxy.outputs.content_package import AudioFormat, AudioFrame, ContentPackage
+from proxy.outputs.sound.choice import COPIED_AUDIO
 from proxy.outputs.sound.framing import FRAME_SIZES, true_codec
+from proxy.outputs.sound.g711 import SILENT_SAMPLES, G711Parser
 from proxy.outputs.sound.parser import AudioParser
 from proxy.outputs.sound.silence import silent_frame
 from proxy.outputs.sound.sync import SLACK_SECONDS, AvSync, end_of
-from proxy.units import Audio
+from proxy.units import Audio, Track
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +40,7 @@ class Soundtrack:
     def __init__(self, stats: OutputStats) -> None:
         self.expected = True  # whether the first frames should wait to see if there is audio
         self._stats = stats
-        self._parser: AudioParser | None = None
+        self._parser: AudioParser | G711Parser | None = None
         self._declared = ""  # the codec that the sender announced
         self._sync = AvSync(stats)
         self._format: AudioFormat | None = None
@@ -62,9 +64,11 @@ class Soundtrack:
             self._declared, codec = audio.codec, true_codec(audio.codec, audio.data)
             if self._parser is None or self._parser.codec != codec:
                 self._parser = AudioParser(codec)
+        elif self._state is _Streams.PROBING and audio.codec in SILENT_SAMPLES and audio.codec != self._declared:
+            self._declared, self._parser = audio.codec, G711Parser(audio.track or Track(0, audio.codec))
         if self._parser is None or audio.codec != self._declared or self._state is _Streams.VIDEO_ONLY:
             if not self._warned:
-                known = audio.codec in FRAME_SIZES
+                known = audio.codec in COPIED_AUDIO
                 reason = "an output keeps the streams that it began with" if known else "its codec is not supported"
                 log.warning("leaving out %s audio: %s", audio.codec, reason)
             self._warned = True

@@ -1,0 +1,1 @@
+"""Audio in an RTP session of its own, as cameras send it."""
