@@ -28,7 +28,7 @@ class TrackData(NamedTuple):
     specimen: bytes = b""  # some frame of the audio, from which libavformat learns what a muxer must know
 
 
-class CodedPicture(NamedTuple):
+class EncodedPicture(NamedTuple):
     data: bytes
     timestamp: float  # both on the clock of Frame.timestamp
     decode_time: float
@@ -45,7 +45,7 @@ class ContentPackage:
     audio: tuple[AudioFrame, ...] = ()
     sound_wait_seconds: float = 0.0  # the video that came while the frame waited for its sound
     # For encoded outputs. The frame then has no planes, and `tracks` take the place of `audio`.
-    picture: CodedPicture | None = None
+    picture: EncodedPicture | None = None
     tracks: tuple[TrackData, ...] = ()
 
     @property

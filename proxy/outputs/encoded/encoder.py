@@ -17,7 +17,7 @@ import av
 from proxy.codecs.libavcodec import plane_views
 from proxy.errors import MendcastError, UsageError
 from proxy.frame import FieldOrder, Frame, VideoFormat
-from proxy.outputs.content_package import CodedPicture
+from proxy.outputs.content_package import EncodedPicture
 from proxy.outputs.encoded.captions import with_captions
 from proxy.outputs.encoded.settings import EncoderSettings
 from proxy.outputs.encoded.tuning import FIELD_CODECS, encoder_options, knows_quality
@@ -118,7 +118,7 @@ class VideoEncoder:
         self._unanswered: deque[Frame] = deque()
         self._last_key = 0, 0.0  # its count and timestamp
 
-    def encode(self, frame: Frame) -> list[tuple[Frame, CodedPicture]]:
+    def encode(self, frame: Frame) -> list[tuple[Frame, EncodedPicture]]:
         """Coded pictures in coding order. Beside the nth is the nth frame, less its planes, which tells the time."""
         elapsed = frame.timestamp - self._last_key[1]
         due = self._keys_by_clock and elapsed > KEY_SECONDS[self._live] - 0.5 / self._rate if self._stream else False
@@ -135,7 +135,7 @@ class VideoEncoder:
         self._count += 1
         return coded + self._drain(picture)
 
-    def flush(self) -> list[tuple[Frame, CodedPicture]]:
+    def flush(self) -> list[tuple[Frame, EncodedPicture]]:
         """What the encoder still holds. The next frame opens it again."""
         coded = self._drain(None) if self._stream else []
         self._stream = self._video = None
@@ -170,7 +170,7 @@ class VideoEncoder:
         picture.color_range = self._stream.codec_context.color_range
         return picture
 
-    def _drain(self, picture: av.VideoFrame | None) -> list[tuple[Frame, CodedPicture]]:
+    def _drain(self, picture: av.VideoFrame | None) -> list[tuple[Frame, EncodedPicture]]:
         try:
             packets = self._stream.codec_context.encode(picture)
         except av.FFmpegError as error:
@@ -180,7 +180,7 @@ class VideoEncoder:
             ) from None
         return [(self._unanswered.popleft(), self._coded(packet)) for packet in packets]
 
-    def _coded(self, packet: av.Packet) -> CodedPicture:
+    def _coded(self, packet: av.Packet) -> EncodedPicture:
         shown_as = packet.pts or 0
         decoded_as = shown_as if packet.dts is None else packet.dts
         frame, data = self._recent[shown_as], bytes(packet)
@@ -191,4 +191,4 @@ class VideoEncoder:
         while (oldest := next(iter(self._recent))) < decoded_as:
             del self._recent[oldest]
         data = with_captions(self._codec, data, frame.captions)
-        return CodedPicture(data, frame.timestamp, decode_time, packet.is_keyframe, self._stream)
+        return EncodedPicture(data, frame.timestamp, decode_time, packet.is_keyframe, self._stream)

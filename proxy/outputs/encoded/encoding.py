@@ -12,7 +12,7 @@ import threading
 from metrics.output import OutputStats
 from proxy.frame import Frame
 from proxy.outputs.channel import Channel, EndHandler
-from proxy.outputs.content_package import CodedPicture, ContentPackage
+from proxy.outputs.content_package import EncodedPicture, ContentPackage
 from proxy.outputs.encoded.encoder import VideoEncoder, find_encoder
 from proxy.outputs.encoded.programme import Programme
 from proxy.outputs.encoded.settings import EncoderSettings
@@ -46,7 +46,7 @@ class _Branch:
             if programme := self.programme():
                 self._pass_on(programme.add(audio))
 
-    def add_pictures(self, coded: list[tuple[Frame, CodedPicture]]) -> None:
+    def add_pictures(self, coded: list[tuple[Frame, EncodedPicture]]) -> None:
         for frame, picture in coded:
             package = ContentPackage(frame, picture=picture)
             if self.silent.outputs:
@@ -145,6 +145,6 @@ class Encoding(Sink):
         self._distribute(self._encoder.flush())
         self._following.add_pictures(self._follower.flush())
 
-    def _distribute(self, coded: list[tuple[Frame, CodedPicture]]) -> None:
+    def _distribute(self, coded: list[tuple[Frame, EncodedPicture]]) -> None:
         for branch in (self._fixed,) if self._apart else (self._following, self._fixed):
             branch.add_pictures(coded)

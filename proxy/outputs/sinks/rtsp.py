@@ -24,11 +24,11 @@ TIMEOUT_SECONDS = 2.0
 RETRY_SECONDS = 1.0
 _PACKAGES_TO_CONFIRM = 4  # the queue, the fifo's thread and the interleaver each take one without a server
 _FILE_PATIENCE_SECONDS = 10.0  # for which `repair` tries, without dropping a frame
-_OPTIONS = {
-    "fifo_format": "rtsp",
-    "queue_size": "1",
-    "format_opts": f"rtsp_transport=tcp:timeout={round(TIMEOUT_SECONDS * 1e6)}:user_agent=mendcast",
-}
+
+
+def _fifo_options() -> dict[str, str]:
+    rtsp = f"rtsp_transport=tcp:timeout={round(TIMEOUT_SECONDS * 1e6)}:user_agent=mendcast"
+    return {"fifo_format": "rtsp", "queue_size": "1", "format_opts": rtsp}
 
 
 class RtspSink(Sink):
@@ -78,7 +78,7 @@ class RtspSink(Sink):
             self._drop_writer()
         if self._writer is None:
             assert self._spec.container is not None
-            self._writer = ContainerWriter(self._spec.container, self._spec.url, _OPTIONS, "fifo")
+            self._writer = ContainerWriter(self._spec.container, self._spec.url, _fifo_options(), "fifo")
             self._retry_at, self._closable_at = 0.0, time.monotonic() + 2 * TIMEOUT_SECONDS
         self._writer.write(package)
         if not self._confirmed:
