@@ -81,7 +81,7 @@ def parse_output(text: str) -> OutputSpec:
     if not (query and _format_of(place, named) in CONTAINERS):  # then the question mark is part of a name
         place, query = target, ""
     container = _format_of(place, named)
-    if not named and container == "y4m" and _means_another_format(_ending(place)):
+    if named in ("", *_CODEC_PREFIXES) and _means_another_format(_ending(place)):
         raise UsageError(
             f"cannot write {text}: .{_ending(place)} is not an output format; name a .mp4, .mkv or .ts file, "
             "or a .y4m, .yuv or .nut file for raw video"
@@ -98,7 +98,7 @@ def _ending(place: str) -> str:
 def _format_of(place: str, named: str) -> str:
     by_ending = _ENDINGS.get(_ending(place), "y4m")
     if named in _CODEC_PREFIXES:
-        return by_ending if by_ending in CONTAINERS or _means_another_format(_ending(place)) else "annexb"
+        return by_ending if by_ending in CONTAINERS else "annexb"
     return named or by_ending
 
 

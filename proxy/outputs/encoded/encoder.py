@@ -10,6 +10,7 @@ from collections import deque
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
+from itertools import zip_longest
 from typing import Any
 
 import av
@@ -76,7 +77,7 @@ def _open(settings: EncoderSettings, video: VideoFormat, live: bool) -> Any:
     stream: Any = scratch.add_stream(codec.name, video.rate, time_base=1 / video.rate)
     context = stream.codec_context
     context.width, context.height = max(2, video.width & ~1), max(2, video.height & ~1)
-    context.pix_fmt = _pixel_format(codec, video.pixel_format)
+    context.pix_fmt = _pixel_format(codec, _with_chroma(video.pixel_format))
     context.sample_aspect_ratio = video.sample_aspect or Fraction(0)
     context.color_range = _FULL_RANGE if video.full_range else _LIMITED_RANGE
     context.color_primaries, context.color_trc = video.colour_primaries, video.transfer_characteristics
@@ -97,10 +98,14 @@ def _open(settings: EncoderSettings, video: VideoFormat, live: bool) -> Any:
     return stream
 
 
+def _with_chroma(pixel_format: str) -> str:
+    """Few players take gray, and libswscale would take its range to be full."""
+    return pixel_format.replace("gray", "yuv420p")
+
+
 def _pixel_format(codec: av.Codec, wanted: str) -> str:
-    """Gray gains chroma, as few players take it without."""
     offered = [each.name for each in codec.video_formats or ()] or ["yuv420p"]
-    wishes = [wanted] * wanted.startswith("yuv") + ["yuv420p10le", "p010le"] * wanted.endswith("le")
+    wishes = [wanted] + ["yuv420p10le", "p010le"] * wanted.endswith("le")
     return next(each for each in (*wishes, "yuv420p", "nv12", *offered) if each in offered)
 
 
@@ -116,20 +121,22 @@ class VideoEncoder:
         self._count = 0  # of frames since it was opened
         self._recent: dict[int, Frame] = {}  # by count, without their planes, as far back as a packet may name them
         self._unanswered: deque[Frame] = deque()
-        self._last_key = 0, 0.0  # its count and timestamp
+        self._period_start = 0, 0.0  # the count and the timestamp when a key frame was last due
 
     def encode(self, frame: Frame) -> list[tuple[Frame, EncodedPicture]]:
         """Coded pictures in coding order. Beside the nth is the nth frame, less its planes, which tells the time."""
-        elapsed = frame.timestamp - self._last_key[1]
-        due = self._keys_by_clock and elapsed > KEY_SECONDS[self._live] - 0.5 / self._rate if self._stream else False
-        rate = self._true_rate(elapsed) if due else self._rate
+        elapsed, changed = frame.timestamp - self._period_start[1], frame.format != self._video
+        due = changed or elapsed > KEY_SECONDS[self._live] - 0.5 / self._rate
+        rate = frame.format.rate if changed else self._true_rate(elapsed) if due else self._rate
         coded = []
-        if frame.format != self._video or rate != self._rate:
+        if changed or rate != self._rate:
             coded = self.flush()
-            self._begin(frame.format, rate if frame.format == self._video else frame.format.rate)
+            self._begin(frame.format, rate)
         picture = self._picture(frame)
-        if due or not self._count:
-            picture.pict_type, self._last_key = av.video.frame.PictureType.I, (self._count, frame.timestamp)
+        if due:
+            self._period_start = self._count, frame.timestamp
+            if self._keys_by_clock:
+                picture.pict_type = av.video.frame.PictureType.I
         self._recent[self._count] = bare = replace(frame, planes=(), original=None)
         self._unanswered.append(bare)
         self._count += 1
@@ -142,7 +149,7 @@ class VideoEncoder:
         return coded
 
     def _true_rate(self, elapsed: float) -> Fraction:
-        measured = max(1, round((self._count - self._last_key[0]) / elapsed))
+        measured = max(1, round((self._count - self._period_start[0]) / elapsed))
         steady = elapsed < 2 * KEY_SECONDS[self._live]  # not a pause
         wrong = self._settings.bitrate and steady and abs(measured / self._rate - 1) > _RATE_TOLERANCE
         return Fraction(measured) if wrong else self._rate
@@ -154,15 +161,20 @@ class VideoEncoder:
         self._unanswered.clear()
         if video.field_order is not FieldOrder.PROGRESSIVE:  # encoders go by each frame's flags, which a filter sets
             graph = self._field_marker = av.filter.Graph()
-            width, height, layout = self._stream.width, self._stream.height, av.VideoFormat(video.pixel_format)
+            width, height, layout = (
+                self._stream.width,
+                self._stream.height,
+                av.VideoFormat(_with_chroma(video.pixel_format)),
+            )
             source = graph.add_buffer(width=width, height=height, format=layout, time_base=1 / rate)
             marker = graph.add("setfield", "tff" if video.field_order is FieldOrder.TOP_FIRST else "bff")
             graph.link_nodes(source, marker, graph.add("buffersink")).configure()
 
     def _picture(self, frame: Frame) -> av.VideoFrame:
-        picture = av.VideoFrame(self._stream.width, self._stream.height, frame.format.pixel_format)
-        for view, plane in zip(plane_views(picture), frame.planes, strict=True):
-            view[:] = plane[: view.shape[0], : view.shape[1]]
+        picture = av.VideoFrame(self._stream.width, self._stream.height, _with_chroma(frame.format.pixel_format))
+        for view, plane in zip_longest(plane_views(picture), frame.planes):
+            neutral = 1 << picture.format.components[0].bits - 1
+            view[:] = neutral if plane is None else plane[: view.shape[0], : view.shape[1]]
         if self._field_marker:
             self._field_marker.vpush(picture)
             picture = self._field_marker.vpull()

@@ -12,7 +12,7 @@ import threading
 from metrics.output import OutputStats
 from proxy.frame import Frame
 from proxy.outputs.channel import Channel, EndHandler
-from proxy.outputs.content_package import EncodedPicture, ContentPackage
+from proxy.outputs.content_package import ContentPackage, EncodedPicture
 from proxy.outputs.encoded.encoder import VideoEncoder, find_encoder
 from proxy.outputs.encoded.programme import Programme
 from proxy.outputs.encoded.settings import EncoderSettings

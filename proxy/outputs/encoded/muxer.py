@@ -91,6 +91,9 @@ class ContainerWriter:
             flags += "+initial_discontinuity"
         if self._container.follows_tracks:
             options = options | {"tables_version": str(self._table_version), "mpegts_flags": flags or "0"}
+        if package.picture.template.codec_context.has_b_frames:
+            # An MP4 fragment that ends before a picture's B pictures makes libavformat lose the track's true end.
+            options = {name: value for name, value in options.items() if name != "frag_duration"}
         self._output = av.open(
             self._target, "w", self._muxer, container_options=options, buffer_size=self._buffer_bytes
         )

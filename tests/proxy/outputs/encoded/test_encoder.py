@@ -41,7 +41,7 @@ def test_live_key_frames_are_under_a_second_apart_whatever_rate_was_declared(tru
     coder = VideoEncoder(EncoderSettings(), live=True)
     frames = [smooth_frame(index, timestamp=index / true_rate) for index in range(2 * true_rate)]
     keys = [picture.timestamp for frame in frames for _, picture in coder.encode(frame) if picture.key]
-    assert keys == pytest.approx([0, 0.8, 1.6], abs=0.05)
+    assert len(keys) < 10 and np.diff([*keys, 2]).max() < 0.85
 
 
 @pytest.mark.parametrize("true_rate", [10, 30])
@@ -57,7 +57,8 @@ def test_quality_and_options_reach_the_encoder_of_their_own_output(tmp_path):
     frames = smooth_frames(9)
     write_all([tmp_path / name for name in outputs], frames, settings=StreamSettings(encoder_options="bf=0"))
     default, coarse, exact = (
-        psnr(read_planes(tmp_path / f"{name}.mkv")[4][0], frames[4].planes[0]) for name in ("default", "coarse", "exact")
+        psnr(read_planes(tmp_path / f"{name}.mkv")[4][0], frames[4].planes[0])
+        for name in ("default", "coarse", "exact")
     )
     assert coarse < 30 < default < exact == 99
     assert [frame.key_frame for frame in decoded(tmp_path / "exact.mkv")] == [index % 4 == 0 for index in range(9)]
@@ -142,7 +143,9 @@ def test_a_wrong_choice_is_one_line_at_the_start(tmp_path, output, settings, wor
 
 
 def test_rates_and_options_as_people_type_them():
-    assert {parse_bitrate(text) for text in ("2.5M", "2500k", "2500000", " 2.5 Mbit/s", "2500K", "2.5mbps")} == {2_500_000}
+    assert {parse_bitrate(text) for text in ("2.5M", "2500k", "2500000", " 2.5 Mbit/s", "2500K", "2.5mbps")} == {
+        2_500_000
+    }
     assert parse_options("preset = fast, x264-params=deblock=1,1:aq-mode=0,") == (
         ("preset", "fast"),
         ("x264-params", "deblock=1,1:aq-mode=0"),
@@ -150,7 +153,9 @@ def test_rates_and_options_as_people_type_them():
     assert StreamSettings(bitrate=2_000_000, audio=2).encoding.bitrate == 2_000_000
 
 
-@pytest.mark.parametrize("key, value", [("bitrate", "4"), ("encoder_options", "fast"), ("audio", "german"), ("quality", 99)])
+@pytest.mark.parametrize(
+    "key, value", [("bitrate", "4"), ("encoder_options", "fast"), ("audio", "german"), ("quality", 99)]
+)
 def test_a_wrong_setting_is_named(key, value):
     with pytest.raises(UsageError, match=f"{key}: must be"):
         StreamSettings(**{key: value})

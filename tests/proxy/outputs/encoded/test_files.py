@@ -101,7 +101,9 @@ def test_streams_follow_a_change_of_size_and_files_keep_theirs(tmp_path, live):
         pictures = decoded(tmp_path / f"a.{ending}")
         assert [each.width for each in pictures] == [176] * 6 + [352 if ending == "ts" else 176] * 6 + [176] * 6
         assert numbers_of(each.reformat(176).to_ndarray()[:144] for each in pictures) == list(range(18))
-        assert [each.time - pictures[0].time for each in pictures] == pytest.approx([n / 30 for n in range(18)], abs=0.002)
+        assert [each.time - pictures[0].time for each in pictures] == pytest.approx(
+            [n / 30 for n in range(18)], abs=0.002
+        )
 
 
 @pytest.mark.parametrize("name", "a.pcap a.PNG a.avi a.webm a.jpg a.m3u8 a.y4m.gz a.json a.wav".split())

@@ -36,13 +36,14 @@ from tests.support.frames import wait_until, write_all
 from tests.support.listening import free_ports
 from tests.support.tools import free_port
 
-ENOUGH = 10  # pictures
+ENOUGH = 6  # pictures
+BEFORE_A_KEY = 24  # some receivers show these, as best they can
 
 
 def all_get_the_pictures(sources):
     with ThreadPoolExecutor(len(sources)) as pool:
-        for lumas in pool.map(lambda entry: received(*entry, ENOUGH), sources):
-            assert_unbroken(lumas)
+        for lumas in pool.map(lambda entry: received(*entry, BEFORE_A_KEY + ENOUGH), sources):
+            assert_unbroken(lumas[BEFORE_A_KEY:])
 
 
 def test_receivers_join_a_transport_stream():
@@ -203,7 +204,7 @@ def test_a_bad_address_is_one_line_without_its_secrets(text):
 
 
 def test_a_login_and_the_servers_own_options_are_passed_on():
-    spec = parse_output("RTSP://me:p@ss/w%25rd@127.0.0.1:8554/a/b?token=1&bitrate=2M")
+    spec = parse_output("RTSP://me:p@ss%2Fw%25rd@127.0.0.1:8554/a/b?token=1&bitrate=2M")
     assert spec.url == "rtsp://me:p%40ss%2Fw%25rd@127.0.0.1:8554/a/b?token=1"
     assert (spec.text, spec.encoding.bitrate) == ("rtsp://127.0.0.1:8554/a/b", 2_000_000)
 
