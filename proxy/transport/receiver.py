@@ -66,7 +66,8 @@ class Receiver:
         self._selector.flush()
         self._context.settings = replace(self._context.settings, description=description)
         self._context.events.frame_rate = description.frame_rate
-        self._audio = description.audio and AudioSession(description.audio, self._stats, self._context.settings.audio)
+        audio, wanted = description.audio, self._context.settings.audio
+        self._audio = AudioSession(audio, self._stats, wanted) if audio else None
         self._selector = SourceSelector(self._context)
 
     def note_dropped(self, cause: str, count: int = 1, data: bytes | None = None) -> None:

@@ -1,6 +1,6 @@
 """What a receiver is told before the first packet."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from fractions import Fraction
 
@@ -43,7 +43,7 @@ class MediaDescription:
     senders: tuple[str, ...] = ()  # of a source-specific multicast
     control: str | None = None  # RTSP: the stream's URL, perhaps relative
     session_control: str | None = None
-    audio: AudioDescription | None = None
+    audio: AudioDescription | None = field(default=None, compare=False)  # that goes with it
     frame_rate: Fraction | None = None  # as announced, which is often the most that the sender will do
 
 
