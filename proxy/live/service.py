@@ -69,6 +69,7 @@ class _Member:
     async def _feed(self, outputs: OutputGroup, pool: Executor, kernels: asyncio.Future[None]) -> None:
         while True:
             try:
+                self.stream.input.wants_audio = outputs.wants_audio
                 async with self.stream.input:
                     self.failure = self.stats.trouble = None
                     self.settled.set()

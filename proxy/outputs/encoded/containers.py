@@ -55,6 +55,7 @@ CONTAINERS = {
             "pes_payload_size": "0",  # audio frames are not gathered
             "omit_video_pes_length": "0",  # so a receiver need not wait for the next picture to know this one's end
             "pcr_period": "20",
+            "avoid_negative_ts": "disabled",  # or time would jump when the tracks change
         },
     ),
     "mkv": Container(

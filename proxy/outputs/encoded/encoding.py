@@ -1,7 +1,7 @@
 """One encoder, and the outputs that share it.
 
     frames -> a queue and a thread -> encoder -+-> outputs without sound, at once
-    audio and subtitles -----------------------+-> programme -> outputs with sound
+    frames, audio and subtitles -> programme --+-> outputs with sound
 
 Live, an encoder that is too slow loses the oldest frames of its own queue; their sound goes with the next frame.
 While the sender's size is not the run's, the outputs that can follow it have an encoder of their own.
@@ -44,7 +44,12 @@ class _Branch:
     def add_audio(self, audio: Audio) -> None:
         with self.lock:
             if programme := self.programme():
-                self._pass_on(programme.add(audio))
+                self._pass_on(programme.add_audio(audio))
+
+    def add_frame(self, frame: Frame) -> None:
+        with self.lock:
+            if programme := self.programme():
+                self._pass_on(programme.add_frame(frame))
 
     def add_pictures(self, coded: list[tuple[Frame, EncodedPicture]]) -> None:
         for frame, picture in coded:
@@ -102,7 +107,9 @@ class Encoding(Sink):
                 branch.programme()
 
     def send(self, frame: Frame) -> None:
-        if self._fixed.has_reader or self._following.has_reader:
+        if self._channel.has_reader and (self._fixed.has_reader or self._following.has_reader):
+            for branch in self._branches:
+                branch.add_frame(frame)
             self._channel.put(ContentPackage(frame))
 
     def announce(self, tracks: tuple[Track, ...]) -> None:

@@ -4,6 +4,7 @@ import io
 import logging
 from collections.abc import Mapping
 from fractions import Fraction
+from itertools import cycle
 from typing import IO, Any
 
 import av
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 _TICK = Fraction(1, CLOCK_HZ)
 # Packages come in order, so libavformat need not wait for a track that has nothing to say.
 _NO_WAITING = {"flush_packets": "1", "max_interleave_delta": "1"}
+_PIDS = range(0x100, 0x1000)
 _BUFFER_BYTES = 1 << 16
 _DVB_PRIVATE_TYPE = (
     b"\x06"  # as which DVB lists AC-3; ATSC has stream types for it, and receivers know only their own way
@@ -45,6 +47,8 @@ class ContainerWriter:
         self._left_out: set[Track] = set()
         self._origin: float | None = None  # a reader who joins late still starts at zero
         self._table_version = 0
+        self._pids: dict[Track | None, int] = {}
+        self._new_pids = (pid for pid in cycle(_PIDS) if pid not in self._pids.values())  # receivers remember old ones
 
     def write(self, package: ContentPackage) -> None:
         picture, tracks = package.picture, self._held(package.tracks)
@@ -81,10 +85,10 @@ class ContainerWriter:
 
     def _begin(self, package: ContentPackage, tracks: list[TrackData]) -> None:
         assert package.picture is not None
-        options, numbers = self._options, {track: lane.stream.id for track, lane in self._lanes.items()}
+        options = self._options
         flags = "+system_b" * any(data.track.table_entry.startswith(_DVB_PRIVATE_TYPE) for data in tracks)
         if self._origin is None:
-            self._origin = package.frame.timestamp
+            self._origin = package.picture.decode_time if self._container.follows_tracks else package.frame.timestamp
         else:  # a transport stream goes on, with new tables
             self.close()
             self._table_version = (self._table_version + 1) % 32
@@ -106,7 +110,9 @@ class ContainerWriter:
             **{data.track: track_lane(self._output, self._container, data) for data in tracks},
         }
         if self._container.follows_tracks:
-            _keep_pids(self._lanes, numbers)
+            self._pids = {track: self._pids.get(track) or next(self._new_pids) for track in self._lanes}
+            for track, lane in self._lanes.items():
+                lane.stream.id = self._pids[track]
         self._output.start_encoding()
 
     def _lane(self, data: TrackData, present: list[TrackData]) -> Lane | None:
@@ -126,13 +132,6 @@ class ContainerWriter:
         for sound, lane in sounds:
             timestamp = sound.timestamp - (self._origin or 0.0)
             self._output.mux_one(lane.packet(sound.data, timestamp, timestamp))
-
-
-def _keep_pids(lanes: dict[Track | None, Lane], earlier: dict[Track | None, int]) -> None:
-    """A track that stays keeps its PID, and a new one gets one that has not just been another's."""
-    free = (pid for pid in range(0x100, 0x1000) if pid not in earlier.values())
-    for track, lane in lanes.items():
-        lane.stream.id = earlier.get(track) or next(free)
 
 
 class Collector(io.RawIOBase):

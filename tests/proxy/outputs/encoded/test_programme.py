@@ -2,6 +2,8 @@
 
 import io
 import struct
+from dataclasses import replace
+from fractions import Fraction
 from typing import NamedTuple
 
 import av
@@ -13,7 +15,7 @@ from proxy.cli.main import main
 from proxy.outputs.group import OutputGroup
 from proxy.units import Audio, Track
 from tests.support.audio import coded_noise
-from tests.support.encoded import probe, smooth_frames
+from tests.support.encoded import VIDEO, probe, smooth_frame, smooth_frames
 from tests.support.packets import PMT_PID, VIDEO_PID, Muxer, pat, pes, section
 from tests.support.pipeline import clip
 
@@ -68,7 +70,9 @@ def broadcast(path, streams):
         for time, data in stream.packets():
             events.append((time, stream.pid, pes(data, (START + round(90_000 * time)) % 2**33, None, 0xBD)))
     for _, pid, data in sorted(events):
-        packets += muxer.table(0, pat({1: pid})) + muxer.table(pid, data) if pid == PMT_PID else muxer.packets(pid, data)
+        packets += (
+            muxer.table(0, pat({1: pid})) + muxer.table(pid, data) if pid == PMT_PID else muxer.packets(pid, data)
+        )
     path.write_bytes(b"".join(packets))
     return path
 
@@ -130,14 +134,14 @@ def test_subtitles_keep_their_pages_and_their_time(folder, ending):
 
 def test_a_transport_stream_lists_its_tracks_as_dvb_does(folder):
     data = (folder / "out.ts").read_bytes()
-    assert PAGE_888.descriptors in data and SUBTITLES.descriptors in data and b"EAC3" not in data
+    assert PAGE_888.descriptors in data and SUBTITLES.descriptors in data and b"\x06\xe1\x02\xf0" in data
     assert [data for _, data in tracks_of(folder / "out.ts")[5]] == [TELETEXT] * 20
 
 
-def test_one_warning_names_what_each_output_cannot_hold(tmp_path, capsys):
+def test_one_warning_names_what_each_output_cannot_hold(tmp_path, caplog):
     opus = Stream(0x206, 0x06, b"\x05\x04Opus", "opus")
     repair(tmp_path, [FRENCH, GERMAN, SUBTITLES, opus], *(f"-o{tmp_path}/a.{each}" for each in ("ts", "mp4", "nut")))
-    assert capsys.readouterr().err.replace(f"mendcast: {tmp_path}/", "").splitlines()[:-1] == [
+    assert [each.removeprefix(f"{tmp_path}/") for each in caplog.messages if "leaves out" in each] == [
         "a.ts leaves out opus audio",
         "a.mp4 leaves out DVB subtitle (fra), opus audio",
         "a.nut leaves out eac3 audio (ger), DVB subtitle (fra), opus audio",
@@ -146,16 +150,25 @@ def test_one_warning_names_what_each_output_cannot_hold(tmp_path, capsys):
 
 @pytest.mark.parametrize(
     "choice, codecs",
-    [("deu", ["eac3", "mp2"]), ("GER", ["eac3", "mp2"]), ("2", ["eac3", "mp2"]), ("ita", ["mp2", "eac3"]), ("none", [])],
+    [("deu", ["aac", "mp2"]), ("GER", ["aac", "mp2"]), ("2", ["aac", "mp2"]), ("ita", ["mp2", "aac"]), ("none", [])],
 )
-def test_the_chosen_audio_comes_first(tmp_path, capsys, choice, codecs):
-    repair(tmp_path, [FRENCH, GERMAN], "--audio", choice, "-o", tmp_path / "a.nut", "-o", tmp_path / "a.ts")
+def test_the_chosen_audio_comes_first(tmp_path, caplog, choice, codecs):
+    repair(
+        tmp_path,
+        [FRENCH, DESCRIBED._replace(descriptors=language("ger"))],
+        "--audio",
+        choice,
+        "-o",
+        tmp_path / "a.nut",
+        "-o",
+        tmp_path / "a.ts",
+    )
     assert [codec for codec, _ in described(tmp_path / "a.ts")] == codecs
     assert [codec for codec, _ in described(tmp_path / "a.nut")] == codecs[:1]
-    assert ("there are 1: mp2 audio (fra), 2: eac3 audio (ger)" in capsys.readouterr().err) == (choice == "ita")
+    assert ("there are 1: mp2 audio (fra), 2: aac audio (ger)" in caplog.text) == (choice == "ita")
 
 
-def test_a_transport_stream_follows_tracks_that_come_and_go(tmp_path, capsys):
+def test_a_transport_stream_follows_tracks_that_come_and_go(tmp_path, caplog):
     streams = [FRENCH, GERMAN._replace(end=30), DESCRIBED._replace(first=30), SUBTITLES._replace(first=40)]
     repair(tmp_path, streams, "-o", tmp_path / "a.ts", "-o", tmp_path / "a.mkv")
     assert sorted(codec for codec, _ in described(tmp_path / "a.ts")) == ["aac", "dvb_subtitle", "eac3", "mp2"]
@@ -164,7 +177,7 @@ def test_a_transport_stream_follows_tracks_that_come_and_go(tmp_path, capsys):
     for stream, least in ((FRENCH, 82), (GERMAN, 18), (DESCRIBED, 55)):
         errors = max((errors_of(packets, stream) for packets in tracks.values()), key=len)
         assert len(errors) >= least and np.abs(errors).max() < 0.002
-    assert "leaving out aac audio (eng): Matroska keeps the tracks that it began with" in capsys.readouterr().err
+    assert "leaving out aac audio (eng): Matroska keeps the tracks that it began with" in caplog.text
 
 
 def test_a_file_goes_on_with_a_track_that_has_only_moved(tmp_path):
@@ -206,3 +219,16 @@ def test_g711_plays_in_time_in_every_container(tmp_path, ending):
     sounds = [frame for frame in frames if isinstance(frame, av.AudioFrame)]
     level = np.abs(np.concatenate([frame.to_ndarray()[0] for frame in sounds]))
     assert sounds[0].time + np.argmax(level > level.max() / 2) / 8000 - start == pytest.approx(0.5, abs=0.012)
+
+
+def test_sound_waits_for_an_encoder_that_looks_far_ahead(tmp_path):
+    coded, duration = coded_noise("mp2", seconds=8.0)
+    track, path = Track(0, "mp2"), tmp_path / "a.ts"
+    group = OutputGroup([f"{path}?encoder_options=rc-lookahead=40"], OutputStats(), live=False)
+    group.announce((track,))
+    for index, data in enumerate(coded):
+        group.send_audio(Audio("mp2", data, round(90_000 * index * duration), track))
+        if index % 8 == 0:
+            group.send(smooth_frame(index // 8, replace(VIDEO, rate=1 / Fraction(8 * duration).limit_denominator())))
+    group.close()
+    assert [data for _, data in tracks_of(path)[1]][: len(coded)] == coded
