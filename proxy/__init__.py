@@ -3,10 +3,10 @@
 The names in `__all__` are the public API. They load on first use, so that the command starts quickly.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
-
+TYPE_CHECKING = False  # importing `typing` would take long enough for a Ctrl-C to find no handler
 if TYPE_CHECKING:
+    from typing import Any
+
     from proxy.api import FrameStream, open_stream
     from proxy.errors import MendcastError, UsageError
     from proxy.frame import FieldOrder, Frame, FrameState, VideoFormat
@@ -23,7 +23,9 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
+    import importlib
+
     if name in __all__:
         for module in ("errors", "frame", "api"):
             if found := getattr(importlib.import_module(f"proxy.{module}"), name, None):

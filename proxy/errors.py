@@ -3,9 +3,14 @@
 import logging
 import traceback
 
+from proxy.redact import redact
+
 
 class MendcastError(Exception):
     """Bad input or a failure outside the program: exit status 1."""
+
+    def __str__(self) -> str:
+        return redact(super().__str__())
 
 
 class UsageError(MendcastError):

@@ -1,16 +1,62 @@
-"""A clean stop for the commands that run without an event loop."""
+"""A clean stop, at whatever moment a signal comes."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+_RETRY_S = 0.01
 _GRACE_S = 3  # after a signal, to write what is held; a stalled reader or pipe is not waited for longer
+_interrupted = threading.Event()
+
+
+def stop_signals() -> list[signal.Signals]:
+    """Ctrl-C, SIGTERM, and the terminal closing unless `nohup` has said otherwise."""
+    hangs_up = hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if hangs_up else [])]
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Have each of the stop signals raise KeyboardInterrupt."""
+    main_thread, report = threading.get_ident(), sys.unraisablehook
+
+    def interrupt(*_: object) -> None:
+        _interrupted.set()
+        raise KeyboardInterrupt
+
+    def retry(unraisable: "sys.UnraisableHookArgs") -> None:
+        """In a finaliser or a callback from C, Python would print it and go on."""
+        if unraisable.exc_type is KeyboardInterrupt:
+            timer = threading.Timer(_RETRY_S, signal.pthread_kill, (main_thread, signal.SIGINT))
+            timer.daemon = True
+            timer.start()
+        elif not _interrupted.is_set():
+            report(unraisable)
+
+    _interrupted.clear()
+    before = {number: signal.signal(number, interrupt) for number in stop_signals()}
+    sys.unraisablehook = retry
+    try:
+        yield
+    except Exception:
+        if not _interrupted.is_set():  # an import that is interrupted may raise anything
+            raise
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        if not _interrupted.is_set():  # else objects that were left half built are yet to be finalised
+            sys.unraisablehook = report
+
+
+def was_interrupted() -> bool:
+    return _interrupted.is_set()
 
 
 @contextmanager
 def stop_on_signals() -> Iterator[Callable[[], bool]]:
-    """Gives a function that says whether SIGINT or SIGTERM has come. A second one raises KeyboardInterrupt."""
+    """Gives a function that says whether a stop signal has come. A second one raises KeyboardInterrupt."""
     stopped = threading.Event()
 
     def stop(*_: object) -> None:
@@ -20,7 +66,7 @@ def stop_on_signals() -> Iterator[Callable[[], bool]]:
         signal.signal(signal.SIGALRM, stop)
         signal.alarm(_GRACE_S)
 
-    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    before = {number: signal.signal(number, stop) for number in stop_signals()}
     try:
         yield stopped.is_set
     finally:
@@ -28,8 +74,3 @@ def stop_on_signals() -> Iterator[Callable[[], bool]]:
             signal.alarm(0)
         for number, handler in before.items():
             signal.signal(number, handler)
-
-
-def interrupt_on_termination() -> None:
-    """Treat SIGTERM as Ctrl-C."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)

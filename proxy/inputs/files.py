@@ -1,6 +1,9 @@
 """Stored input as datagrams: a capture, a transport stream or an elementary stream, told apart by content."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Self
 
@@ -27,6 +30,22 @@ _CONTAINERS = (  # where its signature is, the signature, and its name
     (0, (b"nut/multimedia",), "a NUT file"),
     (0, (b"\0\0\1\xba",), "an MPEG program stream"),
 )
+_EDITCAP = "convert it first: editcap -F pcapng FILE out.pcapng"
+_UNPACK = "unpack it first; only gzip is read as it is"
+_WRAPPERS = {  # by signature: its name, and the remedy
+    b"snoop\0\0\0": ("a snoop capture", _EDITCAP),
+    b"GMBU": ("a Network Monitor capture", _EDITCAP),
+    b"XCP\0": ("a NetXRay capture", _EDITCAP),
+    b"\x7fver": ("a Peek capture", _EDITCAP),
+    b"#!rtpplay": ("an rtpdump file", "play it to `mendcast proxy` with rtpplay"),
+    b"\x28\xb5\x2f\xfd": ("compressed with zstd", _UNPACK),
+    b"\xfd7zXZ": ("compressed with xz", _UNPACK),
+    b"\x04\x22\x4d\x18": ("compressed with LZ4", _UNPACK),
+    b"BZh": ("compressed with bzip2", _UNPACK),
+    b"PK\3\4": ("a zip archive", _UNPACK),
+    b"7z\xbc\xaf": ("a 7z archive", _UNPACK),
+}
+_WRAPPED_RUNS = 8  # so many breaks of one size, a datagram apart, are no damage
 _ACCEPTED = "give a pcap or pcapng capture, an MPEG transport stream, or an H.264, H.265 or MPEG-2 elementary stream"
 
 
@@ -78,6 +97,14 @@ def open_file(
         raise
 
 
+def _wrapper_bytes(head: bytes, stride: int) -> int:
+    """The size of the header between datagrams, if the packets are inside a format that is not known here."""
+    runs = list(re.finditer(rb"(?:\x47.{%d}){5,}" % (stride - 1), head, re.DOTALL))
+    gaps = Counter(b.start() - a.end() for a, b in pairwise(runs) if len(a[0]) <= _TS_PACKETS_PER_DATAGRAM * stride)
+    size, times = max(gaps.items(), key=lambda gap: gap[1], default=(0, 0))
+    return size if times >= max(_WRAPPED_RUNS, len(runs) / 2) and size % stride else 0
+
+
 def _layout(file: StoredBytes) -> tuple[int, int]:
     """Where the stream starts, and the size of its pieces."""
     head, name = file.head, file.name
@@ -86,8 +113,15 @@ def _layout(file: StoredBytes) -> tuple[int, int]:
     for at, signatures, kind in _CONTAINERS:
         if head.startswith(signatures, at):
             raise MendcastError(f"{name} is {kind}; convert it first: ffmpeg -i FILE -c copy -f mpegts out.ts")
+    for signature, (kind, remedy) in _WRAPPERS.items():
+        if head.startswith(signature):
+            raise MendcastError(f"{name} is {kind}; {remedy}")
     if found := find_sync(head):
         start, stride = found
+        if size := _wrapper_bytes(head, stride):
+            raise MendcastError(
+                f"{name} holds TS packets with {size} other bytes after every few, as a capture does; {_EDITCAP}"
+            )
         return start, _TS_PACKETS_PER_DATAGRAM * stride
     if head.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"v=0"):
         raise MendcastError(f"{name} is a session description; give it to `mendcast proxy`, or with --sdp")

@@ -7,6 +7,7 @@ failed is tried again, and the exit status tells whether any stream was failing 
 import asyncio
 import logging
 import signal
+from collections.abc import Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AsyncExitStack, suppress
 from functools import partial
@@ -119,8 +120,8 @@ class Service:
         for member in self._members:
             member.stop()
 
-    def stop_on_signals(self) -> None:
-        for number in (signal.SIGINT, signal.SIGTERM):
+    def stop_on_signals(self, numbers: Iterable[int] = (signal.SIGINT, signal.SIGTERM)) -> None:
+        for number in numbers:
             asyncio.get_running_loop().add_signal_handler(number, self.stop)
 
     async def run(self) -> None:

@@ -8,7 +8,6 @@ from proxy.loss.address import Target
 from proxy.loss.outlet import STOP_CHECK_S, Outlet
 
 _MAX_CATCH_UP_S = 0.5  # after a longer stall the clock is set back, so that no flood follows
-_PAUSE_BETWEEN_TURNS_S = 0.04
 
 
 def play(datagrams: Iterable[Datagram], target: Target, stopped: Callable[[], bool] = lambda: False) -> None:
@@ -48,15 +47,3 @@ def from_zero(datagrams: Iterable[Datagram]) -> Iterator[Datagram]:
         elapsed += 0 if previous is None else max(0, datagram.time - previous)
         previous = datagram.time
         yield datagram._replace(time=elapsed)
-
-
-def in_turns(turn: Callable[[], Iterable[Datagram]]) -> Iterator[Datagram]:
-    """The same datagrams over and over, which a receiver sees as a sender that restarts."""
-    start, last = 0.0, None
-    while True:
-        for datagram in turn():
-            last = datagram._replace(time=start + datagram.time)
-            yield last
-        if last is None:
-            return
-        start, last = last.time + _PAUSE_BETWEEN_TURNS_S, None

@@ -4,13 +4,13 @@ Loading them from the cache takes a moment. The very first start compiles them, 
 compiles under a lock, so the work is shared among processes, which meet in the cache.
 """
 
-import atexit
 import logging
 import os
 import subprocess
 import sys
 import threading
 from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -94,14 +94,24 @@ def _compile_elsewhere(parts: list[str]) -> None:
     quiet, command = subprocess.DEVNULL, [sys.executable, "-m", __name__]
     environment = {**os.environ, "MENDCAST_CACHE_DIR": str(cache_folder())}
     children = [
-        subprocess.Popen([*command, part], cwd=_ROOT, env=environment, stdin=quiet, stdout=quiet, stderr=quiet)
+        subprocess.Popen(
+            [*command, part], cwd=_ROOT, env=environment, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet
+        )
         for part in parts
     ]
-    for child in children:
-        atexit.register(child.kill)
-    for child in children:
-        child.wait()
+    with ExitStack() as stack:
+        for child in children:
+            stack.enter_context(child)
+        for child in children:
+            child.wait()
+
+
+def _end_with_parent() -> None:
+    """Standard input is a pipe that closes when the parent ends, even if it is killed."""
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
 
 
 if __name__ == "__main__":
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     _load(sys.argv[1])

@@ -12,10 +12,11 @@ from proxy.errors import MendcastError, UsageError
 from proxy.inputs.datagram import Datagram
 from proxy.loss.coded import CLOCK_HZ, AccessUnit, Carrier, CodedVideo
 from proxy.loss.copy import can_copy, copy_video, repeated
+from proxy.loss.looping import in_turns
 from proxy.loss.packetise import packetise
 from proxy.loss.recordings import captured_video, holds_capture, holds_transport_stream
 from proxy.loss.rtp import MP2T_TYPE, RtpSource
-from proxy.loss.sender import from_zero, in_turns
+from proxy.loss.sender import from_zero
 from proxy.loss.source import open_video
 from proxy.loss.ts_file import transport_stream
 from proxy.transport.settings import Lane

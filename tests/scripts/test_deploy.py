@@ -6,7 +6,7 @@ import sys
 
 import yaml
 
-from proxy.cli.main import build_parser
+from proxy.cli.dispatch import build_parser
 from proxy.config.file import read_config
 from proxy.outputs.spec import parse_output
 from tests.support.tools import ROOT, require

@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from proxy.cli.main import build_parser
+from proxy.cli.dispatch import build_parser
 from proxy.inputs.datagram import Datagram
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model

@@ -7,7 +7,6 @@ import argparse
 import logging
 from pathlib import Path
 
-from proxy.cli.signals import interrupt_on_termination
 from proxy.cli.trial_options import add_link_arguments
 
 log = logging.getLogger(__name__)
@@ -28,7 +27,6 @@ def run(arguments: argparse.Namespace) -> None:
 
     model = parse_model(arguments.loss)
     refuse_overwriting([arguments.output], [arguments.file, *model.files])
-    interrupt_on_termination()
     link = Link(model, arguments.seed)
     replace_capture(arguments.output, link.carry(captured_video(arguments.file, arguments.flow)))
     log.info("%s", link.summary())

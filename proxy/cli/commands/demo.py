@@ -7,7 +7,6 @@ import argparse
 import gc
 from pathlib import Path
 
-from proxy.cli.signals import interrupt_on_termination
 from proxy.cli.trial_options import LOSS_HELP, add_clip_arguments, add_seed_argument, check_method
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
@@ -35,7 +34,6 @@ def run(arguments: argparse.Namespace) -> None:
     scenario, folder = SCENARIOS[arguments.scenario], arguments.output
     model = parse_model(scenario.loss if arguments.loss is None else arguments.loss)
     check_method(arguments.method)
-    interrupt_on_termination()
 
     from proxy.loss.files import make_folder, refuse_overwriting
     from proxy.pipeline import kernels

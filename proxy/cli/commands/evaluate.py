@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from conceal import registry
-from proxy.cli.signals import interrupt_on_termination
 from proxy.cli.trial_options import LOSS_HELP, add_clip_arguments, at_least, check_method
 from proxy.errors import UsageError
 from proxy.loss.model import parse_model
@@ -103,7 +102,6 @@ def run(arguments: argparse.Namespace) -> None:
     coding = Coding(arguments.bitrate, arguments.qp, arguments.gop, arguments.slices)
     _check(methods, losses, arguments.seeds)
     _check_coding(arguments, scenarios, coding)
-    interrupt_on_termination()
 
     from proxy.loss.files import make_folder
     from proxy.pipeline import kernels

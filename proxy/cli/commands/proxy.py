@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from proxy.cli.options import add_stream_arguments, flag, given_options, stream_config
+from proxy.cli.signals import stop_signals
 from proxy.config.file import MAX_WORKERS, Config, read_config
 from proxy.errors import UsageError
 
@@ -51,7 +52,7 @@ async def _serve(config: Config) -> None:
     from proxy.live.service import Service
 
     service = Service(config)
-    service.stop_on_signals()
+    service.stop_on_signals(stop_signals())
     status = asyncio.create_task(StatusLine(service.stats).run())
     try:
         await service.run()

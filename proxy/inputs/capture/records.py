@@ -8,11 +8,13 @@ from typing import NamedTuple, Protocol
 log = logging.getLogger(__name__)
 
 MAX_RECORD_BYTES = 1 << 24  # far above any packet; a length beyond it is corruption
-_PCAP_MAGICS = {  # byte order, and ticks a second
-    b"\xd4\xc3\xb2\xa1": ("<", 10**6),
-    b"\xa1\xb2\xc3\xd4": (">", 10**6),
-    b"\x4d\x3c\xb2\xa1": ("<", 10**9),
-    b"\xa1\xb2\x3c\x4d": (">", 10**9),
+_PCAP_MAGICS = {  # byte order, ticks a second, and the size of a record's header
+    b"\xd4\xc3\xb2\xa1": ("<", 10**6, 16),
+    b"\xa1\xb2\xc3\xd4": (">", 10**6, 16),
+    b"\x4d\x3c\xb2\xa1": ("<", 10**9, 16),
+    b"\xa1\xb2\x3c\x4d": (">", 10**9, 16),
+    b"\x34\xcd\xb2\xa1": ("<", 10**6, 24),  # "modified", as FRITZ!Box routers write it
+    b"\xa1\xb2\xcd\x34": (">", 10**6, 24),
 }
 _SECTION_HEADER = b"\n\r\r\n"
 _INTERFACE, _OBSOLETE_PACKET, _SIMPLE_PACKET, _ENHANCED_PACKET = 1, 2, 3, 6
@@ -45,14 +47,14 @@ def _warn_cut() -> None:
     log.warning("the capture is cut short or corrupt; the packets before that point are used")
 
 
-def _read_pcap(file: Readable, order: str, ticks_per_second: int) -> Iterator[Record]:
+def _read_pcap(file: Readable, order: str, ticks_per_second: int, header_bytes: int) -> Iterator[Record]:
     header = file.read(20)
     if len(header) < 20:
         return
     link_type = unpack_from(order + "I", header, 16)[0] & 0xFFFF
-    unpack, read = Struct(order + "4I").unpack, file.read
-    while header := read(16):
-        if len(header) < 16:
+    unpack, read = Struct(order + "4I").unpack_from, file.read
+    while header := read(header_bytes):
+        if len(header) < header_bytes:
             return _warn_cut()
         seconds, ticks, size, _ = unpack(header)
         if size > MAX_RECORD_BYTES or len(frame := read(size)) < size:

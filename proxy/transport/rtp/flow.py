@@ -190,7 +190,7 @@ class RtpFlow(Flow):
     def _start_over(self, *packets: Packet) -> None:
         self._drain()
         if self._keeps_pace(packets[0]):
-            self.journal.renumber()
+            self.journal.renumber(on_lossy_link=self.buffer.lost > 0)
         else:
             self.journal.flush()
             if payloads := [packet.payload for packet in packets if packet.payload]:

@@ -92,10 +92,13 @@ class Journal(Stage):
             self._review(now)
         self._payload.poll(now)
 
-    def renumber(self) -> None:
+    def renumber(self, on_lossy_link: bool) -> None:
         """The indices start afresh, so nothing shows whether packets are missing here."""
         self._close()
-        self._payload.doubt()
+        if on_lossy_link:  # an MPEG-2 slice with a hole reads as whole one time in twenty or so
+            self._payload.gap(1)
+        else:
+            self._payload.doubt()
 
     def flush(self) -> None:
         self._close()

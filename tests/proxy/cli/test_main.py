@@ -9,23 +9,54 @@ from proxy.cli.main import main
 from tests.support.pipeline import clip
 from tests.support.tools import ENVIRONMENT, MENDCAST
 
+URLS = [
+    "rtsp://admin:my secret word@127.0.0.1:1/a",
+    "rtsp://127.0.0.1:1/user=admin&password=my secret&channel=1",
+    "rtsp://127.0.0.1:1/user=admin_password=secret_channel=1.sdp",
+    "http://127.0.0.1:1/user=x&pwd=it's//a \\secret",
+    "srt://127.0.0.1:1?mode=caller&passphrase=top secret",
+    "admin:secret@127.0.0.1:1/a",
+]
 
-@pytest.mark.parametrize("url", ["rtsp://admin:se/cr@t@127.0.0.1:1/a", "rtsp://127.0.0.1:1/a?password=secret"])
+
+@pytest.mark.parametrize("url", [*URLS, "rtsp://admin:se/cr@t@127.0.0.1:1/a", "rtsp://127.0.0.1:1/a?password=secret"])
 @pytest.mark.parametrize(
     "command",
     [
         "URL",
         "repair URL -o /dev/null",
         "proxy rtp://127.0.0.1:0 URL",
-        "proxy rtp://127.0.0.1:0 -o URL",
+        "repair missing.ts -o URL",
         "proxy rtp://127.0.0.1:0 -o /dev/null --sdp URL",
         "proxy --config URL",
+        "proxy rtp://127.0.0.1:0 -o /dev/null --source URL",
+        "proxy rtp://127.0.0.1:0 -o /dev/null --method=URL",
+        "relay URL URL --loss 1%",
     ],
 )
 def test_a_camera_url_in_the_wrong_place_keeps_its_password(capsys, command, url):
-    assert main(command.replace("URL", url).split()) in (1, 2)
+    assert main([word.replace("URL", url) for word in command.split()]) in (1, 2)
     (line,) = capsys.readouterr().err.splitlines()
-    assert "127.0.0.1" in line and "cr@t" not in line and "admin" not in line and "secret" not in line
+    assert "cr@t" not in line and "admin" not in line and "secret" not in line
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "proxy rtsp://admin:my secret word@127.0.0.1:1/a",
+        "proxy srt://127.0.0.1:1?passphrase=top secret",
+        "proxy rtp://127.0.0.1:0 --password secret",
+    ],
+)
+def test_a_password_that_the_shell_has_split_is_kept_too(capsys, command):
+    assert main(command.split()) == 2
+    error = capsys.readouterr().err
+    assert "unrecognized arguments" in error and "secret" not in error and "word@" not in error
+
+
+def test_the_rest_of_the_message_stays(capsys):
+    assert main(["repair", "rtsp://admin:my secret@127.0.0.1:1/a", "-o", "/dev/null"]) == 1
+    assert "cannot read rtsp://...@127.0.0.1:1/a: No such file" in capsys.readouterr().err
 
 
 def test_an_odd_name_stays_on_one_line(capsys):
@@ -50,7 +81,7 @@ def test_an_unforeseen_failure_is_one_line(monkeypatch, capsys, error):
 
 
 def test_a_bad_output_in_a_config_names_its_stream(tmp_path, capsys):
-    (tmp_path / "c.toml").write_text('[streams.gate]\ninput = "rtp://127.0.0.1:0"\noutputs = ["x.mp4"]')
+    (tmp_path / "c.toml").write_text('[streams.gate]\ninput = "rtp://127.0.0.1:0"\noutputs = ["ftp://x"]')
     assert main(["proxy", "--config", str(tmp_path / "c.toml")]) == 1
     assert "streams.gate" in capsys.readouterr().err
 

@@ -140,7 +140,7 @@ def test_a_terminal_gets_a_progress_bar(stream, tmp_path):
 
 
 def test_help_loads_no_compiler_or_decoder():
-    code = "import sys, proxy.cli.main as m; m.build_parser(); print({'numba', 'av', 'numpy'} & set(sys.modules))"
+    code = "import sys, proxy.cli.dispatch as m; m.build_parser(); print({'numba', 'av', 'numpy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], env=ENVIRONMENT).strip() == b"set()"
 
 

@@ -184,3 +184,12 @@ def test_parity_flows_go_with_their_media(path):
     write_capture(path, merged(LARGE, AUDIO, sent_to(5008, paced([parity] * 5, start=0.5))))
     with open_file(path) as file:
         assert file.fec and [datagram.data for datagram in file if datagram.lane is Lane.FEC] == [parity] * 5
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_the_modified_pcap_format(tmp_path, order):
+    data = struct.pack(order + "IHHiIII", 0xA1B2CD34, 2, 4, 0, 0, 65535, 101)
+    for frame in (ip(4, udp(payload)) for payload in PAYLOADS):
+        data += struct.pack(order + "5IHBx", 7, 500_000, len(frame), len(frame), 3, 0x800, 0) + frame
+    (tmp_path / "a").write_bytes(data)
+    assert [(d.time, d.data) for d in read_capture(tmp_path / "a")] == [(7.5, payload) for payload in PAYLOADS]

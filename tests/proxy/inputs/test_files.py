@@ -9,7 +9,7 @@ import pytest
 
 from proxy.errors import MendcastError
 from proxy.inputs.files import open_file
-from tests.support.packets import Received, made_up_pictures, ts_packets, units_of
+from tests.support.packets import Received, chunks, made_up_pictures, ts_packets, units_of
 
 PICTURES = made_up_pictures()
 PACKETS = ts_packets(PICTURES)
@@ -67,6 +67,9 @@ def test_a_file_is_not_held_in_memory(tmp_path):
         (b"\0\0\1\xba" + bytes(99), "program stream"),
         (b"YUV4MPEG2 W2 H2\n", "raw video"),
         (b"v=0\r\nm=video 5004 RTP/AVP 96\r\n", "session description"),
+        (b"snoop\0\0\0" + STREAMS["ts"], "snoop capture.*editcap"),
+        (b"PK\3\4" + STREAMS["ts"], "zip archive; unpack"),
+        (b"".join(bytes(58) + part for part in chunks(STREAMS["ts"] * 3, 1316)), "58 other bytes"),
         (b"just some words", "holds no video"),
         (b"\x1f\x8b and no more", "is empty"),
     ],

@@ -104,6 +104,16 @@ def test_a_loss_that_a_new_numbering_hides_is_not_called_clean(codec):
             assert frame.state is not FrameState.CLEAN or any(same(frame.planes, planes) for planes in clean), lost
 
 
+def test_on_a_lossy_link_nothing_is_joined_across_a_renumbering():
+    pictures = made_up_pictures()
+    sent = rtp_stream(pictures)
+    at = next(at for at in range(30, len(sent)) if sent[at].data[12:14] == b"\x5c\x41")  # a unit's last fragment
+    lost = next(at for at, datagram in enumerate(sent) if datagram.data[12] == 0x68)
+    renumbered = changed(sent, at, sequence=20000)
+    assert Received(renumbered).data == units_of(pictures)
+    assert sum(unit not in units_of(pictures) for unit in Received(without(renumbered, lost)).data) == 1
+
+
 def test_a_new_ssrc_is_followed_without_a_wait_through_reordering_and_loss():
     pictures = made_up_pictures(size=300)
     sent, units = changed(rtp_stream(pictures), 10, ssrc=1), units_of(pictures)

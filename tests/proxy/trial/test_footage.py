@@ -1,4 +1,4 @@
-from itertools import takewhile
+from itertools import islice, pairwise, takewhile
 
 import pytest
 
@@ -7,9 +7,11 @@ from proxy.cli.main import main
 from proxy.errors import MendcastError
 from proxy.inputs.capture import write_capture
 from proxy.loss import sender
+from proxy.loss.looping import in_turns
 from proxy.pipeline.offline import repair_datagrams
 from proxy.trial.footage import Footage
 from proxy.trial.score import score
+from tests.support.packets import Received, made_up_pictures, ts_stream, without
 from tests.support.trial import FRAMES, address_of, decode_file, drain, listener, transmission, write_clip
 from tests.support.video import same
 
@@ -50,6 +52,32 @@ def test_a_looped_clip_is_one_unbroken_stream(tmp_path):
     three_turns = takewhile(lambda d: d.time < (3 * FRAMES - 0.5) / 60, Footage(path, loop=True).datagrams(True))
     assert all(same(a, b) for a, b in zip(decode_file(path) * 3, received(three_turns, stats), strict=True))
     assert stats.network.packets_lost.total() == 0
+
+
+@pytest.mark.parametrize("rtp", [True, False])
+@pytest.mark.parametrize("captured", [None, "clip.ts", "clip.mp4"])
+def test_a_looped_recording_is_one_unbroken_stream(captured, rtp, tmp_path):
+    path = clip = write_clip(tmp_path / (captured or "clip.ts"))
+    if captured:
+        write_capture(path := tmp_path / "c.pcap", Footage(clip).datagrams(rtp))
+    once, stats = list(Footage(path).datagrams(rtp)), StreamStats()
+    turns = list(islice(Footage(path, loop=True).datagrams(rtp), 3 * len(once)))
+    assert all(same(a, b) for a, b in zip(decode_file(clip) * 3, received(turns, stats), strict=True))
+    assert (stats.network.packets_lost.total(), stats.repair.pictures_damaged, stats.network.source_changes) == (
+        0,
+        0,
+        0,
+    )
+    stamps = sorted({unit.timestamp for unit in Received(turns).units})
+    assert {after - before for before, after in pairwise(stamps)} == {1500}
+    assert turns[-1].time - once[-1].time == pytest.approx(2 * FRAMES / 60)
+
+
+def test_a_looped_recording_keeps_its_own_gaps_and_its_clock_wraps():
+    sent = without(ts_stream([(t + 2**33 - 50_000, data) for t, data in made_up_pictures()]), 5)
+    once, thrice = Received(sent), Received(islice(in_turns(lambda: sent), 3 * len(sent)))
+    assert (thrice.data, thrice.lost) == (3 * once.data, 3 * once.lost) and once.lost
+    assert thrice.units[-1].timestamp - once.units[-1].timestamp == pytest.approx(24 * 3000, rel=0.02)
 
 
 def test_a_transport_stream_without_a_pcr_is_paced_by_its_timestamps(tmp_path):
