@@ -26,5 +26,13 @@ class OutputStats:
     audio_silenced_seconds: float = counter(
         "output_audio_silenced_seconds_total", "Play time of the silence that was written in place of missing audio."
     )
+    recording_bytes: int = counter("recording_bytes_total", "Bytes written to the capture of --record.")
+    recording_packets_dropped: Counter[str] = counter(
+        "recording_packets_dropped_total",
+        "Datagrams that are missing from that capture, by reason.",
+        "reason",
+        ("slow", "error", "size"),
+    )
+    segments_removed: int = counter("segments_removed_total", "Old segments removed to keep a recording to its size.")
     pacing_seconds: float = gauge("pacing_delay_seconds", "How long the latest frame was held to leave evenly.")
     latency_seconds: Histogram = histogram("latency_seconds", "From a frame's last packet to its last byte written.")

@@ -1,6 +1,8 @@
 """Makes sure, before anything is written, that no file is both read and written, or written twice."""
 
+import os
 from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 
 from proxy.config.file import StreamConfig
@@ -9,6 +11,9 @@ from proxy.loss.model import parse_model
 from proxy.outputs.encoded.choice import choose_encoder
 from proxy.outputs.spec import Kind, OutputSpec, parse_output
 from proxy.outputs.targets import check_targets
+from proxy.recording.segments import can_be_cut, segment_order
+
+_CAPTURE_ENDINGS = (".pcap", ".cap", "")
 
 
 def check_paths(streams: Sequence[StreamConfig], config: Path | None = None, live: bool = False) -> None:
@@ -27,8 +32,24 @@ def check_paths(streams: Sequence[StreamConfig], config: Path | None = None, liv
         written += own
     try:
         check_targets(written, read)
+        for stream in streams:
+            _check_segments(stream, [*read, *(spec.path for spec in written if spec.path)])
     except MendcastError as error:
         raise error if config is None else MendcastError(f"{config}: {error}") from None
+
+
+def _check_segments(stream: StreamConfig, others: list[Path]) -> None:
+    """A file that is named like a segment would be removed as one."""
+    if stream.settings.cutting is None:
+        return
+    files = [spec.path for spec in map(parse_output, stream.outputs) if spec.kind is Kind.PATH]
+    recordings = [path for name in (*files, stream.settings.record) if name and can_be_cut(path := Path(name))]
+    if not recordings:
+        raise UsageError("there is no file to cut into segments; add --record FILE.pcap, or -o with a file")
+    for recording, other in product(recordings, others if stream.settings.keep_mb else ()):
+        for name in (other, Path(os.path.realpath(other))):
+            if segment_order(recording, name.name) and name.parent.resolve() == recording.parent.resolve():
+                raise UsageError(f"{other} would be removed as an old segment of {recording}; record to another name")
 
 
 def _read_by(stream: StreamConfig) -> list[Path]:
@@ -44,5 +65,8 @@ def _written_by(stream: StreamConfig) -> list[OutputSpec]:
     if stream.report == Path("-"):
         raise UsageError("the report cannot go to standard output, which carries video alone; name a file")
     record = parse_model(stream.settings.loss).record if stream.settings.loss else None
-    others = [OutputSpec(str(path), Kind.PATH, path=Path(path)) for path in (stream.report, record) if path]
+    capture = stream.settings.record
+    if capture and (capture == "-" or Path(capture).suffix.lower() not in _CAPTURE_ENDINGS):
+        raise UsageError(f"cannot record packets to {capture}: name a .pcap file, or use -o for the video")
+    others = [OutputSpec(str(path), Kind.PATH, path=Path(path)) for path in (stream.report, record, capture) if path]
     return [*map(parse_output, stream.outputs), *others]

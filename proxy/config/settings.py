@@ -11,6 +11,7 @@ from proxy.errors import UsageError
 from proxy.loss.model import parse_model
 from proxy.outputs.encoded.settings import MOST_QUALITY, EncoderSettings, parse_bitrate, parse_options
 from proxy.outputs.sound.choice import check_choice
+from proxy.recording.segments import Cutting
 
 NATIVE_METHOD = "ffmpeg"  # libavcodec's own concealment
 _LEAST_SIDE = 16  # a macroblock; "16:9" is a shape, not a size
@@ -76,6 +77,13 @@ class StreamSettings:
         "how long a missing packet is still worth having; 0 turns healing off (default: adapt to the network)",
         "MS",
         limits=(0, 10_000),
+    )
+    record: str | None = _option(None, str, "save the packets as they arrive, in a capture that repair reads", "FILE")
+    segment_s: float | None = _option(
+        None, float, "cut the capture and output files into segments this long, named by time", "S", limits=(1, 10**7)
+    )
+    keep_mb: float | None = _option(
+        None, float, "cut them likewise, and remove each one's oldest segments above this size", "MB", limits=(1, 10**9)
     )
     loss: str | None = _option(None, str, "simulate a bad link: 3%, or 3%,burst=4, or trace=FILE", "MODEL")
     seed: int = _option(0, int, "the seed of the simulated loss", "N", limits=(0, 2**63 - 1))
@@ -148,6 +156,12 @@ class StreamSettings:
         bitrate = parse_bitrate(self.bitrate) if self.bitrate else None
         options = parse_options(self.encoder_options) if self.encoder_options else ()
         return EncoderSettings(self.encoder, bitrate, self.quality, options)
+
+    @property
+    def cutting(self) -> Cutting | None:
+        if self.segment_s is None and self.keep_mb is None:
+            return None
+        return Cutting(self.segment_s or math.inf, (self.keep_mb or math.inf) * 10**6)
 
     @property
     def painting_method(self) -> str:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from proxy.transport.settings import Address, Lane
+from proxy.transport.settings import Address, Lane, MediaDescription
 
 
 class Datagram(NamedTuple):
@@ -13,3 +13,4 @@ class Datagram(NamedTuple):
     source: Address | None = None
     destination: Address | None = None
     lane: Lane = Lane.MEDIA
+    description: MediaDescription | None = None  # in a capture: of a session that begins here

@@ -56,7 +56,7 @@ class _Member:
                 live=True,
                 play=config.play,
                 settings=config.settings,
-                on_end=lambda: loop.call_soon_threadsafe(self.stop),
+                on_end=None if config.settings.record else lambda: loop.call_soon_threadsafe(self.stop),
             )
             try:
                 await self._feed(outputs, pool, kernels)

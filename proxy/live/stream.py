@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Executor
+from pathlib import Path
 
 from metrics.stream import StreamStats
 from proxy.config.settings import StreamSettings
@@ -15,6 +16,7 @@ from proxy.inputs.live import Batch, InputSettings, open_input
 from proxy.inputs.sdp import read_sdp
 from proxy.live.worker import Worker
 from proxy.pipeline.intake import Intake
+from proxy.recording.capture import CaptureWriter, LiveRecorder
 from proxy.repair.loop import AudioSink, RepairLoop
 
 log = logging.getLogger(__name__)
@@ -45,6 +47,7 @@ class LiveStream:
         self._settings = settings
         self._decoder_threads = decoder_threads
         self._description = read_sdp(settings.sdp) if settings.sdp else None
+        self._recorder: LiveRecorder | None = None
         self._stopping = False
         self._heard_at = self._shown_at = time.monotonic()
 
@@ -60,6 +63,19 @@ class LiveStream:
         audio: AudioSink | None = None,
     ) -> None:
         """Repair the stream, from when the kernels are ready. On return every frame has been emitted."""
+        if self._settings.record:
+            path, stats = Path(self._settings.record), self.stats.output
+            writer = CaptureWriter(path, self._settings.cutting, stats, self._description, live=True)
+            self._recorder = LiveRecorder(writer, stats)
+        try:
+            await self._repair(pool, kernels, emit, audio)
+        finally:
+            if self._recorder:
+                await asyncio.to_thread(self._recorder.close)
+
+    async def _repair(
+        self, pool: Executor, kernels: asyncio.Future[None], emit: Callable[[Frame], None], audio: AudioSink | None
+    ) -> None:
         early = await self._read_until(kernels)
         if not kernels.done():
             return
@@ -80,12 +96,18 @@ class LiveStream:
             worker.submit(intake.flush())
             await asyncio.wrap_future(worker.finish())
 
+    async def _read(self, deadline: float | None = None) -> Batch:
+        batch = await self.input.read(deadline)
+        if self._recorder:
+            self._recorder.put(batch.description, batch.datagrams)
+        return batch
+
     async def _read_until(self, kernels: asyncio.Future[None]) -> Batch:
         held: deque[Datagram] = deque(maxlen=_KEPT_WHILE_STARTING)
         description = None
         kernels.add_done_callback(lambda _: self.input.wake())
         while not (kernels.done() or self._stopping):
-            batch = await self.input.read()
+            batch = await self._read()
             description = batch.description or description
             held += batch.datagrams
             while held and held[0].time < time.monotonic() - _KEPT_WHILE_STARTING_S:
@@ -115,7 +137,7 @@ class LiveStream:
             if self._stopping:
                 return
             deadline = min(intake.deadline or now + SILENCE_S, now + SILENCE_S)
-            batch = await self.input.read(deadline)
+            batch = await self._read(deadline)
 
     async def _give_feedback(self, now: float, intake: Intake, loop: RepairLoop) -> None:
         if (self._settings.rtcp or self._settings.rtcp_to) and loop.wants_key_frame:

@@ -45,12 +45,14 @@ class Intake:
         return min((deadline for deadline in deadlines if deadline is not None), default=None)
 
     def push(self, datagrams: Iterable[Datagram]) -> None:
-        if self._link is None:
-            self._deliver(datagrams)
-            return
         for datagram in datagrams:
-            self._link.push(datagram)
-            self._deliver(self._link.poll(datagram.time))
+            if datagram.description:
+                self.receiver.describe(datagram.description)
+            if self._link is None:
+                self.receiver.push(datagram.data, datagram.time, datagram.source, datagram.lane)
+            else:
+                self._link.push(datagram)
+                self._deliver(self._link.poll(datagram.time))
 
     def poll(self, now: float) -> list[Event]:
         if self._link is not None:
@@ -65,9 +67,8 @@ class Intake:
         return self.receiver.flush()
 
     def _deliver(self, datagrams: Iterable[Datagram]) -> None:
-        push = self.receiver.push
-        for time, data, source, _, lane in datagrams:
-            push(data, time, source, lane)
+        for datagram in datagrams:
+            self.receiver.push(datagram.data, datagram.time, datagram.source, datagram.lane)
 
     def _note_drop(self, datagram: Datagram) -> None:
         if datagram.lane is Lane.MEDIA:

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import groupby, islice, takewhile
 from math import inf
@@ -17,6 +18,7 @@ from proxy.inputs.sdp import read_sdp
 from proxy.loss.model import LossModel, parse_model
 from proxy.loss.patterns import Outage
 from proxy.pipeline.intake import Intake
+from proxy.recording.capture import CaptureWriter
 from proxy.repair.loop import AudioSink, RepairLoop
 from proxy.transport.settings import MediaDescription
 from proxy.units import Event
@@ -36,11 +38,15 @@ def repair_file(
 ) -> Iterator[Frame]:
     """The repaired frames of a capture or a stream. `progress` is told the bytes read, and their total if known."""
     description = read_sdp(settings.sdp) if settings.sdp else None
-    with open_file(path, flow=flow, source=settings.source, description=description) as file:
+    with open_file(path, flow=flow, source=settings.source, description=description) as file, ExitStack() as stack:
         if settings.loss and not file.is_capture and _goes_by_the_clock(parse_model(settings.loss)):
             raise UsageError(f"{path} has no clock for outage or after; use a capture, or count packets with periodic")
         settings = replace(settings, fec=file.fec, reorder_ms=settings.reorder_ms if file.is_capture else None)
-        for frame in repair_datagrams(file, settings, stats, description=description, audio=audio, stopped=stopped):
+        read: Iterable[Datagram] = file
+        if settings.record:
+            writer = CaptureWriter(Path(settings.record), settings.cutting, stats.output, description, live=False)
+            read = stack.enter_context(closing(writer)).passing(file)
+        for frame in repair_datagrams(read, settings, stats, description=description, audio=audio, stopped=stopped):
             progress(file.position, file.size)
             yield frame
     if not stats.repair.frames.total() and not stopped():

@@ -66,7 +66,7 @@ def _from_flags(arguments: argparse.Namespace) -> Config:
         raise UsageError("name an input, such as rtp://0.0.0.0:5004, or give --config FILE")
     if arguments.shard:
         raise UsageError("--shard divides the streams of a config; give --config FILE")
-    if not (arguments.output or arguments.play or arguments.http or arguments.report):
+    if not (arguments.output or arguments.play or arguments.http or arguments.report or arguments.record):
         raise UsageError("say where the video goes: --play, or -o with - or a file")
     return Config((stream_config(arguments, arguments.input, arguments.play),))
 

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if not (arguments.output or arguments.report):
+    if not (arguments.output or arguments.report or arguments.record):
         raise UsageError("say where the video goes: -o with a file such as out.y4m, or - for standard output")
     config = stream_config(arguments, arguments.file)
 
@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
                 progress=progress,
             ):
                 outputs.send(frame)
-                if outputs.ended:
+                if outputs.ended and not arguments.record:
                     break
     finally:
         if config.report and stats.repair.frames.total():

@@ -48,14 +48,18 @@ def _warn_cut() -> None:
 
 
 def _read_pcap(file: Readable, order: str, ticks_per_second: int, header_bytes: int) -> Iterator[Record]:
-    header = file.read(20)
-    if len(header) < 20:
+    first = file.read(20)
+    if len(first) < 20:
         return
-    link_type = unpack_from(order + "I", header, 16)[0] & 0xFFFF
+    link_type = unpack_from(order + "I", first, 16)[0] & 0xFFFF
     unpack, read = Struct(order + "4I").unpack_from, file.read
     while header := read(header_bytes):
         if len(header) < header_bytes:
             return _warn_cut()
+        if header[:4] in _PCAP_MAGICS and header[4:16] == first[:12]:  # files joined with cat, as segments are
+            if (header + read(24 - header_bytes))[20:] != first[16:]:
+                return _warn_cut()
+            continue
         seconds, ticks, size, _ = unpack(header)
         if size > MAX_RECORD_BYTES or len(frame := read(size)) < size:
             return _warn_cut()

@@ -10,6 +10,7 @@ from itertools import chain
 
 from metrics.network import NetworkStats
 from proxy.errors import MendcastError
+from proxy.inputs.capture.announcement import with_descriptions
 from proxy.inputs.datagram import Datagram
 from proxy.transport.flow import Context
 from proxy.transport.probation import Probation
@@ -37,7 +38,7 @@ class Selection:
         source: str | None,
         description: MediaDescription | None,
     ) -> None:
-        self._rest = datagrams
+        self._rest = with_descriptions(datagrams, ignore=description is not None)
         self._wanted = AddressFilter(wanted, "--flow") if wanted else None
         self._source = AddressFilter(source, "--source") if source else None
         self._description = description
@@ -53,11 +54,14 @@ class Selection:
 
     def __iter__(self) -> Iterator[Datagram]:
         kept = (self._kept.popleft() for _ in range(len(self._kept)))
+        description = None  # it waits for a datagram of the video
         for datagram in chain(kept, self._rest):
+            description = datagram.description or description
             if datagram.destination == self.destination:
-                yield datagram
+                yield datagram._replace(description=description) if description else datagram
+                description = None
             elif self._is_parity(datagram):
-                yield datagram._replace(lane=Lane.FEC)
+                yield datagram._replace(lane=Lane.FEC, description=None)
 
     def _is_parity(self, datagram: Datagram) -> bool:
         return datagram.destination in self._fec_destinations and parse_parity(datagram.data) is not None
@@ -66,6 +70,7 @@ class Selection:
         kept_bytes, end = 0, float("inf")
         for datagram in self._rest:
             assert datagram.destination is not None
+            self._description = datagram.description or self._description
             self._kept.append(datagram)
             self._bytes[datagram.destination] += len(datagram.data) + _OVERHEAD_BYTES
             kept_bytes += len(datagram.data) + _OVERHEAD_BYTES

@@ -13,19 +13,25 @@ from proxy.transport.settings import Address
 DEFAULT_SOURCE: Address = ("127.0.0.1", 40000)
 DEFAULT_DESTINATION: Address = ("127.0.0.1", 5004)
 _UDP, _HOPS, _SNAP_BYTES = 17, 64, 262144
+FILE_HEADER = pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, _SNAP_BYTES, ETHERNET)
+MAX_DATAGRAM_BYTES = 0xFFFF - 28
 
 
 def write_capture(path: Path | str, datagrams: Iterable[Datagram]) -> int:
     """Returns how many were written. Raises OSError."""
     count = 0
     with open(path, "wb") as file:
-        file.write(pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, _SNAP_BYTES, ETHERNET))
+        file.write(FILE_HEADER)
         for datagram in datagrams:
-            frame = ethernet_frame(datagram)
-            seconds, microseconds = divmod(round(max(0.0, datagram.time) * 10**6), 10**6)
-            file.write(pack("<4I", seconds, microseconds, len(frame), len(frame)) + frame)
+            file.write(record_of(datagram))
             count += 1
     return count
+
+
+def record_of(datagram: Datagram) -> bytes:
+    frame = ethernet_frame(datagram)
+    seconds, microseconds = divmod(round(max(0.0, datagram.time) * 10**6), 10**6)
+    return pack("<4I", seconds & 0xFFFFFFFF, microseconds, len(frame), len(frame)) + frame
 
 
 def ethernet_frame(datagram: Datagram) -> bytes:

@@ -1,0 +1,1 @@
+"""Captures of what arrived, and the cutting of any recording into segments."""
