@@ -15,6 +15,7 @@ from prometheus_client import generate_latest
 from metrics.collector import build_registry
 from metrics.page.routes import LatestFrame, Page
 from metrics.stream import StreamStats
+from metrics.video import VideoRoutes, Videos
 
 MAX_CONNECTIONS = 64  # a browser opens up to six
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"  # the version that every Prometheus reads
@@ -47,10 +48,14 @@ def parse_address(text: str) -> tuple[str, int]:
 
 
 class MetricsServer:
-    """/metrics, /healthz, /readyz and the built-in page. `streams` may change while it runs."""
+    """/metrics, /healthz, /readyz, the built-in page and the video. `streams` may change while it runs."""
 
     def __init__(
-        self, streams: Sequence[StreamStats], ready: Callable[[], bool], latest_frame: LatestFrame = lambda name: None
+        self,
+        streams: Sequence[StreamStats],
+        ready: Callable[[], bool],
+        latest_frame: LatestFrame = lambda name: None,
+        videos: Videos | None = None,
     ) -> None:
         self._ready = ready
         self._registry = build_registry(streams)
@@ -60,6 +65,9 @@ class MetricsServer:
         application = web.Application()
         probes = {"/metrics": self._metrics, "/healthz": self._health, "/readyz": self._readiness}
         application.add_routes([*(web.get(path, handler) for path, handler in probes.items()), *self._page.routes()])
+        self._viewers: set[object] = set()
+        if videos:
+            application.add_routes(VideoRoutes(self._page, videos, self._viewers).routes())
         self._runner = web.AppRunner(application, access_log=None, logger=_log, shutdown_timeout=0.2)
         self._listener: asyncio.Server | None = None
         self.url = ""
@@ -83,10 +91,11 @@ class MetricsServer:
         self._executor.shutdown(wait=False, cancel_futures=True)
 
     def _connect(self) -> web.RequestHandler:
-        """The oldest connections make room, so that idle clients cannot shut out a probe or a scrape."""
+        """The oldest connections make room, so that idle clients cannot shut out a probe. Viewers are not idle."""
         server = self._runner.server
         assert server
-        for connection in [known for known in server.connections if known.transport][: 1 - MAX_CONNECTIONS]:
+        others = [known for known in server.connections if known.transport and known not in self._viewers]
+        for connection in others[: 1 + len(self._viewers) - MAX_CONNECTIONS]:
             connection.force_close()
         return server()
 

@@ -1,6 +1,7 @@
 """Makes sure, before anything is written, that no file is both read and written, or written twice."""
 
 import os
+import re
 from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
@@ -69,4 +70,8 @@ def _written_by(stream: StreamConfig) -> list[OutputSpec]:
     if capture and (capture == "-" or Path(capture).suffix.lower() not in _CAPTURE_ENDINGS):
         raise UsageError(f"cannot record packets to {capture}: name a .pcap file, or use -o for the video")
     others = [OutputSpec(str(path), Kind.PATH, path=Path(path)) for path in (stream.report, record, capture) if path]
-    return [*map(parse_output, stream.outputs), *others]
+    outputs = list(map(parse_output, stream.outputs))
+    for name in (capture, *(spec.path for spec in outputs if spec.container)):
+        if re.search("%[YH]", str(name)):
+            raise UsageError(f"{name}: time codes are not filled in; give a plain name, and --segment-s adds the time")
+    return [*outputs, *others]

@@ -130,6 +130,12 @@ class StreamSettings:
         except UsageError as error:
             raise SettingError("loss", str(error)) from None
         _ = self.fixed_size
+        for key, parse in (("bitrate", parse_bitrate), ("encoder_options", parse_options), ("audio", check_choice)):
+            try:
+                if getattr(self, key) is not None:
+                    parse(getattr(self, key))
+            except ValueError as error:
+                raise SettingError(key, str(error)) from None
 
     @property
     def fixed_size(self) -> tuple[int, int] | None:
@@ -144,12 +150,6 @@ class StreamSettings:
         except LimitError as error:
             raise SettingError("size", str(error)) from None
         return width, height
-        for key, parse in (("bitrate", parse_bitrate), ("encoder_options", parse_options), ("audio", check_choice)):
-            try:
-                if getattr(self, key) is not None:
-                    parse(getattr(self, key))
-            except ValueError as error:
-                raise SettingError(key, str(error)) from None
 
     @property
     def encoding(self) -> EncoderSettings:

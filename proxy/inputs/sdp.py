@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 MAX_BYTES = 1 << 16  # a WebRTC offer, the longest kind, has about 10 kB
 _ENCODINGS = {"H264": "h264", "H265": "h265", "HEVC": "h265", "MPV": "mpeg2", "MP2T": "ts"}
 _STATIC_ENCODINGS = {26: "JPEG", 31: "H261", 32: "MPV", 33: "MP2T", 34: "H263"}  # RFC 3551, table 5
-_AUDIO_CODECS = {"PCMU": "pcm_mulaw", "PCMA": "pcm_alaw", "MPEG4-GENERIC": "aac", "MPA": "mp2"}
+AUDIO_CODECS = {"PCMU": "pcm_mulaw", "PCMA": "pcm_alaw", "MPEG4-GENERIC": "aac", "MPA": "mp2"}
 _STATIC_AUDIO = {0: "PCMU/8000", 8: "PCMA/8000", 9: "G722/8000", 14: "MPA/90000"}  # RFC 3551, table 4
 _RTPMAP = re.compile(r"([\w.-]{1,32}) */ *([1-9][0-9]{3,5})(?: */ *([1-8]))?")
 _PARAMETER_SETS = ("sprop-vps", "sprop-sps", "sprop-pps", "sprop-parameter-sets")
@@ -106,7 +106,7 @@ def _audio(sections: list[_Section]) -> AudioDescription | None:
     """The first that can be read, or else the first. One that is only sent is a camera's loudspeaker (ONVIF)."""
     heard = [section for section in sections if section.attribute("sendonly") is None] or sections[:1]
     found = [each for section in heard for number in section.payload_types() if (each := _audio_of(section, number))]
-    return min(found, key=lambda each: each.codec not in _AUDIO_CODECS.values(), default=None)
+    return min(found, key=lambda each: each.codec not in AUDIO_CODECS.values(), default=None)
 
 
 def _audio_of(section: _Section, payload_type: int) -> AudioDescription | None:
@@ -118,7 +118,7 @@ def _audio_of(section: _Section, payload_type: int) -> AudioDescription | None:
     size_bits, index_bits = (_number(parameters.get(key, "")) for key in ("sizelength", "indexlength"))
     language = (section.attribute("lang") or "").lower()
     return AudioDescription(
-        codec=_AUDIO_CODECS.get(rtpmap[1].upper(), rtpmap[1].upper()),
+        codec=AUDIO_CODECS.get(rtpmap[1].upper(), rtpmap[1].upper()),
         payload_type=payload_type,
         clock_hz=int(rtpmap[2]),
         channels=int(rtpmap[3] or 1),

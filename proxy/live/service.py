@@ -30,12 +30,13 @@ RETRY_S = 5.0
 class _Member:
     """A stream and its outputs."""
 
-    def __init__(self, config: StreamConfig, alone: bool, decoder_threads: int) -> None:
+    def __init__(self, config: StreamConfig, alone: bool, decoder_threads: int, viewable: bool) -> None:
         self.config = config
         self.stats = StreamStats(config.name)
         self.settled = asyncio.Event()  # its input is open, or has failed to open
         self.failure: MendcastError | None = None
-        self._alone = alone
+        self.outputs: OutputGroup | None = None
+        self._alone, self._viewable = alone, viewable
         self._stopped = asyncio.Event()
         self._new_stream = partial(LiveStream, config.input, config.settings, self.stats, decoder_threads)
         try:
@@ -50,13 +51,14 @@ class _Member:
     async def run(self, pool: Executor, kernels: asyncio.Future[None]) -> None:
         loop, config = asyncio.get_running_loop(), self.config
         try:
-            outputs = OutputGroup(
+            outputs = self.outputs = OutputGroup(
                 config.outputs,
                 self.stats.output,
                 live=True,
                 play=config.play,
                 settings=config.settings,
-                on_end=None if config.settings.record else lambda: loop.call_soon_threadsafe(self.stop),
+                viewable=self._viewable,
+                on_end=lambda: loop.call_soon_threadsafe(self._outputs_ended),
             )
             try:
                 await self._feed(outputs, pool, kernels)
@@ -66,6 +68,12 @@ class _Member:
         except Exception as error:
             self._fail(error)
         self.settled.set()
+
+    def _outputs_ended(self) -> None:
+        if not self.config.settings.record:
+            self.stop()
+        elif self.outputs and self.outputs.failure:
+            log.warning("%s; the packets are still recorded", self.outputs.failure)
 
     async def _feed(self, outputs: OutputGroup, pool: Executor, kernels: asyncio.Future[None]) -> None:
         while True:
@@ -109,7 +117,9 @@ class Service:
         check_paths(config.streams, config.path, live=True)
         self._config = config
         threads = threads_for_a_picture(config.workers, len(config.streams))
-        self._members = [_Member(stream, config.path is None, threads) for stream in config.streams]
+        self._members = [
+            _Member(stream, config.path is None, threads, config.http is not None) for stream in config.streams
+        ]
         self._stopping = asyncio.Event()
         self.stats = [member.stats for member in self._members]
         self.ready = False
@@ -151,8 +161,9 @@ class Service:
 
     async def _serve_http(self, address: str, stack: AsyncExitStack) -> None:
         from metrics.server import MetricsServer, ServerError, parse_address
+        from proxy.live.videos import LiveVideos
 
-        server = MetricsServer(self.stats, lambda: self.ready, self._latest_frame)
+        server = MetricsServer(self.stats, lambda: self.ready, self._latest_frame, LiveVideos(self._outputs))
         try:
             await server.start(*parse_address(address))
         except ValueError as error:
@@ -164,6 +175,9 @@ class Service:
 
     def _latest_frame(self, name: str) -> Frame | None:
         return next((member.stream.latest_frame for member in self._members if member.config.name == name), None)
+
+    def _outputs(self, name: str) -> OutputGroup | None:
+        return next((member.outputs for member in self._members if member.config.name == name), None)
 
     def _raise_failures(self) -> None:
         failed = [(member.config.name, member.failure) for member in self._members if member.failure]

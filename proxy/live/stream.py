@@ -13,6 +13,7 @@ from proxy.config.settings import StreamSettings
 from proxy.frame import Frame
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.live import Batch, InputSettings, open_input
+from proxy.inputs.rtsp.client import RtspInput
 from proxy.inputs.sdp import read_sdp
 from proxy.live.worker import Worker
 from proxy.pipeline.intake import Intake
@@ -66,6 +67,7 @@ class LiveStream:
         if self._settings.record:
             path, stats = Path(self._settings.record), self.stats.output
             writer = CaptureWriter(path, self._settings.cutting, stats, self._description, live=True)
+            writer.one_address = isinstance(self.input, RtspInput)
             self._recorder = LiveRecorder(writer, stats)
         try:
             await self._repair(pool, kernels, emit, audio)

@@ -3,7 +3,8 @@
 import logging
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,7 +23,8 @@ from proxy.outputs.encoded.settings import EncoderSettings
 from proxy.outputs.feed import Feed, Output
 from proxy.outputs.meter import Meter
 from proxy.outputs.omissions import Omissions
-from proxy.outputs.opening import open_output
+from proxy.outputs.opening import is_cut, open_output
+from proxy.outputs.sinks.base import Sink
 from proxy.outputs.sinks.player import PlayerSink
 from proxy.outputs.sound.choice import arranged, usable
 from proxy.outputs.sound.soundtrack import Soundtrack
@@ -33,6 +35,7 @@ from proxy.units import Audio, Track
 log = logging.getLogger(__name__)
 
 _PLAYER = OutputSpec("player", Kind.STDOUT, "nut")
+_VIEWER = OutputSpec("http", Kind.TCP, "ts")
 
 
 class OutputGroup:
@@ -52,6 +55,7 @@ class OutputGroup:
         play: bool = False,
         on_end: Callable[[], object] | None = None,
         settings: StreamSettings | None = None,
+        viewable: bool = False,
     ) -> None:
         parsed = [parse_output(text) for text in specs]
         check_targets(parsed, protected)
@@ -61,6 +65,8 @@ class OutputGroup:
         self._soundtrack = Soundtrack(stats)
         self._encodings: dict[EncoderSettings, Encoding] = {}
         self._encoded: dict[OutputSpec, tuple[EncoderSettings, Output]] = {}
+        self._viewable = viewable
+        self._viewers: dict[Channel, EncoderSettings | None] = {}
         self._omissions: list[Omissions] = []
         self._tracks: list[Track] = []
         self._checked: tuple[object, ...] = ()  # what the omissions were last checked for
@@ -80,7 +86,7 @@ class OutputGroup:
 
     @property
     def wants_audio(self) -> bool:
-        return bool(self._with_sound.outputs) or any(map(_has_sound, self._encoded))
+        return self._viewable or bool(self._with_sound.outputs) or any(map(_has_sound, self._encoded))
 
     def expect_audio(self, expected: bool) -> None:
         """Say whether a new source has audio, which spares the first frames the wait to find out."""
@@ -89,7 +95,8 @@ class OutputGroup:
         self._soundtrack.expected = expected
 
     def announce(self, tracks: tuple[Track, ...]) -> None:
-        self._tracks = arranged(tracks, self._settings.audio)
+        with self._lock:  # so that an encoder that a viewer is starting hears of them one way or the other
+            self._tracks = arranged(tracks, self._settings.audio)
         self._soundtrack.expected = self._lone_track is not None
         for encoding in self._encodings.values():
             encoding.announce(tuple(usable(self._tracks)))
@@ -112,6 +119,32 @@ class OutputGroup:
         if self._with_sound.outputs and audio.track in (None, self._lone_track):
             self._send_with_sound(self._soundtrack.add_audio(audio))
 
+    def viewers_encoder(self) -> EncoderSettings:
+        return choose_encoder(_VIEWER, self._settings.encoding, self._live)
+
+    @contextmanager
+    def watch(self, sink: Sink, encoder: EncoderSettings | None = None) -> Iterator[None]:
+        """From any thread: add a reader for a while, of frames or of an encoder's packages. It keeps nothing going."""
+        with self._lock:
+            if self._closed:
+                raise MendcastError("the stream has ended")
+            meter = Meter(self._stats if encoder else OutputStats(), _VIEWER.text)
+            viewer = Channel(sink, meter, self._live, lambda failure: None)
+            self._viewers[viewer] = encoder
+            if encoding := encoder and self._encoding(encoder):
+                encoding.attach(viewer, with_sound=True)
+            else:
+                self._silent.outputs = [viewer, *self._silent.outputs]
+        try:
+            yield
+        finally:
+            with self._lock:
+                del self._viewers[viewer]
+                self._silent.outputs = [output for output in self._silent.outputs if output is not viewer]
+            if encoding:
+                encoding.detach(viewer)
+            viewer.finish()
+
     def close(self) -> None:
         """Write what is left, and raise the first output's failure.
 
@@ -121,8 +154,10 @@ class OutputGroup:
         """
         if self._closed:
             return
-        self._closed = True
-        outputs = self._silent.outputs + self._with_sound.outputs + [output for _, output in self._encoded.values()]
+        with self._lock:
+            self._closed = True
+            outputs = [*self._silent.outputs, *self._with_sound.outputs, *self._viewers]
+        outputs += [output for _, output in self._encoded.values()]
         try:
             if self._live or sys.exception() is None:
                 self._send_with_sound(self._soundtrack.flush())
@@ -153,21 +188,29 @@ class OutputGroup:
         settings = choose_encoder(spec, self._settings.encoding, self._live) if spec.container else None
         codec = find_encoder(settings.encoder).canonical_name if settings else None
         meter, ended = Meter(self._stats, spec.text), partial(self._output_ended, spec)
-        output = open_output(replace(spec, codec=codec), meter, self._live, ended)
+        output = open_output(replace(spec, codec=codec), meter, self._live, ended, self._settings.cutting)
         self._omissions.insert(0, Omissions(spec, codec))
         if settings is None:
             (self._with_sound if _has_sound(spec) else self._silent).outputs.append(output)
             return
         self._encoded[spec] = settings, output
-        self._encoding(settings).attach(output, _has_sound(spec), CONTAINERS[spec.format].follows_size)
+        follows_size = CONTAINERS[spec.format].follows_size or is_cut(spec, self._settings.cutting)
+        self._encoding(settings).attach(output, _has_sound(spec), follows_size)
 
     def _encoding(self, settings: EncoderSettings) -> Encoding:
         if settings not in self._encodings:
-            ended = partial(self._encoder_ended, settings)
-            self._encodings[settings] = Encoding(settings, self._stats, self._live, ended)
+            encoding = Encoding(settings, self._stats, self._live, partial(self._encoder_ended, settings))
+            encoding.announce(tuple(usable(self._tracks)))
+            self._encodings = {**self._encodings, settings: encoding}  # the worker may be going through the old one
         return self._encodings[settings]
 
     def _encoder_ended(self, settings: EncoderSettings, failure: MendcastError | None) -> None:
+        if failure and self._viewable:
+            with self._lock:  # the next viewer starts another
+                self._encodings = {key: each for key, each in self._encodings.items() if key != settings}
+                for viewer in (viewer for viewer, own in self._viewers.items() if own == settings):
+                    log.warning("a viewer's video ends: %s", failure)
+                    viewer.finish()
         for spec, (own, _) in self._encoded.items():
             if failure and own == settings:
                 self._output_ended(spec, MendcastError(f"output {spec.text}: {failure}"))

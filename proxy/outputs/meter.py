@@ -12,7 +12,7 @@ class Meter:
     _lock = threading.Lock()  # one for all, since a stream's outputs add to the same fields
 
     def __init__(self, stats: OutputStats, name: str) -> None:
-        self._stats, self.name = stats, name
+        self.stats, self.name = stats, name
         with self._lock:
             for by_output in (stats.frames_written, stats.bytes_written, stats.queue_frames, stats.players):
                 by_output[name] += 0
@@ -20,22 +20,22 @@ class Meter:
     def written(self, size: int, arrival: float | None) -> None:
         """Count a frame. `arrival` is None where it is not on this machine's clock."""
         with self._lock:
-            self._stats.frames_written[self.name] += 1
-            self._stats.bytes_written[self.name] += size
+            self.stats.frames_written[self.name] += 1
+            self.stats.bytes_written[self.name] += size
             if arrival is not None:
-                self._stats.latency_seconds.observe(max(0.0, time.monotonic() - arrival))
+                self.stats.latency_seconds.observe(max(0.0, time.monotonic() - arrival))
 
     def dropped(self, reason: str, frames: int = 1) -> None:
         with self._lock:
-            self._stats.frames_dropped[reason] += frames
+            self.stats.frames_dropped[reason] += frames
 
     def queued(self, change: int) -> None:
         with self._lock:
-            self._stats.queue_frames[self.name] += change
+            self.stats.queue_frames[self.name] += change
 
     def connected(self, change: int) -> None:
         with self._lock:
-            self._stats.players[self.name] += change
+            self.stats.players[self.name] += change
 
 
 class EncoderMeter(Meter):

@@ -36,6 +36,7 @@ class Intake:
             ),
             stats,
         )
+        self._earlier: list[Event] = []  # of a session that has ended since the last poll
         self._link = Link(parse_model(settings.loss), settings.seed, self._note_drop) if settings.loss else None
 
     @property
@@ -47,6 +48,7 @@ class Intake:
     def push(self, datagrams: Iterable[Datagram]) -> None:
         for datagram in datagrams:
             if datagram.description:
+                self._earlier += self.receiver.poll(datagram.time)
                 self.receiver.describe(datagram.description)
             if self._link is None:
                 self.receiver.push(datagram.data, datagram.time, datagram.source, datagram.lane)
@@ -57,14 +59,18 @@ class Intake:
     def poll(self, now: float) -> list[Event]:
         if self._link is not None:
             self._deliver(self._link.poll(now))
-        return self.receiver.poll(now)
+        return self._after_earlier(self.receiver.poll(now))
 
     def flush(self) -> list[Event]:
         """The input has ended: the remaining events."""
         if self._link is not None:
             self._deliver(self._link.flush())
             self._link.close()
-        return self.receiver.flush()
+        return self._after_earlier(self.receiver.flush())
+
+    def _after_earlier(self, events: list[Event]) -> list[Event]:
+        earlier, self._earlier = self._earlier, []
+        return earlier + events
 
     def _deliver(self, datagrams: Iterable[Datagram]) -> None:
         for datagram in datagrams:

@@ -16,7 +16,7 @@ from queue import SimpleQueue
 
 from metrics.output import OutputStats
 from proxy.errors import MendcastError
-from proxy.inputs.capture.announcement import announcement
+from proxy.inputs.capture.announcement import AUDIO_ADDRESS, announcement
 from proxy.inputs.capture.writer import DEFAULT_DESTINATION, FILE_HEADER, MAX_DATAGRAM_BYTES, record_of
 from proxy.inputs.datagram import Datagram
 from proxy.recording.entry_points import EntryPoints
@@ -29,6 +29,7 @@ MAX_QUEUED_BYTES = 64 << 20  # ten seconds at 50 Mbit/s
 _OVERHEAD_BYTES = 200  # of a datagram in memory
 _GATHER_SECONDS = 0.05  # between writes, and so the most that is lost if the program is killed
 _WRITE_BYTES = 1 << 18
+_RETRY_SECONDS = 1.0  # after a file could not be made
 _CLOSE_SECONDS = 20.0  # only a disk that does not answer takes so long
 # A stream may have no key pictures. Its segments are cut anywhere, once this far past their time or twice their size.
 _OVERDUE_SECONDS = 10.0
@@ -43,6 +44,7 @@ class CaptureWriter:
         cutting = cutting if can_be_cut(path) else None
         self._path, self._cutting, self._stats, self._live = path, cutting, stats, live
         self._segments = Segments(path, cutting, stats) if cutting else None
+        self.one_address = False  # the ports change with each session, as RTSP's do, and would look like other flows
         self._descriptor: int | None = None
         self._began = self._clock_offset = 0.0
         self._size = 0  # of the file, in whole records
@@ -61,9 +63,14 @@ class CaptureWriter:
         if len(datagram.data) > MAX_DATAGRAM_BYTES:  # RTP over TCP can be
             self._stats.recording_packets_dropped["size"] += 1
             return
-        if datagram.destination is None:
+        if datagram.lane is Lane.AUDIO:
+            datagram = datagram._replace(destination=AUDIO_ADDRESS)
+        elif datagram.destination is None or self.one_address:
             host, port = DEFAULT_DESTINATION
             datagram = datagram._replace(destination=(host, port + (datagram.lane is not Lane.MEDIA)))
+        if self._descriptor is None and self._failing and datagram.time - self._began < _RETRY_SECONDS:
+            self._stats.recording_packets_dropped["error"] += 1
+            return
         try:
             if self._ends_segment(datagram) or self._descriptor is None:
                 self._begin_file(datagram)
@@ -71,8 +78,8 @@ class CaptureWriter:
             self._fail(error, 1)
             return
         datagram = datagram._replace(time=datagram.time + self._clock_offset)
-        if self._unannounced and self._entries.description and datagram.destination:
-            announced = announcement(self._entries.description, self._session, datagram, datagram.destination[1])
+        if self._unannounced and self._entries.description:
+            announced = announcement(self._entries.description, self._session, datagram)
             self._pending += record_of(announced) if len(announced.data) <= MAX_DATAGRAM_BYTES else b""
         self._unannounced = False
         self._pending += record_of(datagram)

@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 
 _SEGMENTS_IN_LIMIT = 10  # so that making room for one more costs a tenth of the recording, not all of it
 _FIRST_DATE, _LAST_DATE = 10**8, 1 << 32  # an earlier time is counted from some start, not from 1970
+_STARTED = time.time()
 
 
 class Cutting(NamedTuple):
@@ -31,11 +32,11 @@ class Cutting(NamedTuple):
         return seconds >= self.seconds or size >= self.keep_bytes / _SEGMENTS_IN_LIMIT
 
 
-def unix_time(arrival: float, live: bool) -> float:
-    """When something came. A stored stream, unlike a capture, does not say, and is taken to come now."""
+def unix_time(arrival: float, live: bool, played: float = 0.0) -> float:
+    """When something came. A stored stream, unlike a capture, does not say, and is taken to begin with the program."""
     if live:
         return time.time() - time.monotonic() + arrival
-    return arrival if _FIRST_DATE <= arrival < _LAST_DATE else time.time()
+    return arrival if _FIRST_DATE <= arrival < _LAST_DATE else _STARTED + played
 
 
 def can_be_cut(path: Path) -> bool:
@@ -64,7 +65,7 @@ class Segments:
         earlier = self._survey() if self._keep_bytes < math.inf else []
         first = 1 + max((number for known, number in [self._latest, *earlier] if known == stamp), default=0)
         for number in count(first):
-            path = recording.with_name(f"{recording.stem}-{stamp}Z{f'_{number}' * (number > 1)}{recording.suffix}")
+            path = recording.with_name(f"{recording.stem}-{stamp}Z{f'_{number:03}' * (number > 1)}{recording.suffix}")
             try:
                 path.touch(exist_ok=False)
                 break

@@ -15,7 +15,7 @@ from proxy.frame import FieldOrder, VideoFormat
 
 _SAME_SHAPE = 0.03  # as 704 and 720 columns are, or 1080 and 1088 rows: bars would be slivers
 # H.273's matrix coefficients, as libswscale knows them.
-_MATRICES = {1: Colorspace.ITU709, 5: Colorspace.ITU601, 6: Colorspace.ITU601, 9: Colorspace.BT2020}
+MATRICES = {1: Colorspace.ITU709, 5: Colorspace.ITU601, 6: Colorspace.ITU601, 9: Colorspace.BT2020}
 
 Planes = tuple[np.ndarray, ...]
 
@@ -27,10 +27,25 @@ class Span(NamedTuple):
     size: int
 
 
+def av_frame(planes: Planes, pixel_format: str) -> av.VideoFrame:
+    height, width = planes[0].shape
+    frame = av.VideoFrame(width, height, pixel_format)
+    for view, plane in zip(plane_views(frame), planes, strict=True):
+        view[:] = plane
+    return frame
+
+
 def format_of(coded: CodedPicture, rate: Fraction) -> VideoFormat:
     sequence = coded.sequence
-    appearance = sequence.sample_aspect, coded.field_order, sequence.full_range, *sequence.colour
-    return VideoFormat(*sequence.crop[2:], sequence.pixel_format, rate, *appearance)
+    return VideoFormat(
+        *sequence.crop[2:],
+        sequence.pixel_format,
+        rate,
+        sequence.sample_aspect,
+        coded.field_order,
+        sequence.full_range,
+        *sequence.colour,
+    )
 
 
 def resized(video: VideoFormat, size: tuple[int, int]) -> VideoFormat:
@@ -97,12 +112,9 @@ class Fitter:
 
     def _scaled(self, planes: Planes) -> Planes:
         source, target = self.source, self.target
-        frame = av.VideoFrame(source.width, len(planes[0]), source.pixel_format)
-        for view, plane in zip(plane_views(frame), planes, strict=True):
-            view[:] = plane
-        matrices = _MATRICES.get(source.matrix_coefficients), _MATRICES.get(target.matrix_coefficients)
+        matrices = MATRICES.get(source.matrix_coefficients), MATRICES.get(target.matrix_coefficients)
         scaled = self._reformatter.reformat(
-            frame,
+            av_frame(planes, source.pixel_format),
             self._columns.size,
             self._rows.size // self._fields,
             target.pixel_format,

@@ -10,7 +10,7 @@ from itertools import chain
 
 from metrics.network import NetworkStats
 from proxy.errors import MendcastError
-from proxy.inputs.capture.announcement import with_descriptions
+from proxy.inputs.capture.announcement import AUDIO_ADDRESS, with_descriptions
 from proxy.inputs.datagram import Datagram
 from proxy.transport.flow import Context
 from proxy.transport.probation import Probation
@@ -54,14 +54,19 @@ class Selection:
 
     def __iter__(self) -> Iterator[Datagram]:
         kept = (self._kept.popleft() for _ in range(len(self._kept)))
-        description = None  # it waits for a datagram of the video
+        host, port = self.destination
+        beside: dict[Address | None, Lane] = {}  # what else a described session has
+        description = None  # it waits for a datagram that is of use
         for datagram in chain(kept, self._rest):
-            description = datagram.description or description
-            if datagram.destination == self.destination:
-                yield datagram._replace(description=description) if description else datagram
-                description = None
-            elif self._is_parity(datagram):
-                yield datagram._replace(lane=Lane.FEC, description=None)
+            if datagram.description:
+                description = datagram.description
+                beside = {AUDIO_ADDRESS: Lane.AUDIO, (host, port + 1): Lane.RTCP} if description.audio else {}
+            if datagram.destination != self.destination:
+                if (lane := Lane.FEC if self._is_parity(datagram) else beside.get(datagram.destination)) is None:
+                    continue
+                datagram = datagram._replace(lane=lane)
+            yield datagram._replace(description=description) if description else datagram
+            description = None
 
     def _is_parity(self, datagram: Datagram) -> bool:
         return datagram.destination in self._fec_destinations and parse_parity(datagram.data) is not None

@@ -2,9 +2,11 @@
 
 import errno
 import os
+import random
 import socket
 import threading
 
+import av
 import pytest
 
 from metrics.output import OutputStats
@@ -13,15 +15,16 @@ from proxy.config.file import StreamConfig
 from proxy.config.paths import check_paths
 from proxy.config.settings import StreamSettings
 from proxy.errors import MendcastError, UsageError
+from proxy.inputs.capture.announcement import ADDRESS
 from proxy.inputs.capture.reader import read_capture
 from proxy.inputs.datagram import Datagram
 from proxy.pipeline.offline import repair_file
 from proxy.recording import capture
 from proxy.recording.capture import CaptureWriter, LiveRecorder
 from proxy.recording.segments import Cutting
-from proxy.transport.settings import MediaDescription
-from tests.support.packets import rtp_stream, ts_stream
-from tests.support.pipeline import clip, running_proxy, send, wait_for
+from proxy.transport.settings import AudioDescription, Lane, MediaDescription
+from tests.support.packets import rtp, rtp_stream, ts_stream
+from tests.support.pipeline import clip, mendcast, running_proxy, send, wait_for
 from tests.support.tools import free_port
 from tests.support.video import same, split_units
 
@@ -96,6 +99,25 @@ def test_a_session_with_other_parameter_sets_is_announced_where_it_begins(tmp_pa
     assert shows(tmp_path / "a.pcap", clean, record=str(tmp_path / "b.pcap")) and shows(tmp_path / "b.pcap", clean)
 
 
+def test_a_cameras_sessions_on_changing_ports_are_repaired_as_one_with_their_sound(tmp_path):
+    (pictures, clean), sound = clip(), bytes(range(160))
+    writer = CaptureWriter(tmp_path / "a.pcap", None, OutputStats(), None, live=False)
+    writer.one_address = True
+    for session, port in enumerate((40000, 41000)):
+        writer.describe(MediaDescription("h264", 96, audio=AudioDescription("pcm_alaw", 8, 8000, language="deu")))
+        stamped = [(10**7 * session + timestamp, data) for timestamp, data in pictures]
+        video = [each._replace(destination=("127.0.0.1", port)) for each in rtp_stream(stamped)]
+        audio = [Datagram(i / 50, rtp(sound, i, 160 * i, payload_type=8), lane=Lane.AUDIO) for i in range(40)]
+        for datagram in sorted(video + audio, key=lambda each: each.time):
+            writer.add(datagram._replace(time=5 * session + datagram.time))
+    writer.close()
+    assert mendcast("repair", tmp_path / "a.pcap", "-o", tmp_path / "a.mkv").returncode == 0
+    with av.open(tmp_path / "a.mkv") as file:
+        assert file.streams.audio[0].language == "deu"
+        assert sum(frame.samples / frame.rate for frame in file.decode(audio=0)) == pytest.approx(1.6, abs=0.2)
+    assert shows(tmp_path / "a.pcap", clean * 2)
+
+
 def test_the_size_limit_holds_across_restarts_and_spares_other_files(tmp_path):
     others = ["a.pcap", "a-2-20200101T000000Z.pcap", "a-20200101T000000Z.mp4", "a-20200101T000000Z.pcap.kept"]
     for name in others:
@@ -105,7 +127,7 @@ def test_the_size_limit_holds_across_restarts_and_spares_other_files(tmp_path):
     for run in range(2):
         noise = [Datagram(0.0, (1000 * run + index).to_bytes(1000)) for index in range(300)]
         stats = record(tmp_path / "a.pcap", noise, Cutting(keep_bytes=200_000))
-        ours = sorted((p for p in tmp_path.iterdir() if p.name not in others), key=lambda p: (len(p.name), p.name))
+        ours = sorted(path for path in tmp_path.iterdir() if path.name not in others)
         kept = [datagram.data for path in ours for datagram in read_capture(path)]
         assert 150_000 < sum(path.stat().st_size for path in ours) <= 200_000 and stats.segments_removed
         assert kept == [datagram.data for datagram in noise[-len(kept) :]]
@@ -118,9 +140,18 @@ def test_a_restart_replaces_a_plain_name_and_never_a_segment(tmp_path):
         record(tmp_path / "plain.pcap", [Datagram(0.0, data)])
     assert {path.name: next(read_capture(path)).data for path in tmp_path.iterdir()} == {
         "[a]-20270115T120000Z.pcap": b"first",
-        "[a]-20270115T120000Z_2.pcap": b"second",
+        "[a]-20270115T120000Z_002.pcap": b"second",
         "plain.pcap": b"second",
     }
+
+
+def test_noise_is_recorded_whole(tmp_path):
+    rng, sent = random.Random(0), [each.data for each in rtp_stream(clip()[0])]
+    noise = [bytes(rng.randrange(256) if rng.random() < 0.1 else byte for byte in data[:40]) for data in sent * 20]
+    noise = [data[: rng.randrange(41)] for data in noise]
+    record(tmp_path / "a.pcap", [Datagram(index / 20, data) for index, data in enumerate(noise)], Cutting(seconds=5))
+    recorded = (each for path in sorted(tmp_path.iterdir()) for each in read_capture(path))
+    assert [each.data for each in recorded if each.destination != ADDRESS] == noise
 
 
 def test_a_disk_that_is_full_for_a_while_leaves_whole_datagrams(tmp_path, monkeypatch):
@@ -160,6 +191,7 @@ def test_a_stalled_disk_delays_nobody_and_its_losses_are_counted(tmp_path, monke
         ("a.pcap", {"record": "a.pcap"}, "overwrite an input"),
         ("a.pcap", {"record": "b.mp4"}, "name a .pcap file"),
         ("a.pcap", {"record": "-"}, "name a .pcap file"),
+        ("a.pcap", {"record": "b-%Y%m%d.pcap"}, "--segment-s adds the time"),
         ("a.pcap", {"segment_s": 60}, "no file to cut"),
         ("b-20270115T120000Z.pcap", {"record": "b.pcap", "keep_mb": 5}, "would be removed"),
     ],
