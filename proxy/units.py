@@ -36,7 +36,7 @@ class LossSignal(Enum):
         """What it means when this many are seen to be missing."""
         if not packets:
             return NO_GAP
-        return Gap(packets, packets + _UNCOUNTED_PACKETS * (self is LossSignal.CONTINUITY_COUNTER))
+        return Gap(packets, packets + _UNCOUNTED_PACKETS * (self is not LossSignal.SEQUENCE_NUMBER))
 
 
 @dataclass(slots=True)

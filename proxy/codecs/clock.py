@@ -9,6 +9,7 @@ from itertools import pairwise
 from statistics import median, median_low
 from typing import NamedTuple, TypeVar
 
+from conceal.lazy import lazy
 from proxy.codecs.picture import CodedPicture
 from proxy.snapshot import Flat
 from proxy.units import CLOCK_HZ
@@ -17,8 +18,10 @@ OUTAGE_TICKS = CLOCK_HZ  # a longer gap is not back-filled: the viewer has sat t
 _WINDOW = 32  # frames that the step and the period are measured over
 _FEW = 12  # with fewer intervals than this, reordering and loss can hide the shortest one
 _RATES = 16
+_ORDER_FRAMES = 300  # without reordering, after which what it showed is forgotten: it may have been a bit error
 _RATE_TOLERANCE = 0.2  # rounding and a capture clock's jitter stay within it
 _STEADY_SHARE = 0.8
+_SLIP_FRAMES = 0.75
 
 Coded = TypeVar("Coded", bound=CodedPicture)
 
@@ -28,6 +31,18 @@ class _Reading(NamedTuple):
     timestamp: int
 
 
+class _Step(NamedTuple):
+    """From one frame to the next in coding order."""
+
+    poc: int
+    ticks: int
+    over_gap: bool
+
+    @property
+    def rate(self) -> float:
+        return self.ticks / self.poc
+
+
 class PictureClock(Flat):
     def __init__(self, usual_step: int) -> None:
         self._usual_step = usual_step
@@ -35,8 +50,8 @@ class PictureClock(Flat):
         self.announced_rate: Fraction | None = None  # by an SDP; for a stream that declares none
         self._times: deque[int] = deque(maxlen=_WINDOW)
         self._stamps: deque[int] = deque(maxlen=_WINDOW)
-        self._rates: deque[float] = deque(maxlen=_RATES)  # ticks for a unit of POC, between successive frames
-        self._sure_rate: float | None = None  # the latest of them with no gap between, if any such came
+        self._steps: deque[_Step] = deque(maxlen=_RATES)
+        self._sure_rate: float | None = None  # of the latest with no gap in it, if any such came
         self._serial = -1  # of the last picture placed
         self._after_gap = False
         self._epoch: int | None = None
@@ -45,9 +60,24 @@ class PictureClock(Flat):
         self._latest: tuple[int, int | None] = (0, None)  # time and timestamp of the last frame in display order
         # Whether reordered pictures bear their display time; some senders stamp them in coding order.
         self.stamps_give_order: bool | None = None
+        self._order_holds_for = 0  # frames
+        self.slice_timestamp: int | None = None  # of the latest slice
+        self._stamps_each_slice: bool | None = None
 
     def note_gap(self) -> None:
         self._after_gap = True
+
+    def note_further_slice(self, timestamp: int | None) -> None:
+        """It is of the same picture as the last, and no gap lies between them."""
+        self._stamps_each_slice = None not in (timestamp, self.slice_timestamp) and timestamp != self.slice_timestamp
+
+    def is_restamped(self, timestamp: int | None) -> bool:
+        """Whether a slice with this timestamp cannot be of the same picture as the last."""
+        return (
+            not self._stamps_each_slice
+            and None not in (timestamp, self.slice_timestamp)
+            and (timestamp != self.slice_timestamp)
+        )
 
     def place(self, pictures: list[Coded]) -> list[Coded]:
         """Give each new picture its time, and learn from it."""
@@ -60,7 +90,7 @@ class PictureClock(Flat):
                     self._observe(picture)
         return pictures
 
-    @property
+    @lazy
     def step(self) -> int:
         """POC from one frame to the next."""
         intervals = _intervals(self._times)
@@ -68,7 +98,7 @@ class PictureClock(Flat):
             return min([self._usual_step, *intervals])
         return min(intervals) if len(intervals) < _FEW else median_low(_adjacent(intervals))
 
-    @property
+    @lazy
     def period(self) -> float:
         """Timestamp ticks from one frame to the next."""
         intervals = _intervals(self._stamps)
@@ -77,6 +107,13 @@ class PictureClock(Flat):
         adjacent = _adjacent(intervals)
         quarter = len(adjacent) // 4
         return (adjacent[quarter] + adjacent[-1 - quarter]) / 2  # film on video alternates two and three fields
+
+    @property
+    def mean_period(self) -> float:
+        """As `period`, for an uneven rate."""
+        steps = [step for step in self._steps if not step.over_gap and step.rate > 0]
+        pocs = sum(abs(step.poc) for step in steps)
+        return max(self.period, self.step * sum(abs(step.ticks) for step in steps) / pocs if pocs else 0)
 
     @property
     def stamps_are_regular(self) -> bool:
@@ -88,9 +125,20 @@ class PictureClock(Flat):
     @property
     def ticks_per_poc(self) -> float | None:
         """None unless steady: some senders vary their frame rate, or stamp pictures in coding order."""
-        rate = median(self._rates) if self._rates else 0
-        near = sum(abs(other - rate) <= _RATE_TOLERANCE * rate for other in self._rates)
-        return rate if rate > 0 and near >= _STEADY_SHARE * len(self._rates) else None
+        rate = self._usual_rate
+        near = sum([abs(step.ticks / step.poc - rate) <= _RATE_TOLERANCE * rate for step in self._steps])
+        return rate if rate > 0 and near >= _STEADY_SHARE * len(self._steps) and not self.has_slipped else None
+
+    @property
+    def has_slipped(self) -> bool:
+        """Whether the timestamps have lately gained or lost a frame on POC, where no gap explains it."""
+        rate = self._usual_rate
+        most = _SLIP_FRAMES * self.step * rate
+        return any(abs(ticks - poc * rate) > most for poc, ticks, over_gap in self._steps if not over_gap)
+
+    @lazy
+    def _usual_rate(self) -> float:
+        return median([step.rate for step in self._steps]) if self._steps else 0
 
     def poc_at(self, timestamp: int | None) -> float | None:
         """Where a timestamp lies if the epoch has gone on."""
@@ -113,18 +161,26 @@ class PictureClock(Flat):
         if frame.invented:
             return
         self._declared_rate = frame.sequence.rate
+        if (stamped := self.poc_at(frame.timestamp)) is not None:
+            frame.lateness = (stamped - frame.poc) / self.step
         self._times.append(frame.time)
+        for measure in ("step", "period", "_usual_rate"):
+            vars(self).pop(measure, None)
         if frame.timestamp is None:
             return
+        self._order_holds_for -= 1
+        if self._order_holds_for == 0:
+            self.stamps_give_order = None
         self._stamps.append(frame.timestamp)
         previous, self._previous = self._previous, _Reading(frame.poc, frame.timestamp)
         after_gap, self._after_gap = self._after_gap or frame.starts_late, False
         if previous is not None and frame.poc != previous.poc:
-            self._rates.append((frame.timestamp - previous.timestamp) / (frame.poc - previous.poc))
+            self._steps.append(_Step(frame.poc - previous.poc, frame.timestamp - previous.timestamp, after_gap))
             if not (after_gap and self._sure_rate):
-                self._sure_rate = self._rates[-1]
+                self._sure_rate = self._steps[-1].rate
             if frame.poc < previous.poc and not after_gap:
                 self.stamps_give_order = frame.timestamp < previous.timestamp
+                self._order_holds_for = _ORDER_FRAMES
 
     @property
     def _declared_period(self) -> float:

@@ -13,9 +13,12 @@ class DecodeResult(NamedTuple):
     # The frame, uncropped and writable, in the decoder's own reference memory. None after a first field, or on failure.
     planes: Planes | None
     failed: bool  # the decoder met an error
+    has_blanks: bool = False  # some macroblocks seem not to have been decoded
 
 
 class Decoder(Shared, ABC, Generic[Coded]):
+    notices_cuts = True  # a slice that ends early shows in the result
+
     def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
         """`threads` is the most that it may use, if that leaves every sample as it is."""
         self._native_concealment = native_concealment

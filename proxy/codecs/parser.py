@@ -7,6 +7,7 @@ headers of every picture, and slice data only in `ends_picture`.
 from abc import ABC, abstractmethod
 
 from proxy.codecs.clock import PictureClock
+from proxy.codecs.ledger import SetLedger
 from proxy.codecs.picture import CodedPicture
 from proxy.units import NO_GAP, Unit
 
@@ -17,6 +18,9 @@ class Parser(ABC):
     def __init__(self) -> None:
         self.clock = PictureClock(self.usual_poc_step)
         self._gap = NO_GAP  # since the last slice that could be used; a subclass clears it
+        self.gaps_show = False  # no piece can go missing from inside a unit unannounced, so a short one was cut
+        self._ledger = SetLedger()
+        self._latest = -1  # the `serial` of the picture that the last slice was of
 
     def accept(self, unit: Unit) -> list[CodedPicture]:
         """Take a unit, and return the pictures that it touches, in coding order.
@@ -28,7 +32,18 @@ class Parser(ABC):
         if unit.gap:
             self._gap += unit.gap
             self.clock.note_gap()
-        return self.clock.place(self._accept(unit)) if unit.data else []
+            self._ledger.note_gap()
+        after_gap = bool(self._gap)
+        pictures = self.clock.place(self._accept(unit)) if unit.data else []
+        if pictures:
+            picture = pictures[-1]
+            if picture.serial == self._latest and not picture.closed:
+                picture.doubted |= after_gap
+                if not after_gap:
+                    self.clock.note_further_slice(unit.timestamp)
+            self._latest = picture.serial
+            self.clock.slice_timestamp = unit.timestamp
+        return pictures
 
     def finish(self) -> list[CodedPicture]:
         """The source has ended: the pictures still to come, such as the partner of a lone field."""

@@ -24,6 +24,26 @@ class CodedSlice(NamedTuple):
     data: bytes  # the unit, with its escapes
 
 
+UNKNOWN = -1  # the serial of a picture that the DPB does not hold, or that cannot be identified
+
+
+class Dependency(NamedTuple):
+    """A frame picture or a field that another may predict from."""
+
+    poc: int
+    serial: int = UNKNOWN
+
+
+class Provenance(NamedTuple):
+    """How many gaps the source had had when a picture began, and when its parameter sets last came."""
+
+    gaps: int
+    sequence_set: int
+    picture_set: int
+    in_band: bool  # the stream carries sets, and not only its SDP
+    vary: bool  # it has changed one lately
+
+
 @dataclass(eq=False, kw_only=True)
 class CodedPicture(ABC):
     sequence: Sequence
@@ -33,9 +53,14 @@ class CodedPicture(ABC):
     serial: int = field(default_factory=count().__next__)  # unique, and rises in coding order
     intra: bool  # every slice so far is intra
     is_reference: bool
-    references: tuple[int, ...] = ()  # the POC of every picture that its slices so far may predict from
+    dependencies: tuple[Dependency, ...] = ()  # of its slices so far
     retained: frozenset[int] = frozenset()  # the `serial` of each frame, or first field, in the DPB as it is decoded
     timestamp: int | None = None  # the sender's for this very picture, if known
+    lateness: float | None = None  # frames by which that is later than POC says, if the clock is steady enough to tell
+    provenance: Provenance | None = None
+    doubted: bool = False  # it may read whole and yet not be what was sent: its parts may be of different pictures
+    refutes: int | None = None  # the `serial` of an earlier picture that this one shows to have lacked a reference
+    film_grain: bool = False  # the decoder returns a copy with grain, in place of the reference
     invented: bool = False  # wholly lost: stands in for a reference or a field that later pictures need
     starts_late: bool = False  # the headers alone show that its first slice is missing
     structure: Structure = Structure.FRAME
@@ -47,9 +72,13 @@ class CodedPicture(ABC):
     closed: bool = False
 
     @property
-    def pocs(self) -> tuple[int, ...]:
-        """Every POC under which `references` may name it: a frame's fields can have their own."""
-        return (self.poc,)
+    def references(self) -> tuple[int, ...]:
+        """The POCs of its dependencies."""
+        return tuple(dict.fromkeys([each.poc for each in self.dependencies]))
+
+    def dependencies_used(self) -> tuple[Dependency, ...]:
+        """Without those that it surely does not use. May read the picture."""
+        return self.dependencies
 
     @property
     def is_key(self) -> bool:

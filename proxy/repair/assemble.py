@@ -22,6 +22,7 @@ class Arrived:
     arrival: float
     suspect: bool  # it may have lost something
     gap: Gap = NO_GAP  # since the slice before its first, and between its own
+    pictures_lost: int = 0  # the most whole pictures that this can have held
 
 
 class Assembler:
@@ -36,6 +37,7 @@ class Assembler:
         self._gap = NO_GAP  # since the last slice
         self._rejected = NO_GAP  # stands for the last unit, if the parser refused it
         self._taken_early: bytes | None = None
+        self._was_cut = False  # the last slice
 
     def push(self, unit: Unit) -> None:
         if not unit.provisional:
@@ -75,6 +77,8 @@ class Assembler:
         pictures = self._accept(unit)
         for coded in pictures:
             self._add(coded, unit)
+        if pictures:
+            self._was_cut = unit.cut
         if self._end and self.open and (self._end.at_slice(unit) if pictures else self._end.at_other(unit)):
             self.close()
 
@@ -96,15 +100,25 @@ class Assembler:
             if self._end:
                 self._end.note_mistake()
             return
-        if self.open is None or coded is not self.open.coded:
+        begins = self.open is None or coded is not self.open.coded
+        if self.open is None or begins:
             self.close()
             self.open = Arrived(coded, unit.arrival, coded.invented or coded.starts_late)
         arrived = self.open
         arrived.arrival = unit.arrival
         arrived.suspect |= unit.late
+        if coded.invented and not self._gap:
+            arrived.pictures_lost = self._signal.gap(1).most
         if not coded.invented and (unit.cut or self._gap):
             arrived.suspect = True
+            arrived.pictures_lost += self._pictures_in_gap(coded, begins)
             arrived.gap, self._gap = arrived.gap + self._gap, NO_GAP
+
+    def _pictures_in_gap(self, coded: CodedPicture, begins: bool) -> int:
+        """Each takes a packet at least, and so does the tail or the head of a picture beside them."""
+        if self._signal is not LossSignal.SEQUENCE_NUMBER or coded.timestamp is None:
+            return self._gap.most
+        return max(0, self._gap.most - self._was_cut - coded.starts_late) if begins else 0
 
     def _suspect_open(self) -> None:
         if self.open is not None:

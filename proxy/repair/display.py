@@ -12,6 +12,7 @@ from proxy.repair.decoded import DecodedFrame
 from proxy.repair.holes import HoleFiller
 from proxy.repair.losses import Instant, LossAccount
 from proxy.repair.outlet import Outlet
+from proxy.repair.seen_depth import SeenDepth
 
 MAX_DEPTH = 16
 # Live, a stream that declares no depth is given a small one until this many frames have shown its own.
@@ -37,7 +38,7 @@ class Display:
         self._outlet = outlet
         self._waiting: list[DecodedFrame] = []
         self._recent: deque[tuple[int, int]] = deque(maxlen=MAX_DEPTH)  # epoch and time, in coding order
-        self._depth_seen = 0
+        self._seen = SeenDepth()
         self._sure_epochs: deque[int] = deque(maxlen=MAX_DEPTH + 1)  # those that surely follow all before them
         self._reordered = False
 
@@ -74,17 +75,17 @@ class Display:
     def _depth(self, frame: DecodedFrame) -> int:
         ahead = sum(epoch == frame.coded.epoch and time > frame.time for epoch, time in self._recent)
         self._recent.append((frame.coded.epoch, frame.time))
-        if not self._losses.is_within(MAX_DEPTH):  # after a loss, order may be misread, and would add delay for good
-            self._depth_seen = max(self._depth_seen, ahead)
         depth = frame.coded.sequence.reorder_depth
-        self._reordered = bool(depth or self._depth_seen or (depth is None and ahead))
+        if self._losses.is_within(MAX_DEPTH):  # order may be misread then: believe only what is known, or usual
+            ahead = min(ahead, max(self._seen.depth, _PROBE_DEPTH if depth is None else 0))
+        self._seen.note(ahead)
+        self._reordered = bool(depth or self._seen.depth)
         if depth is None:
-            self._depth_seen = max(self._depth_seen, min(ahead, _PROBE_DEPTH))
             if not self._live:
                 depth = frame.coded.sequence.max_reorder_depth
             else:
                 depth = _PROBE_DEPTH if len(self._recent) <= _PROBE_FRAMES else 0
-        return max(depth, self._depth_seen)
+        return max(depth, self._seen.depth)
 
     def _starts_afresh(self, frame: DecodedFrame) -> bool:
         """Whether a new epoch is more than a guess: its key picture came, or the sender's clock has gone back."""
@@ -95,7 +96,7 @@ class Display:
 
     def _stamps_decide(self, timestamps: list[int | None]) -> bool:
         """After a loss, POC can be misread. Timestamps cannot, if they are all there and close together."""
-        if not self._clock.stamps_give_order or not self._losses.is_within(_DOUBTFUL_FRAMES):
+        if not self._clock.stamps_give_order or not self._losses.is_within(_DOUBTFUL_FRAMES) or self._clock.has_slipped:
             return False
         stamps = [stamp for stamp in timestamps if stamp is not None]
         return len(stamps) == len(timestamps) and max(stamps) - min(stamps) <= 2 * OUTAGE_TICKS

@@ -5,12 +5,12 @@
 A damaged frame that hindsight can improve starts unpainted, and is painted when its samples are first wanted. It is
 final once the first picture that predicts from it has had its say. Every other frame is final from the start.
 
-A picture is exact if it is whole and every reference in its lists is exact, whether or not a block uses that one:
-the answer errs towards damage and needs no slice data.
+A picture is exact if it is whole and not in doubt, and every reference in its lists is exact, whether or not a block
+uses that one: the answer errs towards damage and needs no slice data.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -41,6 +41,7 @@ class Part(Shared):
     picture: Picture  # as concealment sees it
     arrival: float
     slices: tuple[CodedSlice, ...] = ()  # what the decoder was given
+    doubted: bool = False  # it may be wrong though nothing is missing from it
     exact: bool = False
 
     @property
@@ -67,6 +68,11 @@ class Dpb:
         return self._recent[-1] if self._recent else None
 
     @property
+    def first_field(self) -> Part | None:
+        """Of the frame under way."""
+        return self._first_field
+
+    @property
     def frames(self) -> list[DecodedFrame]:
         return [*self._recent, *(store.frame for store in self._references.values() if store.frame)]
 
@@ -81,6 +87,10 @@ class Dpb:
         latest = next(reversed(self._references.values()), None)
         return latest is not None and all(part.exact for part in latest.parts)
 
+    def holds_references(self, coded: CodedPicture) -> bool:
+        held = {part.coded.serial for store in self._references.values() for part in store.parts}
+        return all(each.serial in held for each in coded.dependencies)
+
     def neighbours(self, part: Part) -> list[Picture]:
         return neighbours(self._recent, part.coded.sequence, part.picture.time, part.parity)
 
@@ -89,6 +99,16 @@ class Dpb:
         if self.latest:
             self.latest.paint()
         self._recent.clear()
+
+    def distrust_references(self) -> None:
+        """The pictures from here on may mean others by their names."""
+        self._distrust(self._references)
+        self._recovery.forget()
+
+    def distrust_first_field(self) -> None:
+        if self._first_field is not None:
+            self._distrust([self._first_field.coded.serial])
+            self._first_field = replace(self._first_field, exact=False)
 
     def prepare(self, later: Part) -> None:
         """Make the references ready for the decoder to predict this picture from them."""
@@ -106,9 +126,11 @@ class Dpb:
         """Take what the decoder made of a picture, and return the frame that it ends."""
         coded, first = part.coded, self._first_field
         self._seeder.record(coded, part.slices, part.picture.damaged, [*self._references])
+        if coded.refutes is not None:
+            self._refute(coded.refutes)
         self._references = {key: store for key, store in self._references.items() if key in coded.retained}
         undecoded = planes is None and coded.shown and coded.ends_frame
-        part.exact = self._is_exact(part, damaged=part.picture.damaged or undecoded)
+        part.exact = self._is_exact(part, damaged=part.picture.damaged or part.doubted or undecoded)
         self._first_field = None if coded.ends_frame else part
         if coded.second_field and first is None:
             return None
@@ -130,14 +152,12 @@ class Dpb:
             frame = self._references[serial].frame if serial in self._references else None
             if frame and planes:
                 self._restore(frame, planes)
-            if sure and (planes or not frame):
+            if sure and (planes or not frame) and not (frame and frame.coded.film_grain):
                 doubted.discard(serial)
             yield
-        for serial in doubted.intersection(self._references):
-            parts, frame = self._references[serial]
-            self._references[serial] = FrameStore(tuple(replace(part, exact=False) for part in parts), frame)
+        self._distrust(doubted)
         if self._first_field and self._first_field.coded.serial in doubted:
-            self._first_field = replace(self._first_field, exact=False)
+            self.distrust_first_field()
 
     def lacks_motion(self, coded: CodedPicture) -> bool:
         """Whether the decoder was seeded without some motion that this picture needs, and must be seeded again."""
@@ -158,14 +178,24 @@ class Dpb:
             own.samples = Unpainted(partial(self._painter.conceal, part.picture, self.neighbours(part), own.arrival))
 
     def _is_exact(self, part: Part, damaged: bool) -> bool:
-        """A frame picture predicts from both fields of a reference, and a field from the one that it names."""
-        exact: dict[int, bool] = {}
-        for store in self._references.values():
-            for other in store.parts:
-                sound = other.exact if part.parity is not None else all(each.exact for each in store.parts)
-                exact.update(dict.fromkeys(other.coded.pocs, sound))
-        used = self._recovery.references_used(part.coded, damaged)
-        return not damaged and all(exact.get(poc, False) for poc in used)
+        dependencies = self._recovery.that_matter(part.coded, damaged)
+        if damaged:
+            return False
+        exact = {other.coded.serial for store in self._references.values() for other in store.parts if other.exact}
+        inexact = {each for each in dependencies if each.serial not in exact}
+        return not inexact or inexact.isdisjoint(part.coded.dependencies_used())
+
+    def _distrust(self, serials: Iterable[int]) -> None:
+        """No later picture is exact that predicts from these frames."""
+        for serial in self._references.keys() & serials:
+            parts, frame = self._references[serial]
+            self._references[serial] = FrameStore(tuple(replace(part, exact=False) for part in parts), frame)
+
+    def _refute(self, serial: int) -> None:
+        """Its frame is still waiting for display."""
+        self._distrust([serial])
+        if (store := self._references.get(serial)) and store.frame:
+            store.frame.state = _state(store.parts)
 
     def _revise(self, frame: DecodedFrame, later: Part) -> bool:
         """Hindsight: the first picture to predict from a repair says how things really moved."""

@@ -35,7 +35,7 @@ class HoleFiller:
         last, this = self.last, Instant(frame.coded.epoch, frame.time, frame.timestamp)
         if last is not None:
             invented = sum(last.time < stand_in.time < this.time for stand_in in self._stand_ins)
-            missing = self._losses.missing_between(last, this, invented)
+            missing = self._losses.missing_between(last, this, invented, self._place(frame))
             if this.timestamp is None and last.timestamp is not None:
                 frames = max(missing + 1, round((this.time - last.time) / self._clock.step))
                 this = this._replace(timestamp=last.timestamp + round(frames * self._clock.period))
@@ -53,6 +53,11 @@ class HoleFiller:
     def after_last(self) -> list[DecodedFrame]:
         """The source has ended on pictures that are shown before the lost reference they predict from."""
         return [s.frozen(s.timestamp) for s in self._stand_ins if s is self._unplaced and self._losses.is_open]
+
+    def _place(self, frame: DecodedFrame) -> int:
+        """In its epoch, if that began with an invented picture."""
+        times = [each.time for each in self._stand_ins if each.coded.epoch == frame.coded.epoch]
+        return max(0, round((frame.time - min(times, default=frame.time)) / self._clock.step))
 
     def _fill(self, time: int, frame: DecodedFrame, later: list[DecodedFrame]) -> DecodedFrame:
         self._unplaced = None

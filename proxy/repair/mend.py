@@ -5,25 +5,35 @@ from typing import Any
 from conceal.picture import Picture
 from proxy.codecs.decoder import Decoder
 from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
-from proxy.codecs.sequence import Structure
+from proxy.codecs.sequence import Sequence, Structure
 from proxy.frame import FieldOrder
+from proxy.repair.allowance import Allowance
 from proxy.repair.assemble import Arrived
 from proxy.repair.decoded import DecodedFrame, Painted, blank_picture
+from proxy.repair.doubt import Doubt
 from proxy.repair.dpb import Dpb, Part
 from proxy.repair.painter import Painter
 
 # After damage that no gap announced, as when a counter wraps or a relay repacks, this many pictures are read.
 PICTURES_TO_VERIFY = 300
+_KEY_READ_INTERVAL = 8  # pictures; or a stream of nothing but key pictures would be read whole
+_READS_TO_A_REPAIR = 16  # in cost
 _READ_AHEAD_FRAMES = 60  # after a repair that needed its neighbours' motion, another is likely for so long
 
 
 class Mender:
-    def __init__(self, decoder: Decoder[Any], dpb: Dpb, painter: Painter, trusts_gaps: bool) -> None:
+    def __init__(
+        self, decoder: Decoder[Any], dpb: Dpb, painter: Painter, doubt: Doubt, allowance: Allowance, trusts_gaps: bool
+    ) -> None:
         """Unless it `trusts_gaps` to announce all damage, every picture is read."""
         self._decoder = decoder
         self._dpb = dpb
         self._painter = painter
+        self._doubt = doubt
+        self._allowance = allowance
         self._trusts_gaps = trusts_gaps
+        self._proved: Sequence | None = None  # the parameters under which a picture last read whole
+        self._since_key_read = 0
         self._advanced: int | None = None  # the `serial` of the picture that the decoder has begun
         self._pictures_to_verify = 0
         self._frames_to_read_ahead = 0
@@ -41,6 +51,25 @@ class Mender:
     def can_skip(self, coded: CodedPicture) -> bool:
         return not coded.is_reference and coded.structure is Structure.FRAME and coded.serial != self._advanced
 
+    def can_afford(self, coded: CodedPicture) -> bool:
+        """Whether what has been received pays for repairing it. A whole one, with its references, is free."""
+        allowance = self._allowance
+        if coded.invented:
+            return allowance.grant(1) == 1
+        if allowance.covers_a_picture:
+            return True
+        if not allowance.covers(0) or not self._dpb.holds_references(coded):
+            return False
+        lost = coded.read().lost
+        if allowance.covers(int(lost.sum())):
+            return True
+        allowance.spend(lost.size // _READS_TO_A_REPAIR)
+        return False
+
+    def skip(self, arrived: Arrived) -> None:
+        if self._doubt.judge(arrived, arrived.suspect).breaks:
+            self._dpb.distrust_references()
+
     def read_ahead(self) -> None:
         """On a lossy link, read the latest frame now, so that a repair of the next does not have to."""
         latest = self._dpb.latest
@@ -55,23 +84,44 @@ class Mender:
             if part.picture.damaged and not arrived.suspect:
                 self._pictures_to_verify = PICTURES_TO_VERIFY
         self._pictures_to_verify = max(0, self._pictures_to_verify - 1)
+        self._since_key_read += 1
         if self._dpb.lacks_motion(part.coded):
             self.seed(self._decoder.fresh())
         self._dpb.prepare(part)
         completes = part.picture.damaged and not self._painter.native
         part.slices = self._complete(part) if completes else part.coded.received()
-        frame = self._dpb.store(part, self._decode(part))
+        planes = self._decode(part)
+        if part.picture.damaged and not part.coded.invented:
+            self._allowance.spend(int(part.picture.syntax.lost.sum()))
+        breaks, doubted = self._doubt.judge(arrived, part.picture.damaged)
+        part.doubted |= doubted
+        if breaks:
+            self._dpb.distrust_references()
+        frame = self._dpb.store(part, planes)
         if frame is not None:
             left = max(0, self._frames_to_read_ahead - 1)
             self._frames_to_read_ahead = left if frame.samples is Painted.FINAL else _READ_AHEAD_FRAMES
         return frame
 
     def _must_read(self, arrived: Arrived) -> bool:
-        return arrived.suspect or self._pictures_to_verify > 0 or not self._trusts_gaps
+        coded = arrived.coded
+        if arrived.suspect or self._pictures_to_verify > 0 or not self._trusts_gaps:
+            return True
+        # A sender that cuts pictures short cuts the largest first.
+        may_be_cut = coded.is_key and not self._decoder.notices_cuts and self._since_key_read >= _KEY_READ_INTERVAL
+        return may_be_cut or coded.film_grain or not self.has_proved(coded.sequence)
+
+    def has_proved(self, sequence: Sequence) -> bool:
+        """Whether a picture has read whole under these parameters, as none does under another stream's."""
+        return self._proved is not None and self._proved.shape == sequence.shape
 
     def _read(self, part: Part) -> None:
         with self._painter.timed("read"):
             part.picture.damaged = bool(part.picture.syntax.lost.any())
+        if not part.picture.damaged:
+            self._proved = part.coded.sequence
+        if part.coded.is_key:
+            self._since_key_read = 0
 
     def _complete(self, part: Part) -> tuple[CodedSlice, ...]:
         coded, others = part.coded, self._dpb.neighbours(part)
@@ -92,11 +142,20 @@ class Mender:
         if part.coded.invented and self._painter.native:
             return None
         with self._painter.timed("decode"):
-            planes, failed = self._decoder.decode(part.coded, part.slices)
-        if failed and not part.picture.damaged:
-            self._pictures_to_verify = PICTURES_TO_VERIFY
-            self._read(part)
+            planes, part.doubted, has_blanks = self._decoder.decode(part.coded, part.slices)
+        if part.doubted or has_blanks:
+            self._read_after_all(part)
         return planes
+
+    def _read_after_all(self, part: Part) -> None:
+        first = self._dpb.first_field if part.coded.second_field else None
+        for each in (first, part):
+            if each is not None and not each.picture.damaged:
+                self._read(each)
+                if each.picture.damaged or each.doubted:
+                    self._pictures_to_verify = PICTURES_TO_VERIFY
+        if first is not None and first.picture.damaged:
+            self._dpb.distrust_first_field()
 
 
 def _describe(coded: CodedPicture) -> Picture:

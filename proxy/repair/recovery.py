@@ -1,6 +1,6 @@
 """Recovery points: after an intra refresh that lost nothing, pictures no longer use what came before it."""
 
-from proxy.codecs.picture import CodedPicture
+from proxy.codecs.picture import CodedPicture, Dependency
 
 _MAX_REFRESHES = 256  # under way at once
 
@@ -11,14 +11,17 @@ class Recovery:
         self._refreshes: list[int] = []  # frames to go, for each recovery point under way
         self._recovered_poc: int | None = None  # pictures from here on do not really use earlier ones
 
-    def references_used(self, coded: CodedPicture, damaged: bool) -> tuple[int, ...]:
-        """Take the next picture in coding order, and return those of its `references` that matter."""
+    def forget(self) -> None:
+        self._refreshes, self._recovered_poc = [], None
+
+    def that_matter(self, coded: CodedPicture, damaged: bool) -> tuple[Dependency, ...]:
+        """Take the next picture in coding order, and return those of its dependencies."""
         if coded.epoch != self._epoch:
             self._epoch, self._recovered_poc = coded.epoch, None
         self._refresh(coded, damaged)
         if self._recovered_poc is None or coded.poc < self._recovered_poc:
-            return coded.references
-        return tuple(poc for poc in coded.references if poc >= self._recovered_poc)
+            return coded.dependencies
+        return tuple(each for each in coded.dependencies if each.poc >= self._recovered_poc)
 
     def _refresh(self, coded: CodedPicture, damaged: bool) -> None:
         if damaged and coded.is_reference:

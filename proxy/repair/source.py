@@ -8,9 +8,11 @@ from proxy.codecs.picture import CodedPicture
 from proxy.codecs.registry import decoder_class, history_class, parser_class
 from proxy.errors import log_bug
 from proxy.frame import FrameState
+from proxy.repair.allowance import Allowance
 from proxy.repair.assemble import Arrived, Assembler
 from proxy.repair.decoded import DecodedFrame
 from proxy.repair.display import Display
+from proxy.repair.doubt import Doubt
 from proxy.repair.dpb import Dpb
 from proxy.repair.holes import HoleFiller
 from proxy.repair.losses import LossAccount
@@ -18,8 +20,9 @@ from proxy.repair.mend import Mender
 from proxy.repair.outlet import Outlet
 from proxy.repair.painter import Painter
 from proxy.repair.present import Presenter
+from proxy.repair.quarantine import Mended, Quarantine
 from proxy.repair.random_access import RandomAccess
-from proxy.units import Gap, LossSignal, Start, Unit
+from proxy.units import LossSignal, Start, Unit
 
 log = logging.getLogger(__name__)
 
@@ -32,9 +35,10 @@ class Source:
     ) -> None:
         parser, signal = parser_class(start.codec)(), start.loss_signal
         parser.clock.announced_rate = start.frame_rate
-        # A counter that wraps hides some gaps. Where no invented sample may be shown, every picture is read for them.
-        trusts_gaps = signal is not LossSignal.NONE and (signal is LossSignal.SEQUENCE_NUMBER or not presenter.holds)
-        self._one_packet = signal.gap(1)
+        parser.gaps_show = signal is LossSignal.SEQUENCE_NUMBER
+        # Not all damage leaves a gap. Where no invented sample may be shown, every picture is read for it.
+        trusts_gaps = signal is not LossSignal.NONE and not presenter.holds
+        self._one_packet = signal.gap(1).most
         self._has_spare_cores = threads > 1
         self._painter = painter
         self._stats = stats
@@ -42,8 +46,12 @@ class Source:
         self.dpb = Dpb(painter, history_class(start.codec)())
         self.random_access = RandomAccess()
         self._new_decoder = partial(decoder_class(start.codec), painter.native, threads)
-        self._mender = Mender(self._new_decoder(), self.dpb, painter, trusts_gaps)
-        self._losses = LossAccount(parser.clock)
+        self._allowance = Allowance()
+        self._quarantine = Quarantine()
+        self._signals_gaps = signal is not LossSignal.NONE
+        doubt = Doubt(parser.clock, presenter.holds)
+        self._mender = Mender(self._new_decoder(), self.dpb, painter, doubt, self._allowance, trusts_gaps)
+        self._losses = LossAccount(parser.clock, self._allowance)
         self._holes = HoleFiller(parser.clock, self._losses, painter)
         self._display = Display(parser.clock, self._losses, self._holes, Outlet(presenter, parser.clock), stats, live)
 
@@ -52,6 +60,7 @@ class Source:
         self._mender.seed(self._new_decoder())
 
     def push(self, unit: Unit) -> None:
+        self._allowance.note_bytes(0 if unit.provisional else len(unit.data))
         self.assembler.push(unit)
         self._work()
 
@@ -76,17 +85,34 @@ class Source:
     def finish(self) -> None:
         self.assembler.finish()
         self._work()
+        for mended in self._quarantine.release():
+            self._pass_on(*mended)
         self._display.flush()
 
     def _work(self) -> None:
         while self.assembler.closed:
             arrived = self.assembler.closed.popleft()
-            if arrived.gap:
-                self._note_gap(arrived.gap)
-            if self._painter.overloaded(arrived.arrival) and self._mender.can_skip(arrived.coded):
-                self._drop("overload")
-            else:
-                self._pass_on(arrived.coded, self._mend(arrived))
+            self._take(arrived)
+
+    def _take(self, arrived: Arrived) -> None:
+        coded = arrived.coded
+        self._allowance.note_picture(coded.sequence, arrived.arrival, not coded.invented)
+        if arrived.gap or arrived.pictures_lost:
+            self._note_gap(arrived.pictures_lost)
+        if (self._painter.overloaded(arrived.arrival) and self._mender.can_skip(coded)) or not self._mender.can_afford(
+            coded
+        ):
+            self._mender.skip(arrived)
+            self._drop("overload")
+        elif self.random_access.joined:
+            self._pass_on(coded, self._mend(arrived))
+        else:
+            frame = self._mend(arrived)
+            misread = self._signals_gaps and not arrived.suspect and frame is not None and frame.lost is not None
+            for mended in self._quarantine.passes(
+                Mended(coded, frame), misread, self._mender.has_proved(coded.sequence)
+            ):
+                self._pass_on(*mended)
 
     def _mend(self, arrived: Arrived) -> DecodedFrame | None:
         if arrived.coded.is_key and not self.random_access.joined:
@@ -102,16 +128,15 @@ class Source:
         if not coded.shown:
             return
         if frame is None:
-            if coded.invented:
-                self._note_gap(self._one_packet)
-            elif coded.ends_frame:
+            if coded.ends_frame and not coded.invented:
                 self._drop("decoder")
         elif not self.random_access.admits(frame):
             self._stats.pictures_dropped["no_key_frame"] += frame.state is not FrameState.LOST
         elif frame.state is FrameState.LOST:
-            self._note_gap(self._one_packet)
             self._holes.offer(frame)
         else:
+            if frame.lost is not None and not self._signals_gaps:
+                self._note_gap(self._one_packet)
             self._losses.note_received()
             self._display.add(frame)
 
@@ -119,6 +144,6 @@ class Source:
         self._stats.pictures_dropped[reason if self.random_access.joined else "no_key_frame"] += 1
         self._note_gap(self._one_packet)
 
-    def _note_gap(self, gap: Gap) -> None:
+    def _note_gap(self, pictures: int) -> None:
         if self.random_access.joined:
-            self._losses.note_gap(gap)
+            self._losses.note_gap(pictures)

@@ -1,4 +1,7 @@
-"""Seeded fuzzing: a few fixed rounds by default, and new seeds for MENDCAST_FUZZ_SECONDS a test when that is set."""
+"""Seeded fuzzing: a few fixed rounds by default, and new seeds for MENDCAST_FUZZ_SECONDS a test when that is set.
+
+MENDCAST_SEED is the first seed, and MENDCAST_SEEDS the number of rounds.
+"""
 
 import os
 import random
@@ -12,7 +15,8 @@ def fuzz(attempt, rounds):
     """Calls `attempt(rng)` for each round. A failure names its seed."""
     seconds = float(os.environ.get("MENDCAST_FUZZ_SECONDS", 0))
     end = time.monotonic() + seconds
-    for seed in count(time.time_ns()) if seconds else range(rounds):
+    first = int(os.environ.get("MENDCAST_SEED", time.time_ns() if seconds else 0))
+    for seed in count(first) if seconds else range(first, first + int(os.environ.get("MENDCAST_SEEDS", rounds))):
         try:
             attempt(random.Random(seed))
         except Exception as error:

@@ -104,15 +104,16 @@ def wrong_frames(frames, truth):
 
 
 @cache
-def field_stream(count=6, cabac=1):
+def field_stream(count=6, cabac=1, seed=0):
     """Field pictures, which x264 cannot make: an I_PCM frame and then moving P fields, by the stand-in writer."""
     coded = stream(f"bff=1:cabac={cabac}:bframes=1:ref=2", 2)
     sets = [unit for unit in split_units(coded[0][1]) if unit[0] & 31 in (7, 8)]
     like = next(pictures_of(deliver(coded))).header
-    source = planes_of(moving_texture(1, WIDTH, HEIGHT)[0])
-    rng, pictures = np.random.default_rng(0), []
+    source = planes_of(moving_texture(1, WIDTH, HEIGHT, seed=seed)[0])
+    rng, pictures = np.random.default_rng(seed), []
     for poc in range(2 * count):
-        header = replace(blank_header(like, poc // 2, bool(poc % 2)), idr=poc == 0, pic_order_cnt_lsb=poc)
+        header = replace(blank_header(like, poc // 2, bool(poc % 2)), idr=poc == 0)
+        header.pic_order_cnt_lsb = poc % (1 << like.pps.sps.log2_max_pic_order_cnt_lsb)
         syntax, lists = Syntax.blank(WIDTH, HEIGHT // 2), ((), ())
         if poc >= 2:
             header = replace(header, slice_type=P, num_ref_idx_active=(1, 0))

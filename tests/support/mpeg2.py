@@ -46,9 +46,9 @@ def slice_of(row, text):
 
 
 @cache
-def field_stream(count=6, **settings):
+def field_stream(count=6, seed=0, **settings):
     """Field pictures, which libavcodec cannot make: two I fields, then P fields that move by (2, 1) field samples."""
-    planes, rows, pictures = planes_of(moving_texture(1, WIDTH, HEIGHT)[0]), range(HEIGHT // 32), []
+    planes, rows, pictures = planes_of(moving_texture(1, WIDTH, HEIGHT, seed=seed)[0]), range(HEIGHT // 32), []
     motion = Syntax.blank(WIDTH, HEIGHT // 2)
     motion.vectors_qpel[0], motion.distances[0] = (8, 4), 2
     for index in range(2 * count):
@@ -95,7 +95,7 @@ def play(units, truth=None):
     decoder, frames, parts = Mpeg2Decoder(), {}, []
     for picture in pictures_of(units):
         parts.append(picture)
-        planes, failed = decoder.decode(
+        planes, failed, _ = decoder.decode(
             picture, picture.complete() if picture.read().lost.any() else picture.received()
         )
         assert not failed

@@ -10,6 +10,7 @@ import av
 from av.codec.context import Flags2
 
 from proxy.codecs.bits import START_CODE
+from proxy.codecs.coverage import Coverage
 from proxy.codecs.decoder import Decoder, DecodeResult
 from proxy.codecs.h264.headers.parameter_sets import Pps, Sps
 from proxy.codecs.h264.headers.slice_header import I, SliceHeader
@@ -33,7 +34,9 @@ class H264Decoder(Decoder[H264Picture]):
         self._pps: dict[int, Pps] = {}
         self._serial = 0  # tags a frame's packets
         self._frame: av.VideoFrame | None = None
+        self._coverage = Coverage()
         self._failed = False
+        self._fed_slices = 0
         self._fed_up_to = 0  # it has the current picture's slices that start below this address
         self._slices_in_order = True  # false once the stream has used arbitrary slice order
 
@@ -44,10 +47,18 @@ class H264Decoder(Decoder[H264Picture]):
 
     def decode(self, picture: H264Picture, slices: tuple[CodedSlice, ...]) -> DecodeResult:
         self._slices_in_order &= picture.slices_in_order
+        if picture.film_grain and slices != picture.received():
+            picture = replace(
+                picture, sei=[]
+            )  # With grain it would return a copy, and a repair would miss the reference.
         self._feed(picture, slices, partial=self._fed_up_to > 0)
-        planes = self._take_planes(picture.sequence) if picture.ends_frame else None
-        failed, self._failed, self._fed_up_to = self._failed, False, 0
-        return DecodeResult(planes, failed)
+        frame = self._take_frame(picture.sequence) if picture.ends_frame else None
+        failed = self._failed or self._fed_slices < len(slices)  # one came after a later one was decoded
+        self._failed, self._fed_up_to, self._fed_slices = False, 0, 0
+        if frame is None:
+            return DecodeResult(None, failed)
+        planes = plane_views(frame)
+        return DecodeResult(planes, failed, self._coverage.has_blanks(frame, planes))
 
     def preview(self, first: H264Picture) -> Planes | None:
         """What arrived of an intra first field. It needs no reference, so a decoder of its own can show it now."""
@@ -67,7 +78,7 @@ class H264Decoder(Decoder[H264Picture]):
         if not units:
             return
         headers = self._parameter_units(picture.parameter_sets) + ([] if self._fed_up_to else picture.sei)
-        self._fed_up_to = slices[-1].address + 1
+        self._fed_up_to, self._fed_slices = slices[-1].address + 1, self._fed_slices + len(units)
         if partial:
             self._context.flags2 |= Flags2.chunks.value
         self._send(START_CODE.join([b"\0", *headers, *units]))
@@ -87,7 +98,7 @@ class H264Decoder(Decoder[H264Picture]):
                 units.append(pps.data)
         return units
 
-    def _take_planes(self, sequence: Sequence) -> Planes | None:
+    def _take_frame(self, sequence: Sequence) -> av.VideoFrame | None:
         """The frame just fed. Bad data can make libavcodec start others, which are thrown away."""
         for _ in range(MAX_HELD_FRAMES):
             if self._frame is not None or not self._send(END_OF_SEQUENCE):
@@ -96,7 +107,7 @@ class H264Decoder(Decoder[H264Picture]):
         self._serial += 1
         # Its shape is wrong if libavcodec has refused a new SPS. is_corrupt is no guide: any second slice sets it.
         if frame and (frame.width, frame.height, frame.format.name.replace("yuvj", "yuv")) == sequence.shape:
-            return plane_views(frame)
+            return frame
         self._failed = True
         return None
 

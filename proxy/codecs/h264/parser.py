@@ -4,6 +4,7 @@ from collections import deque
 
 from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h264.headers.boundary import HeaderSignature, identity, read_header
+from proxy.codecs.h264.headers.parameter_sets import pps_ids
 from proxy.codecs.h264.headers.sei import read_hints
 from proxy.codecs.h264.headers.slice_header import NAL_IDR, NAL_SLICE, SliceHeader
 from proxy.codecs.h264.headers.store import MissingParameters, ParameterStore
@@ -34,7 +35,7 @@ class H264Parser(Parser, Flat):
         self._lists: ReferenceLists = ((), ())  # of that slice
         self._recent: deque[tuple[SliceHeader, int | None]] = deque(maxlen=RECENT_PICTURES)  # with their timestamps
         self._sei: list[bytes] = []
-        self._timestamp: int | None = None  # of the last slice
+        self._has_grain = False  # some picture has asked for film grain
 
     def _accept(self, unit: Unit) -> list[CodedPicture]:
         if unit.data[0] & FORBIDDEN_BIT:
@@ -47,8 +48,10 @@ class H264Parser(Parser, Flat):
                 return []
         if kind == NAL_SPS:
             self._store.add_sps(unit)
+            self._ledger.note_sequence_set(unit)
         elif kind == NAL_PPS:
             self._store.add_pps(unit)
+            self._ledger.note_picture_set(pps_ids(unit.data)[0], unit.data, unit.cut)
         elif kind == NAL_SEI:
             if unit.gap:
                 self._sei.clear()
@@ -86,18 +89,18 @@ class H264Parser(Parser, Flat):
             if not (picture and identity(picture.header) == identity(header) and self._belongs(picture, address, unit)):
                 *pictures, picture = self._begin(header, unit)
             signature = self._signature = HeaderSignature(unit.data, header)
-            self._lists = self._sequencer.state.lists_of(header)
-            picture.add_lists(header, self._lists)
-        picture.add(Slice(unit.data, address, signature.header, self._lists, unit.cut))
-        self._gap, self._timestamp = NO_GAP, unit.timestamp
+            self._lists = self._sequencer.state.add_slice(header)
+            if not picture.closed:
+                self._ledger.enter(picture, header.pps.pic_parameter_set_id)
+        picture.add(Slice(unit.data, address, signature.header, self._lists, unit.cut or self.gaps_show))
+        self._gap = NO_GAP
         return [*pictures, picture]
 
     def _belongs(self, picture: H264Picture, address: int, unit: Unit) -> bool:
         """Whether a slice with the picture's own header is part of it: across a gap, counters may have come round."""
         if picture.has_slice_at(address):
             return False
-        restamped = None not in (unit.timestamp, self._timestamp) and unit.timestamp != self._timestamp
-        return not (self._gap and restamped)
+        return not (self._gap and self.clock.is_restamped(unit.timestamp))
 
     def _is_late(self, header: SliceHeader, timestamp: int | None) -> bool:
         """Reordering can bring a slice of a recent picture. A short GOP repeats headers too, but not timestamps."""
@@ -108,9 +111,12 @@ class H264Parser(Parser, Flat):
         if self._gap and self._is_late(header, unit.timestamp):
             raise BitstreamError("a slice came after its picture was over")
         sei, self._sei = [] if unit.gap else self._sei, []  # before a gap, it may have been a lost picture's
-        timestamp = None if unit.timestamp == self._timestamp else unit.timestamp
-        pictures = self._sequencer.begin(header, read_hints(sei, header.pps.sps.vui), timestamp, self._gap)
+        timestamp = None if unit.timestamp == self.clock.slice_timestamp else unit.timestamp
+        hints = read_hints(sei, header.pps.sps.vui)
+        pictures = self._sequencer.begin(header, hints, timestamp, self._gap)
         self._recent.extend([(picture.header, picture.timestamp) for picture in pictures])
         self._picture = pictures[-1]
-        self._picture.sei = sei
+        self._picture.sei, self._picture.film_grain = sei, hints.film_grain
+        self._picture.doubted = self._has_grain and bool(self._gap)  # its own request may have been lost
+        self._has_grain |= hints.film_grain
         return pictures

@@ -14,7 +14,7 @@ from proxy.codecs.h264.reader.slices import Slice
 from proxy.codecs.h264.references.lists import ReferenceLists
 from proxy.codecs.h264.references.poc import FieldPocs
 from proxy.codecs.h264.stand_in.writer import StandInWriter
-from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
+from proxy.codecs.picture import CodedPicture, CodedSlice, Dependency, Planes
 from proxy.snapshot import Flat
 
 _address = attrgetter("first_mb_address")
@@ -30,15 +30,11 @@ class H264Picture(Flat, CodedPicture):
     parameter_sets: list[Pps] = field(default_factory=list)
     slices_in_order: bool = True  # false for arbitrary slice order
 
-    @property
-    def pocs(self) -> tuple[int, ...]:
-        return tuple(poc - min(self.field_pocs) + self.poc for poc in self.field_pocs)
-
     @lazy
     def reading(self) -> Reading:
         return read_picture(self.header, self.field_pocs, self.slices)
 
-    def add_lists(self, header: SliceHeader, lists: ReferenceLists) -> None:
+    def add_lists(self, header: SliceHeader, lists: ReferenceLists, dependencies: list[Dependency]) -> None:
         """Note what a slice with this header predicts from."""
         if self.closed:
             return
@@ -48,8 +44,9 @@ class H264Picture(Flat, CodedPicture):
             self.parameter_sets.append(header.pps)
         self.intra = self.intra and not header.list_count
         shift = self.poc - min(self.field_pocs)
-        pocs = [entry.poc + shift for entry in lists[0] + lists[1]]
-        self.references = tuple(dict.fromkeys([*self.references, *pocs]))
+        if shift:
+            dependencies = [Dependency(poc + shift, serial) for poc, serial in dependencies]
+        self.dependencies = tuple(dict.fromkeys([*self.dependencies, *dependencies]))
 
     def has_slice_at(self, address: int) -> bool:
         index = bisect_left(self.slices, address, key=_address)

@@ -7,6 +7,7 @@ that it returns in other memory than the reference.
 import av
 
 from proxy.codecs.bits import START_CODE, escape
+from proxy.codecs.coverage import Coverage
 from proxy.codecs.decoder import Decoder, DecodeResult
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.store import ActiveSets
@@ -17,11 +18,14 @@ from proxy.codecs.picture import CodedSlice
 
 
 class H265Decoder(Decoder[H265Picture]):
+    notices_cuts = False  # it decodes on past the end of the data
+
     def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
         super().__init__(native_concealment, threads)
         self._context = open_decoder("hevc", native_concealment)
         self._parameters: ActiveSets | None = None
         self._epoch: int | None = None
+        self._coverage = Coverage()
 
     def decode(self, picture: H265Picture, slices: tuple[CodedSlice, ...]) -> DecodeResult:
         if not slices:
@@ -36,8 +40,10 @@ class H265Decoder(Decoder[H265Picture]):
         except av.FFmpegError:
             self._parameters, frames = None, []
         size = picture.sequence.coded_width, picture.sequence.coded_height
-        planes = plane_views(frames[-1]) if frames and (frames[-1].width, frames[-1].height) == size else None
-        return DecodeResult(planes, planes is None)
+        if not frames or (frames[-1].width, frames[-1].height) != size:
+            return DecodeResult(None, True)
+        planes = plane_views(frames[-1])
+        return DecodeResult(planes, False, self._coverage.has_blanks(frames[-1], planes))
 
     def _parameter_sets(self, parameters: ActiveSets) -> list[bytes]:
         """Those that the decoder has not just used."""

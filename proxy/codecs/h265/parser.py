@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from proxy.codecs.bits import BitReader
 from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.nal import NalHeader
@@ -62,6 +63,10 @@ class H265Parser(Parser):
     def _accept_other(self, unit: Unit, kind: int) -> None:
         if kind in (nal.VPS, nal.SPS, nal.PPS):
             self._sets.add(kind, unit.data, unit.cut)
+            if kind == nal.SPS:
+                self._ledger.note_sequence_set(unit)
+            elif kind == nal.PPS and not unit.cut:
+                self._ledger.note_picture_set(BitReader(unit.data[nal.HEADER_BYTES :]).ue(), unit.data, unit.cut)
         elif kind == nal.PREFIX_SEI and (count := recovery_poc_cnt(unit.data)) is not None:
             self._recovery_poc_cnt = count
         elif kind in (nal.END_OF_SEQUENCE, nal.END_OF_BITSTREAM):
@@ -99,7 +104,7 @@ class H265Parser(Parser):
             or (header.short_term, header.long_term) != (first.short_term, first.long_term)
         ):
             return False
-        if self._gap and None not in (timestamp, picture.timestamp) and timestamp != picture.timestamp:
+        if self._gap and self.clock.is_restamped(timestamp):
             return False  # another IDR picture, or the same POC in a later sequence
         if segment.address > picture.slices.segments[-1].address:
             return True
@@ -146,6 +151,7 @@ class H265Parser(Parser):
     def _add(self, picture: H265Picture, segment: Segment) -> None:
         slices = picture.slices
         slices.add(segment)
+        self._ledger.enter(picture, segment.parameters.pps.id)
         picture.intra = slices.intra
         if slices.collocated is None and (poc := slices.references.collocated(segment.header)) is not None:
             if self._sequence and (collocated := self._sequence.dpb.get(poc)):

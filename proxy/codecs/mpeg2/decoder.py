@@ -3,6 +3,7 @@
 import av
 
 from proxy.codecs.bits import START_CODE
+from proxy.codecs.coverage import Coverage
 from proxy.codecs.decoder import Decoder, DecodeResult
 from proxy.codecs.libavcodec import open_decoder, padded_packet, plane_views
 from proxy.codecs.mpeg2.headers.syntax import Matrices, SequenceHeader, write_matrices, write_picture, write_sequence
@@ -18,6 +19,7 @@ class Mpeg2Decoder(Decoder[Mpeg2Picture]):
         self._context: av.VideoCodecContext | None = None
         self._header: SequenceHeader | None = None
         self._matrices: Matrices | None = None
+        self._coverage = Coverage()
 
     def decode(self, picture: Mpeg2Picture, slices: tuple[CodedSlice, ...]) -> DecodeResult:
         header, old = picture.header, self._header
@@ -36,4 +38,5 @@ class Mpeg2Decoder(Decoder[Mpeg2Picture]):
             return DecodeResult(None, True)
         size = (picture.sequence.coded_width, picture.sequence.coded_height)
         planes = plane_views(frames[-1]) if frames and (frames[-1].width, frames[-1].height) == size else None
-        return DecodeResult(planes, picture.lacks_rows(slices) or any(frame.is_corrupt for frame in frames))
+        failed = picture.lacks_rows(slices) or any(frame.is_corrupt for frame in frames)
+        return DecodeResult(planes, failed, planes is not None and self._coverage.has_blanks(frames[-1], planes))

@@ -4,7 +4,17 @@ from dataclasses import dataclass
 
 from proxy.codecs.errors import BitstreamError, LimitError
 from proxy.codecs.mpeg2.headers.store import HeaderStore
-from proxy.codecs.mpeg2.headers.syntax import LAST_SLICE, PICTURE, Coding, I, PictureHeader, SequenceHeader
+from proxy.codecs.mpeg2.headers.syntax import (
+    EXTENSION,
+    LAST_SLICE,
+    PICTURE,
+    QUANT_MATRIX_EXTENSION,
+    SEQUENCE_HEADER,
+    Coding,
+    I,
+    PictureHeader,
+    SequenceHeader,
+)
 from proxy.codecs.mpeg2.inference.header_search import RecentCodings
 from proxy.codecs.mpeg2.inference.headerless import Headerless, adopt, split_off
 from proxy.codecs.mpeg2.inference.invent import begin_frame, invent_second_field
@@ -54,6 +64,7 @@ class Mpeg2Parser(Parser):
     def _accept(self, unit: Unit) -> list[CodedPicture]:
         if not PICTURE < unit.data[0] <= LAST_SLICE:
             self._headers.take(unit, self._gap)
+            self._note_matrices(unit)
             return []
         sequence = self._headers.sequence
         if sequence is None:
@@ -95,6 +106,14 @@ class Mpeg2Parser(Parser):
     @classmethod
     def warm_up(cls) -> None:
         SliceReader(SequenceHeader(32, 32, 1, None), []).check(Coding(I))
+
+    def _note_matrices(self, unit: Unit) -> None:
+        """They are the only part of the headers that outlasts a picture, as a parameter set does."""
+        if unit.data[0] == SEQUENCE_HEADER:
+            self._ledger.note_sequence_set(unit)
+            self._ledger.note_picture_set(0, b"", unit.cut)
+        elif unit.data[0] == EXTENSION and int.from_bytes(unit.data[1:2]) >> 4 == QUANT_MATRIX_EXTENSION:
+            self._ledger.note_picture_set(0, unit.data, unit.cut)
 
     def _note_loss(self) -> None:
         self._run.has_loss = True
@@ -139,6 +158,8 @@ class Mpeg2Parser(Parser):
             pictures = begin_frame(anchors, header.coding, position, header.timestamp, after_gap)
         if pictures and not pictures[-1].invented:
             self._run.owner = pictures[-1]
+            self._ledger.enter(pictures[-1])
+            pictures[-1].doubted |= self._headers.gap_since_picture or bool(first.gap)
             pictures[-1].starts_late = bool(first.row(anchors.header) or first.column(anchors.header))
         return pictures
 

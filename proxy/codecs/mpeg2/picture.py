@@ -10,7 +10,7 @@ from proxy.codecs.mpeg2.headers.syntax import BOTTOM_FIELD, Coding, Matrices, Se
 from proxy.codecs.mpeg2.reader.slices import Distances, Slice, SliceReader
 from proxy.codecs.mpeg2.reader.state import ENDED
 from proxy.codecs.mpeg2.stand_in.writer import StandIns, holes
-from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
+from proxy.codecs.picture import CodedPicture, CodedSlice, Dependency, Planes
 
 
 @dataclass(eq=False, kw_only=True)
@@ -19,11 +19,14 @@ class Mpeg2Picture(CodedPicture):
     matrices: Matrices
     coding: Coding
     distances: Distances
+    follows_key_field: bool = False
     slices: list[Slice] = field(default_factory=list)
 
-    @property
-    def pocs(self) -> tuple[int, ...]:
-        return (self.poc,) if self.coding.is_field else (self.poc, self.poc + 1)
+    def dependencies_used(self) -> tuple[Dependency, ...]:
+        """Most encoders let the P field of a key frame predict from the I field alone."""
+        if not self.follows_key_field or (self.read().distances > 1).any():
+            return self.dependencies
+        return tuple(each for each in self.dependencies if each.poc == self.poc - 1)
 
     @lazy
     def reading(self) -> tuple[Syntax, np.ndarray]:

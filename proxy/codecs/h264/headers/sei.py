@@ -1,4 +1,4 @@
-"""The supplemental information that matters here: recovery points and field order (H.264 D.1)."""
+"""The supplemental information that matters here: recovery points, field order and film grain (H.264 D.1)."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -9,7 +9,7 @@ from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h264.headers.vui import Vui
 from proxy.frame import FieldOrder
 
-PIC_TIMING, RECOVERY_POINT = 1, 6
+PIC_TIMING, RECOVERY_POINT, FILM_GRAIN = 1, 6, 19
 MAX_MESSAGES = 32  # a picture has a handful
 # Table D-1. The other values of pic_struct leave the field order to the POCs.
 _FIELD_ORDERS = dict.fromkeys((3, 5), FieldOrder.TOP_FIRST) | dict.fromkeys((4, 6), FieldOrder.BOTTOM_FIRST)
@@ -18,19 +18,22 @@ _FIELD_ORDERS = dict.fromkeys((3, 5), FieldOrder.TOP_FIRST) | dict.fromkeys((4, 
 class SeiHints(NamedTuple):
     recovery_frame_cnt: int | None = None
     field_order: FieldOrder | None = None
+    film_grain: bool = False
 
 
 def read_hints(units: list[bytes], vui: Vui) -> SeiHints:
     """What a picture's SEI units say. A damaged message says nothing."""
     recovery_frame_cnt = field_order = None
+    film_grain = False
     for unit in units:
         with suppress(BitstreamError):
             for payload_type, payload in _messages(unescape(unit)):
+                film_grain |= payload_type == FILM_GRAIN
                 if payload_type == RECOVERY_POINT:
                     recovery_frame_cnt = BitReader(payload).ue(65535)
                 elif payload_type == PIC_TIMING and vui.pic_struct_present_flag:
                     field_order = _FIELD_ORDERS.get(BitReader(payload).u(vui.timing_delay_bits + 4) & 15)
-    return SeiHints(recovery_frame_cnt, field_order)
+    return SeiHints(recovery_frame_cnt, field_order, film_grain)
 
 
 def _messages(rbsp: bytes) -> Iterator[tuple[int, bytes]]:

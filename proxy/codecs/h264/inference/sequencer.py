@@ -10,6 +10,7 @@ from proxy.codecs.h264.inference.encoder_model import EncoderModel
 from proxy.codecs.h264.inference.invent import at_poc, blank_header, named_frame_nums, predicted, unmarking
 from proxy.codecs.h264.picture import H264Picture
 from proxy.codecs.h264.references.state import ReferenceState
+from proxy.codecs.picture import Dependency
 from proxy.units import Gap
 
 
@@ -36,7 +37,7 @@ class H264Sequencer:
         if joins:
             self._joined_at = (picture.epoch, picture.poc)
         elif self._joined_at and self._joined_at[0] == picture.epoch and picture.poc < self._joined_at[1]:
-            picture.references = (picture.poc - self._model.gop.longest_span,)  # it leads an open GOP
+            picture.dependencies = (Dependency(picture.poc - self._model.gop.longest_span),)  # it leads an open GOP
         return [*pictures, picture]
 
     def finish(self, after: SliceHeader | None = None) -> list[H264Picture]:
@@ -120,7 +121,9 @@ class H264Sequencer:
         header = at_poc(header, poc, self._model.bottom_offset, state)
         picture = state.begin(header if header.idr else predicted(header, state), SeiHints())
         picture.invented, picture.recovery_frames = True, None
-        picture.add_lists(picture.header, state.lists_of(picture.header))
+        state.add_slice(picture.header)
+        if picture.is_reference:
+            state.guessed = picture.serial
         self._model.observe(picture, state)
         return picture
 

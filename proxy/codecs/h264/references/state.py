@@ -4,6 +4,7 @@ from proxy.codecs.h264.headers.parameter_sets import Sps
 from proxy.codecs.h264.headers.sei import SeiHints
 from proxy.codecs.h264.headers.slice_header import SliceHeader
 from proxy.codecs.h264.picture import H264Picture
+from proxy.codecs.h264.references.dependencies import dependencies_of
 from proxy.codecs.h264.references.lists import ReferenceLists, build_lists
 from proxy.codecs.h264.references.marking import FIELDS, MarkedFrame, MarkedFrames, mark, slide_in
 from proxy.codecs.h264.references.poc import FieldPocs, PocState, derive_pocs
@@ -19,6 +20,7 @@ class ReferenceState:
         self.current: H264Picture | None = None
         self.poc_state = PocState()
         self.prev_ref_frame_num = 0
+        self.guessed = -1  # the `serial` of the latest reference whose marking was guessed
 
     @property
     def lone_field(self) -> H264Picture | None:
@@ -48,6 +50,14 @@ class ReferenceState:
         """For a slice of the current picture."""
         assert self.current is not None
         return build_lists(header, min(self.current.field_pocs), self.frames_before)
+
+    def add_slice(self, header: SliceHeader) -> ReferenceLists:
+        """Give the current picture what a slice with this header predicts from, and return its lists."""
+        assert self.current is not None
+        lists = self.lists_of(header)
+        found = dependencies_of(header, lists, self.frames_before, self.guessed) if header.list_count else []
+        self.current.add_lists(header, lists, found)
+        return lists
 
     def begin(self, header: SliceHeader, hints: SeiHints) -> H264Picture:
         """The next picture. After a first field, that is its partner."""

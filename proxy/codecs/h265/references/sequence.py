@@ -7,6 +7,7 @@ from proxy.codecs.h265.picture import H265Picture
 from proxy.codecs.h265.reader.slices import PictureSegments
 from proxy.codecs.h265.references.poc import PocCounter
 from proxy.codecs.h265.references.rps import Rps
+from proxy.codecs.picture import Dependency
 
 
 class CodedVideoSequence:
@@ -38,7 +39,7 @@ class CodedVideoSequence:
             poc=rps.poc,
             intra=False,
             is_reference=invented or not (kind in nal.SUB_LAYER_NON_REFERENCE and in_top_layer),
-            references=tuple([entry.poc for entry in rps.entries if entry.used]),
+            dependencies=tuple([self._dependency(entry.poc) for entry in rps.entries if entry.used]),
             retained=frozenset([other.serial for other in self.dpb.values() if other]),
             invented=invented,
             shown=header.pic_output_flag,
@@ -48,3 +49,7 @@ class CodedVideoSequence:
         )
         self.dpb[rps.poc] = picture
         return picture
+
+    def _dependency(self, poc: int) -> Dependency:
+        held = self.dpb[poc]
+        return Dependency(poc, held.serial) if held else Dependency(poc)

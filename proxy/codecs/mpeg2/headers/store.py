@@ -13,6 +13,7 @@ class HeaderStore:
         self.sequence: SequenceHeader | None = None
         self.matrices = Matrices()
         self.closed_gop = False
+        self.gap_since_picture = False  # the latest picture header
         self.picture: PictureHeader | None = None
         self.since_slice: set[int] = set()  # the start codes of the headers; after any, a slice is another picture's
         self._unextended: PictureHeader | tuple[SequenceHeader, Matrices] | None = None
@@ -26,6 +27,7 @@ class HeaderStore:
         """Any unit but a slice. `gap` counts from the last slice."""
         code, data = unit.data[0], unit.data
         extension = data[1] >> 4 if code == syntax.EXTENSION and len(data) > 1 else None
+        self.gap_since_picture = code != syntax.PICTURE and (self.gap_since_picture or bool(unit.gap))
         earlier, self._unextended = self._unextended, None
         if isinstance(earlier, PictureHeader):
             if extension == syntax.PICTURE_CODING_EXTENSION and not unit.gap:
@@ -62,6 +64,8 @@ class HeaderStore:
     def _take_picture_header(self, unit: Unit, gap: Gap) -> None:
         temporal_reference, coding = syntax.parse_picture_header(unit.data)
         starts_gop = syntax.GOP in self.since_slice and coding.picture_coding_type == I
+        if coding.picture_coding_type == I and (unit.gap or (gap and not starts_gop)):
+            self.closed_gop = False  # its own GOP header may have been lost
         header = PictureHeader(coding, temporal_reference, starts_gop, unit.timestamp, not gap)
         if self.sequence is not None and self.sequence.mpeg2:
             self._unextended = header

@@ -80,7 +80,7 @@ def adopt(
             coding = coding._replace(picture_structure=structure or (other_field(first) if last_of_frame else first))
         pictures = begin_frame(anchors, coding, position, timestamp, True)
         if pictures and not pictures[-1].invented:
-            pictures[-1].slices, pictures[-1].starts_late = slices, True
+            pictures[-1].slices, pictures[-1].starts_late, pictures[-1].doubted = slices, True, True
         return pictures
     return []
 

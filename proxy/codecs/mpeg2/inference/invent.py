@@ -21,7 +21,7 @@ def begin_frame(
     if not (position.is_anchor or anchors.can_decode_b):
         return pictures
     if not (after_gap and anchors.lacks_first_field(coding)):
-        return [*pictures, anchors.start_frame(coding, position, timestamp)]
+        return [*pictures, anchors.start_frame(coding, position, timestamp, after_gap=after_gap)]
     first = _stand_in_coding(coding, P if position.is_anchor else B, other_field(coding.picture_structure))
     return [*pictures, anchors.start_frame(first, position, invented=True), anchors.second_field(coding)]
 

@@ -8,6 +8,7 @@ from proxy.codecs.mpeg2.headers.store import HeaderStore
 from proxy.codecs.mpeg2.headers.syntax import BOTTOM_FIELD, TOP_FIELD, B, Coding, I, P, PictureHeader, SequenceHeader
 from proxy.codecs.mpeg2.picture import Mpeg2Picture
 from proxy.codecs.mpeg2.references.gop import GopPosition, GopTracker
+from proxy.codecs.picture import UNKNOWN, Dependency
 from proxy.frame import FieldOrder
 
 _MAX_DISTANCE = 1024
@@ -39,7 +40,10 @@ class AnchorBuffer:
         self.gop = GopTracker(clock)
         self.first_parity: int | None = None  # the picture_structure that frames have been starting with
         self.waiting: FirstField | None = None  # for its second field
-        self._serials: tuple[int, ...] = ()  # of the anchors
+        self._serials: tuple[tuple[int, ...], ...] = ()  # of the anchors: each one's frame picture, or its fields
+        self._unproved: tuple[int, int] | None = (
+            None  # a P frame's serial, and the B frame's number that must follow it
+        )
 
     def activate(self, header: SequenceHeader, store: HeaderStore) -> None:
         """The headers for the pictures from now on."""
@@ -67,15 +71,22 @@ class AnchorBuffer:
         return self.gop.position_of(header._replace(timestamp=None) if is_second else header)
 
     def start_frame(
-        self, coding: Coding, position: GopPosition, timestamp: int | None = None, invented: bool = False
+        self,
+        coding: Coding,
+        position: GopPosition,
+        timestamp: int | None = None,
+        invented: bool = False,
+        after_gap: bool = True,
     ) -> Mpeg2Picture:
+        spans = set(self.gop.spans)
         self.gop.enter(position)
         if not (coding.is_field or coding.progressive_frame or invented):
             self.first_parity = TOP_FIELD if coding.top_field_first else BOTTOM_FIELD
         picture = self._picture(coding, position, None, invented)
         picture.timestamp = timestamp
+        self._check_continuity(picture, position.number, spans, after_gap)
         if picture.is_reference:
-            self._serials = (*self._serials[-1:], picture.serial)
+            self._serials = (*self._serials[-1:], (picture.serial,))
         self.waiting = FirstField(picture, position) if coding.is_field else None
         return picture
 
@@ -84,7 +95,20 @@ class AnchorBuffer:
         first, self.waiting = self.waiting, None
         if not after_gap:
             self.first_parity = first.picture.coding.picture_structure
-        return self._picture(coding, first.position, first.picture, invented)
+        picture = self._picture(coding, first.position, first.picture, invented)
+        if picture.is_reference:
+            self._serials = (*self._serials[:-1], (first.picture.serial, picture.serial))
+        return picture
+
+    def _check_continuity(self, picture: Mpeg2Picture, number: int, spans: set[int], after_gap: bool) -> None:
+        """Nothing names a P frame's anchor. It is the last one if the frames between them turn out to be B frames."""
+        unproved, self._unproved = self._unproved, None
+        if unproved and number != unproved[1] and not after_gap:
+            picture.refutes = unproved[0]
+        past = self.gop.past
+        if picture.coding.picture_coding_type == P and past is not None and number > past + 1:
+            self._unproved = picture.serial, past + 1
+            picture.doubted = picture.sequence.reorder_depth == 0 or (after_gap and spans != {number - past})
 
     def _picture(
         self, coding: Coding, position: GopPosition, first: Mpeg2Picture | None, invented: bool
@@ -97,8 +121,9 @@ class AnchorBuffer:
             poc=poc,
             intra=kind == I,
             is_reference=kind != B,
-            references=tuple(dict.fromkeys(self._used(kind, position, first, forward, backward))),
-            retained=frozenset(self._serials),
+            dependencies=tuple(dict.fromkeys(self._dependencies(kind, position, first, forward, backward))),
+            retained=frozenset([serials[0] for serials in self._serials]),
+            follows_key_field=first is not None and first.intra,
             invented=invented,
             structure=syntax.STRUCTURES[coding.picture_structure],
             second_field=first is not None,
@@ -127,15 +152,22 @@ class AnchorBuffer:
             fields[0][not top_first] = first.poc
         return fields
 
-    def _used(
+    def _dependencies(
         self, kind: int, position: GopPosition, first: Mpeg2Picture | None, forward: list[int], backward: list[int]
-    ) -> list[int]:
+    ) -> list[Dependency]:
+        older, newer = ((UNKNOWN,), (UNKNOWN,), *self._serials)[-2:]
         if kind == B:
             leads_closed_gop = self._closed_gop and self.gop.past in (None, position.base - 1)
-            return backward if leads_closed_gop else forward + backward
-        if kind == P:  # Encoders let the P field of a key frame predict from the I field alone.
-            return [first.poc] if first and first.intra else forward
-        return []
+            return _fields_of(newer, backward) + ([] if leads_closed_gop else _fields_of(older, forward))
+        if kind != P:
+            return []
+        if first is None:
+            return _fields_of(newer, forward)
+        return [Dependency(poc, first.serial if poc == first.poc else older[-1]) for poc in forward]
+
+
+def _fields_of(serials: tuple[int, ...], pocs: list[int]) -> list[Dependency]:
+    return [Dependency(poc, serial) for poc in pocs for serial in serials]
 
 
 def starts_on_top(coding: Coding) -> bool:

@@ -66,7 +66,7 @@ class GopTracker:
         by_clock = self.number_at(header.timestamp) if self.loss_since_anchor or self.future_guessed else None
         if by_clock is not None and floor < round(by_clock) < floor + _LONGEST_JUMP:
             base = round(by_clock) - reference
-            if base > self.base or (base == self.base and not header.starts_gop):
+            if base > max(self.base, floor) or (base == self.base and not header.starts_gop):
                 return base
         if header.starts_gop:
             return self.future + 1

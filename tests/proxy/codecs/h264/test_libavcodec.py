@@ -17,7 +17,7 @@ def unparsed(units, sequence=SEQUENCE, ends_frame=True):
     """A picture that no parser has seen, so that libavcodec gets just these units."""
     slices = tuple(map(CodedSlice._make, enumerate(units)))
     plain = {"parameter_sets": (), "sei": [], "slices_in_order": True, "starts_late": False}
-    return SimpleNamespace(sequence=sequence, ends_frame=ends_frame, received=lambda: slices, **plain)
+    return SimpleNamespace(film_grain=False, sequence=sequence, ends_frame=ends_frame, received=lambda: slices, **plain)
 
 
 def decode_units(decoder, units, **picture):
