@@ -29,7 +29,10 @@ class NetworkStats:
     packets_reordered: int = counter("packets_reordered_total", "Packets that came out of order, but in time.")
     packets_recovered: int = counter("packets_recovered_total", "Packets counted as lost that FEC rebuilt.")
     packets_ignored: Counter[str] = counter(
-        "packets_ignored_total", "Datagrams that were not of the video stream.", "reason", ("rtcp", "other_source")
+        "packets_ignored_total",
+        "Datagrams that were not of the video stream, or that another link had brought first.",
+        "reason",
+        ("rtcp", "other_source", "other_link"),
     )
     ts_errors: Counter[str] = counter(
         "ts_errors_total",
@@ -40,6 +43,26 @@ class NetworkStats:
     units_oversized: int = counter("units_oversized_total", "Coded units that were cut off at the size limit.")
     source_changes: int = counter("source_changes_total", "Times that the sender restarted or another took over.")
     key_frame_requests: int = counter("key_frame_requests_total", "RTCP picture loss indications sent.")
+    packets_requested: int = counter("packets_requested_total", "Packets asked for by NACK, with repeated requests.")
+    packets_resent: Counter[str] = counter(
+        "packets_resent_total",
+        "Packets that came a second time, or in answer to a NACK, by what became of them.",
+        "outcome",
+        ("used", "duplicate", "stale", "corrupt", "stranger"),
+    )
+    requests_paused: Counter[str] = gauge(
+        "requests_paused", "1 while NACKs are held back, by reason.", "reason", ("unanswered", "congestion")
+    )
+    round_trip_seconds: float = gauge(
+        "round_trip_seconds", "Median time from a NACK to its answer; 0 until one has come."
+    )
+    link_packets_expected: Counter[str] = counter(
+        "link_packets_expected_total",
+        "With several inputs: packets that each link, from 1, should have brought.",
+        "link",
+    )
+    link_packets_lost: Counter[str] = counter("link_packets_lost_total", "Those of them that it did not bring.", "link")
+    link_lag_seconds: dict[str, float] = gauge("link_lag_seconds", "How far a link is behind the first copies.", "link")
     reorder_wait_seconds: float = gauge("reorder_wait_seconds", "How long a missing packet is waited for.")
     heal_window_seconds: float = gauge("heal_window_seconds", "How long after that it is still worth having.")
     jitter_seconds: float = gauge("jitter_seconds", "Interarrival jitter (RFC 3550, 6.4.1).")

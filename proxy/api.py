@@ -4,7 +4,7 @@ import asyncio
 import os
 import sys
 from collections import deque
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -62,20 +62,23 @@ class FrameStream:
 
 @asynccontextmanager
 async def open_stream(
-    input: str | os.PathLike[str], *, buffer_frames: int = 8, **options: Any
+    input: str | os.PathLike[str] | Sequence[str | os.PathLike[str]], *, buffer_frames: int = 8, **options: Any
 ) -> AsyncIterator[FrameStream]:
     """Listen to `input`, as `mendcast proxy` does, with its options as keywords. Entered once it is ready."""
     if unknown := options.keys() - OPTIONS.keys():
         raise UsageError(f"unknown option {min(unknown)}; the options are {', '.join(OPTIONS)}")
     if not (isinstance(buffer_frames, int) and 1 <= buffer_frames <= sys.maxsize):
         raise UsageError(f"buffer_frames must be a whole number of at least 1, not {buffer_frames!r}")
-    if not isinstance(input, str | os.PathLike):
-        raise UsageError(f'the input must be text, such as "rtp://0.0.0.0:5004", not {type(input).__name__}')
+    inputs: list[str] = []
+    for link in input if isinstance(input, list | tuple) else [input]:
+        if not isinstance(link, str | os.PathLike):
+            raise UsageError(f'the input must be text, such as "rtp://0.0.0.0:5004", not {type(link).__name__}')
+        inputs.append(os.fspath(link))
     if isinstance(options.get("sdp"), os.PathLike):
         options["sdp"] = os.fspath(options["sdp"])
     settings = StreamSettings(**options)
-    stream = LiveStream(os.fspath(input), settings, StreamStats(), threads_for_a_picture())
-    check_paths([StreamConfig("default", os.fspath(input), settings=settings)])
+    stream = LiveStream(inputs, settings, StreamStats(), threads_for_a_picture())
+    check_paths([StreamConfig("default", inputs[0], settings=settings, other_links=tuple(inputs[1:]))])
     frames, loop = FrameStream(stream, buffer_frames), asyncio.get_running_loop()
 
     def emit(frame: Frame) -> None:

@@ -27,6 +27,11 @@ class StreamConfig:
     play: bool = False
     report: Path | None = None
     settings: StreamSettings = field(default_factory=StreamSettings)
+    other_links: tuple[str, ...] = ()  # further inputs that carry the same packets
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.input, *self.other_links
 
 
 @dataclass(frozen=True)
@@ -100,8 +105,9 @@ def _parse_stream(name: str, table: object) -> StreamConfig:
     source, outputs = options.pop("input", None), options.pop("outputs", [])
     play, report = options.pop("play", False), options.pop("report", None)
     outputs = [outputs] if isinstance(outputs, str) else outputs
-    if not (isinstance(source, str) and source and "\0" not in source):
-        raise UsageError(f'{where}.input: must be given, such as "rtp://0.0.0.0:5004"')
+    inputs: list[Any] = source if isinstance(source, list) and source else [source]
+    if not all(isinstance(each, str) and each and "\0" not in each for each in inputs):
+        raise UsageError(f'{where}.input: must be given, such as "rtp://0.0.0.0:5004", or a list of links')
     if not (isinstance(outputs, list) and all(isinstance(output, str) for output in outputs)):
         raise UsageError(f'{where}.outputs: must be a list, such as ["tcp://127.0.0.1:9000"]')
     if not isinstance(play, bool):
@@ -112,7 +118,9 @@ def _parse_stream(name: str, table: object) -> StreamConfig:
         settings = StreamSettings(**options)
     except SettingError as error:
         raise UsageError(f"{where}.{error.key}: {error.reason}") from None
-    return StreamConfig(name, source, tuple(outputs), play, Path(report) if report else None, settings)
+    return StreamConfig(
+        name, inputs[0], tuple(outputs), play, Path(report) if report else None, settings, tuple(inputs[1:])
+    )
 
 
 def _check_keys(table: dict[str, Any], known: list[str], prefix: str) -> None:

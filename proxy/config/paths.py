@@ -55,7 +55,7 @@ def _check_segments(stream: StreamConfig, others: list[Path]) -> None:
 
 def _read_by(stream: StreamConfig) -> list[Path]:
     settings = stream.settings
-    read = [Path(name) for name in (stream.input, settings.sdp) if name and "://" not in name]
+    read = [Path(name) for name in (*stream.inputs, settings.sdp) if name and "://" not in name]
     if stream.input == "-":
         read.append(Path("/dev/stdin"))
     trace = parse_model(settings.loss).trace if settings.loss else None

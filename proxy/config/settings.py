@@ -92,9 +92,14 @@ class StreamSettings:
     )
     source: str | None = _option(None, str, "accept packets from this sender only", "HOST[:PORT]")
     sdp: str | None = _option(None, str, "a session description, for parameter sets that the stream lacks", "FILE")
-    interface: str | None = _option(None, str, "join a multicast group on this interface", "NAME", live_only=True)
+    interface: str | None = _option(
+        None, str, "join a multicast group on this interface; NAME,NAME for two links", "NAME", live_only=True
+    )
     fec: bool = _option(False, bool, "use SMPTE 2022-1 FEC, from the ports 2 and 4 above the media", live_only=True)
     rtcp: bool = _option(False, bool, "send receiver reports and key-frame requests to the sender", live_only=True)
+    nack: bool = _option(
+        False, bool, "also ask for lost packets, and heal with them (default: if an SDP offers it)", live_only=True
+    )
     rtcp_to: str | None = _option(None, str, "send them to this address instead", "HOST:PORT", live_only=True)
     rtsp_transport: Literal["auto", "udp", "tcp"] = _option(
         "auto", str, "how an RTSP server sends its RTP", choices=("auto", "udp", "tcp"), live_only=True

@@ -21,6 +21,7 @@ class InputSettings:
     source: str | None = None  # for multicast: join this sender only
     fec: bool = False  # listen for SMPTE 2022-1 packets, 2 and 4 ports above the media
     rtcp: bool = False  # listen for RTCP one port above the media, and let `send_rtcp` send; RTSP always does
+    nack: bool = False  # the same, but do without that port if it is taken
     rtcp_to: str | None = None  # HOST:PORT to send it to, in place of where the sender's packets come from
     rtsp_transport: Literal["auto", "udp", "tcp"] = "auto"
 
@@ -37,6 +38,8 @@ class LiveInput(ABC):
     name: str  # safe to show: it holds no password
     trouble: str | None = None  # why nothing arrives, where the input knows
     wants_audio = False  # set before entering: receive the audio of a session description too
+    links = 1
+    is_rist = False
 
     def __init__(self) -> None:
         self._queue: list[Datagram] = []
@@ -70,6 +73,10 @@ class LiveInput(ABC):
             finally:
                 if timer:
                     timer.cancel()
+        return self.take()
+
+    def take(self) -> Batch:
+        """What has come, without waiting."""
         if self._failure:
             raise self._failure
         self.collect_drops()

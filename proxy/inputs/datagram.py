@@ -14,3 +14,4 @@ class Datagram(NamedTuple):
     destination: Address | None = None
     lane: Lane = Lane.MEDIA
     description: MediaDescription | None = None  # in a capture: of a session that begins here
+    link: int = 0  # which of a stream's several inputs it came to

@@ -47,6 +47,11 @@ class _Section:
         values = (value for key, value in self.attributes if key == name and _number(value) == payload_type)
         return ";".join(value.lstrip("0123456789").strip() for value in values)
 
+    def offers_nack(self, payload_type: int) -> bool:
+        """RFC 4585, 4.2. With a further word, as in "nack pli", it names another message."""
+        offers = (value.lower().split() for key, value in self.attributes if key == "rtcp-fb")
+        return any(offer in (["*", "nack"], [str(payload_type), "nack"]) for offer in offers)
+
     def payload_types(self) -> list[int]:
         """Those of the m= line, then any that only an rtpmap names."""
         words = self.media[3:] + [value for key, value in self.attributes if key == "rtpmap"]
@@ -99,6 +104,7 @@ def parse_sdp(data: bytes, name: str = "the session description") -> MediaDescri
         session_control=session.attribute("control"),
         audio=_audio([section for section in media if section.media[0].lower() == "audio"]),
         frame_rate=_frame_rate(section) or _frame_rate(session),
+        offers_nack=section.offers_nack(payload_type),
     )
 
 

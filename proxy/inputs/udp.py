@@ -3,6 +3,7 @@
 import asyncio
 import socket
 from contextlib import suppress
+from math import inf
 from time import monotonic
 
 import asyncio_dgram
@@ -26,9 +27,10 @@ class Port:
         self.address: Address = sock.getsockname()[:2]
         self.family = sock.family
         self.heard_at = 0.0
+        self.link = 0
         self.only_from: str | None = None
         self.last_peer: Address | None = None
-        self._peers: dict[Address, None] = {}  # who has sent to it, the latest last
+        self._peers: dict[Address, float] = {}  # who has sent to it and when, the latest last
         self._socket = sock
         self._stream = stream
         self._lane = lane
@@ -48,6 +50,9 @@ class Port:
 
     def has_heard(self, peer: Address) -> bool:
         return self._spelt(peer) in self._peers
+
+    def last_heard(self, peer: Address) -> float:
+        return self._peers.get(self._spelt(peer), -inf)
 
     async def send(self, data: bytes, peer: Address) -> None:
         with suppress(OSError, ValueError, asyncio_dgram.TransportClosed):
@@ -78,11 +83,12 @@ class Port:
                 self.heard_at, peer = monotonic(), source[:2]
                 if peer != self.last_peer:
                     self._note_peer(peer)
-                put(Datagram(self.heard_at, data, peer, address, lane))
+                self._peers[peer] = self.heard_at
+                put(Datagram(self.heard_at, data, peer, address, lane, link=self.link))
 
     def _note_peer(self, peer: Address) -> None:
         self._peers.pop(peer, None)
-        self.last_peer, self._peers[peer] = peer, None
+        self.last_peer, self._peers[peer] = peer, self.heard_at
         if len(self._peers) > _MAX_PEERS:
             del self._peers[next(iter(self._peers))]
 
@@ -93,8 +99,11 @@ class UdpInput(LiveInput):
         super().__init__()
         self.address: Address = listen.host or "0.0.0.0", listen.port
         self.name = f"{scheme}://{format_address(self.address)}"
+        self.is_rist = scheme == "rist"
         self._scheme = scheme
         self._settings = settings
+        self._asks = settings.nack or listen.offers_nack
+        self._link = 0
         only = AddressFilter(settings.source, "--source").host if settings.source else None
         self._senders = (only,) if only else listen.senders
         self._rtcp_to = _full_address(settings.rtcp_to) if settings.rtcp_to else None
@@ -103,15 +112,30 @@ class UdpInput(LiveInput):
         if settings.interface and not is_multicast(self.address[0]):
             raise UsageError("--interface is for multicast; to listen on one interface, give its address in the input")
         self._audio_port = listen.audio.port if listen.audio and listen.audio.port != listen.port else 0
+        if self.is_rist and (not listen.port or listen.port % 2):
+            raise UsageError(f"{self.name}: RIST needs an even port, and takes the next for RTCP; choose one like 5004")
         if announce:
             self.announce(listen)
+
+    def become_link(self, number: int, ready: asyncio.Event) -> None:
+        """Before the start: number the datagrams, and wake a reader of several inputs."""
+        if self._ready.is_set():
+            ready.set()
+        self._link, self._ready = number, ready
+
+    def heard_at(self, peer: Address | None) -> float:
+        return max((port.last_heard(peer) for port in self._ports if peer), default=-inf)
 
     async def start(self) -> None:
         media = await self._open(0, Lane.MEDIA)
         self.address = self.address[0], media.address[1]
         self.name = f"{self._scheme}://{format_address(self.address)}"
-        if self._settings.rtcp or self._rtcp_to:
+        if self._settings.rtcp or self._rtcp_to or self.is_rist:
             self._rtcp = await self._open(1, Lane.RTCP)
+        elif self._asks:
+            self._rtcp = media
+            with suppress(MendcastError):
+                self._rtcp = await self._open(1, Lane.RTCP)
         for offset in PORT_OFFSETS if self._settings.fec else ():
             await self._open(offset, Lane.FEC)
         if self.wants_audio and self._audio_port:
@@ -138,6 +162,7 @@ class UdpInput(LiveInput):
             raise UsageError(f"{lane.name} needs the port {offset} above {port}; choose a lower one")
         sock = bind_socket(host, port + offset, self._settings.interface, self._senders)
         self._ports.append(await Port.open(sock, lane, self))
+        self._ports[-1].link = self._link
         return self._ports[-1]
 
 

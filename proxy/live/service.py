@@ -38,7 +38,7 @@ class _Member:
         self.outputs: OutputGroup | None = None
         self._alone, self._viewable = alone, viewable
         self._stopped = asyncio.Event()
-        self._new_stream = partial(LiveStream, config.input, config.settings, self.stats, decoder_threads)
+        self._new_stream = partial(LiveStream, config.inputs, config.settings, self.stats, decoder_threads)
         try:
             self.stream = self._new_stream()
         except MendcastError as error:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from proxy.live.worker import Worker
 from proxy.pipeline.intake import Intake
 from proxy.recording.capture import CaptureWriter, LiveRecorder
 from proxy.repair.loop import AudioSink, RepairLoop
+from proxy.transport.settings import Asking
 
 log = logging.getLogger(__name__)
 
@@ -26,13 +27,20 @@ SILENCE_S = 0.25  # longer than a frame period, and than any wait for a reordere
 _TROUBLE_AFTER_S = 2.0
 _KEPT_WHILE_STARTING_S = 2.0  # a sender that starts with the proxy keeps its first key frame
 _KEPT_WHILE_STARTING = 20_000
+_PAUSE_WARNINGS = {
+    "unanswered": "the sender answers no NACK; run 'mendcast relay --resend' beside it, and check the way back to it",
+    "congestion": "over a fifth of the packets are lost, so NACKs are paused; lower the sender's bit rate",
+}
 
 
 class LiveStream:
     """Enter `input`, then `run` until `stop`. `emit` is called from the pool's threads, by one at a time."""
 
-    def __init__(self, source: str, settings: StreamSettings, stats: StreamStats, decoder_threads: int = 1) -> None:
+    def __init__(
+        self, source: str | Sequence[str], settings: StreamSettings, stats: StreamStats, decoder_threads: int = 1
+    ) -> None:
         self.stats = stats
+        self._description = read_sdp(settings.sdp) if settings.sdp else None
         self.input = open_input(
             source,
             InputSettings(
@@ -40,6 +48,7 @@ class LiveStream:
                 source=settings.source,
                 fec=settings.fec,
                 rtcp=settings.rtcp,
+                nack=settings.nack or bool(self._description and self._description.offers_nack),
                 rtcp_to=settings.rtcp_to,
                 rtsp_transport=settings.rtsp_transport,
             ),
@@ -47,8 +56,8 @@ class LiveStream:
         self.latest_frame: Frame | None = None
         self._settings = settings
         self._decoder_threads = decoder_threads
-        self._description = read_sdp(settings.sdp) if settings.sdp else None
         self._recorder: LiveRecorder | None = None
+        self._warned: set[str] = set()
         self._stopping = False
         self._heard_at = self._shown_at = time.monotonic()
 
@@ -89,8 +98,15 @@ class LiveStream:
 
         loop = RepairLoop(self._settings, self.stats.repair, show, audio, time.monotonic, self._decoder_threads)
         worker = Worker(loop, pool, self.stats.repair)
+        asking = Asking.RIST if self.input.is_rist else Asking.ALWAYS if self._settings.nack else Asking.IF_OFFERED
         intake = Intake(
-            self._settings, self.stats.network, self._description, live=True, audio=bool(audio and audio.wants_audio)
+            self._settings,
+            self.stats.network,
+            self._description,
+            live=True,
+            audio=bool(audio and audio.wants_audio),
+            asking=asking,
+            links=self.input.links,
         )
         try:
             await self._pump(early, intake, worker, loop)
@@ -142,10 +158,16 @@ class LiveStream:
             batch = await self._read(deadline)
 
     async def _give_feedback(self, now: float, intake: Intake, loop: RepairLoop) -> None:
-        if (self._settings.rtcp or self._settings.rtcp_to) and loop.wants_key_frame:
-            intake.receiver.request_key_frame()
-        if feedback := intake.receiver.feedback(now):
+        receiver = intake.receiver
+        if (self._settings.rtcp or self._settings.rtcp_to or receiver.asks) and loop.wants_key_frame:
+            if not (loop.may_heal and receiver.expects_healing(now)):
+                receiver.request_key_frame()
+        while feedback := receiver.feedback(now):
             await self.input.send_rtcp(*feedback)
+        for reason, is_paused in self.stats.network.requests_paused.items():
+            if is_paused and reason not in self._warned:
+                self._warned.add(reason)
+                log.warning("%s: %s", self.input.name, _PAUSE_WARNINGS[reason])
 
     def _trouble(self, now: float, intake: Intake, loop: RepairLoop) -> str | None:
         if now - self._shown_at < _TROUBLE_AFTER_S:

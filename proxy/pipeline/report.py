@@ -28,6 +28,19 @@ def summarise(stats: StreamStats) -> dict[str, object]:
         "packets_healed": network.packets_healed,
         "packets_duplicate": network.packets_duplicate,
         "packets_malformed": network.packets_malformed,
+        "packets_requested": network.packets_requested,
+        "packets_resent": dict(network.packets_resent),
+        "key_frame_requests": network.key_frame_requests,
+        "round_trip_seconds": network.round_trip_seconds or None,
+        "heal_seconds": repair.heal_seconds.sum / heals if (heals := sum(repair.heal_seconds.counts)) else None,
+        "links": [
+            {
+                "packets_expected": network.link_packets_expected[link],
+                "packets_lost": network.link_packets_lost[link],
+                "lag_seconds": network.link_lag_seconds.get(link, 0.0),
+            }
+            for link in sorted(network.link_packets_expected)
+        ],
     }
 
 

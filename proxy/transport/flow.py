@@ -1,13 +1,14 @@
 """The interface of one sender's stream, whatever carries it."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 from metrics.network import NetworkStats
 from proxy.transport.events import EventQueue
 from proxy.transport.heal_window import HealWindow
 from proxy.transport.losses import Losses
 from proxy.transport.reorder_wait import ReorderWait
-from proxy.transport.settings import ReceiverSettings
+from proxy.transport.settings import MediaDescription, ReceiverSettings
 
 
 class Context:
@@ -21,6 +22,12 @@ class Context:
         self.losses = Losses(stats)
         self.wait = ReorderWait(settings, stats)
         self.heal = HealWindow(settings, stats)
+
+    def describe(self, description: MediaDescription) -> None:
+        before, self.settings = self.settings, replace(self.settings, description=description)
+        self.events.frame_rate = description.frame_rate
+        if self.settings.hurries != before.hurries:
+            self.wait, self.heal = ReorderWait(self.settings, self.stats), HealWindow(self.settings, self.stats)
 
 
 class Stage(ABC):

@@ -57,8 +57,11 @@ class SourceSelector(Stage):
         if self._runs_on(data, now, source):
             self.source, self.heard_at = source, now
         else:
-            self._probation.admit(data, now, source)
-            self._consider_takeover(now)
+            self.put_on_probation(data, now, source)
+
+    def put_on_probation(self, data: bytes, now: float, source: Address | None) -> None:
+        self._probation.admit(data, now, source)
+        self._consider_takeover(now)
 
     def poll(self, now: float) -> None:
         if self._probation.deadline is not None:

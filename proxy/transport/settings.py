@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from enum import Enum
 from fractions import Fraction
+from functools import cached_property
 
 Address = tuple[str, int]
 
@@ -31,6 +32,15 @@ class AudioDescription:
     control: str | None = None
 
 
+class Asking(Enum):
+    """Whether lost packets are asked for."""
+
+    NEVER = "never"  # there is no way back
+    IF_OFFERED = "if offered"  # by the session description
+    ALWAYS = "always"
+    RIST = "rist"  # always, and the sender's RTCP is answered
+
+
 @dataclass(frozen=True)
 class MediaDescription:
     """The video stream of a session description."""
@@ -45,16 +55,29 @@ class MediaDescription:
     session_control: str | None = None
     audio: AudioDescription | None = field(default=None, compare=False)  # that goes with it
     frame_rate: Fraction | None = None  # as announced, which is often the most that the sender will do
+    offers_nack: bool = False
 
 
 @dataclass(frozen=True)
 class ReceiverSettings:
     reorder_ms: float | None = None  # the wait at a gap; None adapts it to the network
     heal_ms: float | None = None  # how long a packet is still worth having after that; None adapts it
-    hurries: bool = False  # late packets are expected, and heal, so an adapted wait stays under a frame period
     program: int | None = None
     source: str | None = None  # HOST or HOST:PORT of the only sender to accept
     description: MediaDescription | None = None
     live: bool = False  # offer provisional units, and give up on a packet only when polled
     audio: bool = False
     fec: bool = False  # expect SMPTE 2022-1 packets, and wait for them even before the first has come
+    asking: Asking = Asking.NEVER
+    links: int = 1  # inputs that carry the same packets
+
+    @cached_property
+    def asks(self) -> bool:
+        if self.asking is Asking.IF_OFFERED:
+            return self.description is not None and self.description.offers_nack
+        return self.asking is not Asking.NEVER
+
+    @cached_property
+    def hurries(self) -> bool:
+        """Late packets are expected, and heal, so an adapted wait stays under a frame period."""
+        return self.live and (self.asks or self.links > 1 if self.heal_ms is None else self.heal_ms > 0)

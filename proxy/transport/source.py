@@ -40,5 +40,7 @@ class AddressFilter:
     def matches(self, address: Address | None) -> bool:
         if address is None:
             return True
-        host, port = address[:2]
-        return self.port in (None, port) and (self.host in (None, host) or self.host == plain_host(host))
+        return self.port in (None, address[1]) and self.has_host(address)
+
+    def has_host(self, address: Address | None) -> bool:
+        return address is None or self.host in (None, address[0]) or self.host == plain_host(address[0])

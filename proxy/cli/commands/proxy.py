@@ -19,9 +19,10 @@ _MAX_SHARDS = 10_000
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "input",
-        nargs="?",
+        nargs="*",
         metavar="INPUT",
-        help="rtp://HOST:PORT or udp://HOST:PORT to listen on (the content is detected), an SDP file, or rtsp://...",
+        help="rtp://, udp:// or rist://HOST:PORT to listen on (the content is detected), an SDP file, or rtsp://...;"
+        " several are links that carry the same RTP packets",
     )
     parser.add_argument("--play", action="store_true", help="show the video in mpv or ffplay, with low delay")
     add_stream_arguments(parser, live=True)
@@ -62,13 +63,14 @@ async def _serve(config: Config) -> None:
 
 
 def _from_flags(arguments: argparse.Namespace) -> Config:
-    if arguments.input is None:
+    if not arguments.input:
         raise UsageError("name an input, such as rtp://0.0.0.0:5004, or give --config FILE")
     if arguments.shard:
         raise UsageError("--shard divides the streams of a config; give --config FILE")
     if not (arguments.output or arguments.play or arguments.http or arguments.report or arguments.record):
         raise UsageError("say where the video goes: --play, or -o with - or a file")
-    return Config((stream_config(arguments, arguments.input, arguments.play),))
+    first, *others = arguments.input
+    return Config((replace(stream_config(arguments, first, arguments.play), other_links=tuple(others)),))
 
 
 def _from_file(arguments: argparse.Namespace) -> Config:

@@ -29,7 +29,7 @@ class RtpFlow(Flow):
     def __init__(self, context: Context, encoding: str, sample: Packet) -> None:
         self.ssrc = sample.ssrc
         self._former_ssrc = sample.ssrc
-        self._payload_type = sample.payload_type
+        self.payload_type = sample.payload_type
         self._encoding = encoding
         self._context = context
         self._stats = context.stats
@@ -49,11 +49,16 @@ class RtpFlow(Flow):
     def trouble(self) -> str | None:
         return self.journal.trouble
 
+    @property
+    def tail_overdue_at(self) -> float | None:
+        """When the packet after the highest should have come, as its picture has not ended."""
+        return self._tail.overdue_at if self._tail and not self.buffer.held else None
+
     def push(self, data: bytes, now: float) -> bool:
-        packet = parse(data, now, self._payload_type)
+        packet = parse(data, now, self.payload_type)
         if packet is None or packet.ssrc != self.ssrc and not self._is_overtaken(packet):
             return False
-        if packet.payload_type != self._payload_type:
+        if packet.payload_type != self.payload_type:
             if -NEAR_PACKETS <= signed_difference(packet.sequence, self._last.sequence, 16) < 0:
                 self._context.wait.observe(0.0, now)  # the video overtook it, so this link reorders
             self._foreign.add(packet, self._last)
@@ -65,6 +70,26 @@ class RtpFlow(Flow):
                 self._stats.jitter_seconds += (drift - self._stats.jitter_seconds) / 16  # RFC 3550, 6.4.1
         return True
 
+    def push_copy(self, packet: Packet, is_resent: bool) -> None:
+        """Take a packet that is known to fill or repeat a place. It tells nothing of jitter or restarts."""
+        if not self._context.settings.live:
+            self._expire(packet.arrival)
+        buffer = self.buffer
+        index = buffer.index_of(packet.sequence)
+        if index < buffer.expected:
+            self._take_old(index, packet)
+            return
+        if is_resent and self._tail and index == buffer.expected:
+            self._tail.gap()
+        buffer.insert(packet, is_resent)
+        self._foreign.fill_gap()
+        self._correct(packet.arrival)
+
+    def seconds_behind(self, packet: Packet) -> float:
+        """How much later it comes than its timestamp would have it."""
+        stamped, elapsed = self._seconds_since_last(packet)
+        return elapsed - stamped
+
     def continues(self, packet: Packet) -> bool:
         """Whether a packet from another address is of this very stream."""
         near = abs(signed_difference(packet.sequence, self._last.sequence, 16)) <= NEAR_PACKETS
@@ -72,7 +97,7 @@ class RtpFlow(Flow):
 
     def adopt(self, packet: Packet) -> bool:
         """Go on under a new SSRC at once, if all else in its first packet runs on."""
-        if packet.payload_type != self._payload_type or not (self._is_next(packet) and self._keeps_pace(packet)):
+        if packet.payload_type != self.payload_type or not (self._is_next(packet) and self._keeps_pace(packet)):
             return False
         self._former_ssrc, self.ssrc = self.ssrc, packet.ssrc
         return True
@@ -86,7 +111,7 @@ class RtpFlow(Flow):
         if not self._is_next(first):
             self._start_over(first)
         self._former_ssrc = self.ssrc = first.ssrc
-        self._payload_type = self.journal.payload_type = first.payload_type
+        self.payload_type = self.journal.payload_type = first.payload_type
         self._foreign = ForeignPackets(self.buffer)
         return True
 
@@ -121,7 +146,7 @@ class RtpFlow(Flow):
         return packet.ssrc == self._former_ssrc and index < buffer.highest and buffer.wants(index)
 
     def _new_journal(self) -> Journal:
-        return Journal(self._context, AnyDepacketiser(self._context, self._encoding), self._payload_type)
+        return Journal(self._context, AnyDepacketiser(self._context, self._encoding), self.payload_type)
 
     def _deliver(self, index: int, packet: Packet) -> None:
         if self._fec:
@@ -194,7 +219,7 @@ class RtpFlow(Flow):
         else:
             self.journal.flush()
             if payloads := [packet.payload for packet in packets if packet.payload]:
-                self._encoding = payload_format(self._payload_type, payloads, None) or self._encoding
+                self._encoding = payload_format(self.payload_type, payloads, None) or self._encoding
             self.journal = self._new_journal()
         self._renumber(packets[0].arrival)
 
@@ -227,7 +252,7 @@ class RtpFlow(Flow):
         self._fec = FecDecoder(self.buffer, self.ssrc) if self._context.settings.fec else None
         self._foreign = ForeignPackets(self.buffer)
         settings = self._context.settings
-        self._tail = TailLossTimer() if settings.live and settings.reorder_ms is None else None
+        self._tail = TailLossTimer() if settings.live and (settings.reorder_ms is None or settings.asks) else None
 
     def _correct(self, now: float, ended: bool = False) -> None:
         if self._fec and (self.buffer.held or self.journal.missing or ended):
@@ -241,7 +266,8 @@ class RtpFlow(Flow):
         return since + wait
 
     def _tail_deadline(self) -> float | None:
-        if self._tail is None or (self._fec and not self._context.settings.hurries):
+        settings = self._context.settings
+        if self._tail is None or settings.reorder_ms is not None or (self._fec and not settings.hurries):
             return None
         return self._tail.deadline(self._context.wait.seconds(self._last.arrival))
 

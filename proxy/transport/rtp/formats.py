@@ -38,6 +38,9 @@ class AnyDepacketiser(Depacketiser):
                 self._use(encoding)
         self._current.push(packet)
 
+    def may_take(self, payload: bytes) -> bool:
+        return self._current.may_take(payload)
+
     def skip(self, packet: Packet) -> None:
         self._current.skip(packet)
 

@@ -49,8 +49,8 @@ class JitterBuffer:
         self._deliver = deliver
         self._gap = gap
         self._held_bytes = 0
-        # For each recent index, its packet's fingerprint and arrival; if it never came, None and when it was missed.
-        self._history: list[tuple[int | None, float]] = [(None, float("-inf"))] * HISTORY
+        # For each recent index: fingerprint, arrival and timestamp; if it never came, only when it was missed.
+        self._history: list[tuple[int | None, float, int | None]] = [(None, float("-inf"), None)] * HISTORY
 
     def index_of(self, sequence: int) -> int:
         if self.state is BufferState.EMPTY:
@@ -69,26 +69,49 @@ class JitterBuffer:
         """Whether a packet that has not come would still be of use."""
         return index >= self.expected or index in self._journal.missing
 
+    def lacks(self, index: int) -> bool:
+        """Whether a packet has not come, and would still be of use."""
+        return self.wants(index) and index not in self.held
+
+    def remembers(self, index: int) -> bool:
+        return index in self.held or max(self.first, self.expected - HISTORY) <= index < self.expected
+
+    def timestamp_of(self, index: int) -> int | None:
+        """None unless the packet has come, and is remembered."""
+        if held := self.held.get(index):
+            return held.timestamp
+        return self._history[index % HISTORY][2] if self.remembers(index) else None
+
+    def arrival_of(self, index: int) -> float | None:
+        if held := self.held.get(index):
+            return held.arrival
+        return None if self.timestamp_of(index) is None else self._history[index % HISTORY][1]
+
     def push_in_order(self, packet: Packet) -> bool:
         """The common case. False if the packet is not simply the next."""
         index = self.expected
         if packet.sequence != index & 0xFFFF or self.held or self.state is not BufferState.RUNNING:
             return False
         self.highest, self.expected = index, index + 1
-        self._history[index % HISTORY] = _fingerprint(packet), packet.arrival
+        self._history[index % HISTORY] = _fingerprint(packet), packet.arrival, packet.timestamp
         self._stats.packets_expected += 1
         self._deliver(index, packet)
         return True
 
-    def insert(self, packet: Packet) -> None:
+    def insert(self, packet: Packet, is_resent: bool = False) -> None:
         """Take a packet from the network, at or beyond `expected`."""
         index = self.index_of(packet.sequence)
         if index in self.held:
             self._stats.packets_duplicate += 1
             return
-        self._stats.packets_expected += 1
+        if is_resent:  # so its first copy was lost
+            self.lost += 1
+            self._stats.packets_healed += index in self._journal.missing  # a tail
+            self._context.losses.missing_sequences((packet.sequence,))
+        else:
+            self._stats.packets_expected += 1
         if index < self.highest:
-            self._stats.packets_reordered += 1
+            self._stats.packets_reordered += not is_resent
             overtaker = next(held for at, held in self.held.items() if at > index)
             self._context.wait.observe(packet.arrival - overtaker.arrival, packet.arrival)
         self.fill(packet)
@@ -117,7 +140,7 @@ class JitterBuffer:
     def explain_old(self, packet: Packet) -> bool:
         """Count a packet before `expected` as a duplicate or as late, and heal with it. False if it is neither."""
         index = self.index_of(packet.sequence)
-        fingerprint, time = self._history[index % HISTORY]
+        fingerprint, time, _ = self._history[index % HISTORY]
         if index in self._journal.missing:
             fingerprint, time = None, self._journal.missing[index]
         elif self.expected - index > HISTORY or packet.arrival - time > _MEMORY_SECONDS:
@@ -145,18 +168,18 @@ class JitterBuffer:
             self._context.wait.note_in_vain()
             self._gap(missing, since)
         for index in missing[-HISTORY:]:
-            self._history[index % HISTORY] = None, since
+            self._history[index % HISTORY] = None, since, None
         self.expected = resume
         self._release()
 
     def _heal(self, index: int, packet: Packet) -> None:
         self._stats.packets_healed += self._journal.fill(index, packet)
         if self.expected - index <= HISTORY and index not in self._journal.missing:
-            self._history[index % HISTORY] = _fingerprint(packet), packet.arrival
+            self._history[index % HISTORY] = _fingerprint(packet), packet.arrival, packet.timestamp
 
     def _release(self) -> None:
         while packet := self.held.pop(self.expected, None):
-            self._history[self.expected % HISTORY] = _fingerprint(packet), packet.arrival
+            self._history[self.expected % HISTORY] = _fingerprint(packet), packet.arrival, packet.timestamp
             self._held_bytes -= len(packet.data)
             self.expected += 1
             self._deliver(self.expected - 1, packet)

@@ -79,6 +79,9 @@ class Journal(Stage):
         self._miss(range(self._end, self._end + 1), now)
         self._payload.give_up_picture()
 
+    def may_take(self, packet: Packet) -> bool:
+        return not packet.payload or self._payload.may_take(packet.payload)
+
     def fill(self, index: int, packet: Packet) -> bool:
         """Take a packet that was given up. False if it is not wanted, or its timestamp is of another time."""
         if index not in self.missing or not self._fits(packet):

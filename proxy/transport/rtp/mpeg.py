@@ -65,6 +65,7 @@ class TsDepacketiser(Depacketiser):
     def __init__(self, context: Context) -> None:
         self._stats = context.stats
         self._demuxer = Demuxer(context, in_rtp=True)
+        self._last_bytes = 0  # of a payload: some senders add a trailer to each
 
     @property
     def deadline(self) -> float | None:
@@ -79,7 +80,12 @@ class TsDepacketiser(Depacketiser):
         """Whether a payload may begin with any byte."""
         return self._demuxer.framer.splits_packets or not self._demuxer.framer.aligned
 
+    def may_take(self, payload: bytes) -> bool:
+        framer = self._demuxer.framer
+        return self.splits_packets or framer.is_whole(payload[: len(payload) - self._last_bytes % framer.stride])
+
     def push(self, packet: Packet) -> None:
+        self._last_bytes = len(packet.payload)
         if not self._demuxer.push(packet.payload, packet.arrival):
             self._stats.packets_malformed += 1
 

@@ -14,7 +14,7 @@ from proxy.transport.clock import signed_difference
 NEAR_PACKETS = 64  # a step in sequence numbers up to this is believed at once
 HEADER = Struct("!BBHII")
 VERSION_2 = 0x80
-_VERSION, _PADDING, _EXTENSION, _CSRC_COUNT = 0xC0, 0x20, 0x10, 0x0F
+_VERSION, PADDING, _EXTENSION, _CSRC_COUNT = 0xC0, 0x20, 0x10, 0x0F
 _MARKER, _PAYLOAD_TYPE = 0x80, 0x7F
 _RTCP_TYPES = frozenset(range(192, 224))
 
@@ -66,5 +66,5 @@ def _payload(data: bytes, flags: int) -> bytes | None:
     start = 12 + 4 * (flags & _CSRC_COUNT)
     if flags & _EXTENSION:
         start += 4 + 4 * int.from_bytes(data[start + 2 : start + 4])
-    end = len(data) - (data[-1] if flags & _PADDING else 0)
+    end = len(data) - (data[-1] if flags & PADDING else 0)
     return data[start:end] if start <= end else None

@@ -20,6 +20,10 @@ class Depacketiser(Stage):
     def doubt(self) -> None:
         """Packets may be missing here, or none. What spans this place is joined, and is read before it is believed."""
 
+    def may_take(self, payload: bytes) -> bool:
+        """Whether it can be of this format at all. NAL units and MPEG-2 payloads both open with a zero bit."""
+        return payload[0] < 0x80
+
     def skip(self, packet: Packet) -> None:
         """Take a packet that has no payload."""
 

@@ -14,6 +14,7 @@ _PICTURES_TO_LEARN = 30
 _LOSSY_FOR_SECONDS = 10.0
 _SHORTEST_SECONDS = 0.005
 _PAUSES = 3
+_ASKING_SHARE = 2 / 3  # of that wait, after which the tail is asked for: a false alarm costs just one packet
 _FORGETTING = 0.998  # for each picture: a pause is half forgotten in about ten seconds
 
 
@@ -35,18 +36,24 @@ class TailLossTimer:
         self._longest_pause = 0.0
         self._marked_in_a_row = 0
 
+    @property
+    def overdue_at(self) -> float | None:
+        """When to ask for the tail."""
+        last = self._open_end()
+        return last.arrival + _ASKING_SHARE * self._wait() if last else None
+
     def deadline(self, reorder_wait: float) -> float | None:
-        last = self._last
-        if last is None or last.marker or self._state is not _ARMED or last.arrival > self._lossy_until:
+        """When to give it up."""
+        last = self._open_end()
+        if last is None or self._state is not _ARMED or last.arrival > self._lossy_until:
             return None
-        if self._marked_in_a_row < _PICTURES_TO_LEARN:
-            return None
-        return last.arrival + max(_SHORTEST_SECONDS, reorder_wait, _PAUSES * self._longest_pause)
+        return last.arrival + max(reorder_wait, self._wait())
 
     def give_up(self) -> None:
         self._state = _EXPIRED
 
     def gap(self) -> None:
+        """The next packet follows a loss, or was itself lost and sent again."""
         if self._state is not _DISABLED:
             self._state = _AFTER_GAP
 
@@ -63,3 +70,11 @@ class TailLossTimer:
             else:
                 self._marked_in_a_row = self._marked_in_a_row + 1 if last.marker else 0
                 self._longest_pause *= _FORGETTING
+
+    def _open_end(self) -> Packet | None:
+        """The last packet, if the sender can be trusted to have more of its picture."""
+        last = self._last
+        return last if last and not last.marker and self._marked_in_a_row >= _PICTURES_TO_LEARN else None
+
+    def _wait(self) -> float:
+        return max(_SHORTEST_SECONDS, _PAUSES * self._longest_pause)
