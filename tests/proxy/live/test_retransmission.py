@@ -1,0 +1,129 @@
+"""The live proxy heals with what real senders resend, and from a second link."""
+
+import asyncio
+import shlex
+from contextlib import AsyncExitStack
+
+import pytest
+
+from proxy.api import open_stream
+from proxy.cli.main import main
+from proxy.frame import FrameState
+from tests.support.listening import PATIENCE_SECONDS, free_ports, running, until
+from tests.support.packets import rtp_stream, without
+from tests.support.pipeline import clip as coded_clip
+from tests.support.resending import asked_for, sequence_of
+from tests.support.tools import ENVIRONMENT, MENDCAST, free_port, require
+from tests.support.trial import decode_file, drain, listener, write_clip
+
+LOSS = "4%,delay=30ms,after=300ms"
+PLAYED = "gst-launch-1.0 -q filesrc location={clip} ! qtdemux ! h264parse config-interval=-1"
+RTPBIN = (
+    "! bin.send_rtp_sink_0 rtpbin name=bin rtp-profile=avpf bin.send_rtp_src_0 ! udpsink host=127.0.0.1 port={port}"
+    " udpsrc address=127.0.0.1 port={back} ! bin.recv_rtcp_sink_0"
+)
+RTX = "rtprtxsend payload-type-map='application/x-rtp-pt-map,96=(uint)97' max-size-packets=1000"
+FFMPEG = "ffmpeg -v error -re -i {clip} -c copy"
+
+
+@pytest.fixture(scope="module")
+def clip(tmp_path_factory):
+    """Its only key picture is the first, so nothing but healing makes a frame clean again."""
+    path = tmp_path_factory.mktemp("clip") / "clip.mp4"
+    write_clip(path, count=360, tune="zerolatency", preset="veryfast", g="1000", sc_threshold="0", crf="12")
+    return path, {planes[0].tobytes() for planes in decode_file(path)}
+
+
+async def watch_it_heal(stream, truth, *commands):
+    async with AsyncExitStack() as stack, asyncio.timeout(PATIENCE_SECONDS):
+        for command in commands:
+            quiet = {"stdout": asyncio.subprocess.DEVNULL, "stderr": asyncio.subprocess.PIPE}
+            process = await stack.enter_async_context(running(*shlex.split(command), env=ENVIRONMENT, **quiet))
+            if " relay " in command:
+                await process.stderr.readline()
+        recoveries, was_clean = 0, True
+        async for frame in stream:
+            is_clean = frame.state is FrameState.CLEAN
+            assert not is_clean or frame.planes[0].tobytes() in truth
+            recoveries, was_clean = recoveries + (is_clean and not was_clean), is_clean
+            if recoveries and stream.stats.network.packets_healed >= 4:
+                return
+
+
+def proxy(inputs, **options):
+    return open_stream(inputs, method="copy", heal_ms=5000, budget_ms=10_000, buffer_frames=1000, **options)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "command"),
+    [
+        ("rtp", f"{PLAYED} ! rtph264pay ! rtprtxqueue max-size-packets=1000 {RTPBIN}"),
+        ("rtp", f"{PLAYED} ! rtph264pay ! {RTX} {RTPBIN}"),
+        ("rist", f"{PLAYED} ! mpegtsmux alignment=7 ! rtpmp2tpay ! ristsink address=127.0.0.1 port={{port}}"),
+        ("rist", f"{FFMPEG} -f mpegts -rist_profile simple rist://127.0.0.1:{{port}}"),
+    ],
+    ids=["rtprtxqueue", "rtprtxsend", "ristsink", "ffmpeg-rist"],
+)
+async def test_a_real_sender_resends(scheme, command, clip):
+    require(command.split()[0])
+    port, back = free_ports(), free_port()
+    options = {"nack": True, "rtcp_to": f"127.0.0.1:{back}"} if scheme == "rtp" else {}
+    async with proxy(f"{scheme}://127.0.0.1:{port}", loss=LOSS, **options) as stream:
+        await watch_it_heal(stream, clip[1], command.format(clip=clip[0], port=port, back=back))
+    assert stream.stats.network.round_trip_seconds >= 0.03
+
+
+@pytest.mark.parametrize("output", ["rtp rtp", "mpegts udp"])
+async def test_the_relay_resends_for_ffmpeg(output, clip):
+    require("ffmpeg")
+    entrance = f"127.0.0.1:{free_ports()}"
+    async with proxy("rtp://127.0.0.1:0", nack=True) as stream:
+        relay = f"{shlex.join(MENDCAST)} relay {entrance} {stream.address} --resend --loss {LOSS}"
+        sender = f"{FFMPEG.format(clip=clip[0])} -bsf:v h264_mp4toannexb -f {output}://{entrance}"
+        await watch_it_heal(stream, clip[1], f"{relay} --return-loss 4%,delay=20ms", sender)
+    assert stream.stats.network.round_trip_seconds >= 0.05
+
+
+async def test_two_links_heal_each_other():
+    pictures, clean = coded_clip("bframes=0:keyint=100", 16)
+    sent = rtp_stream(pictures, 60)
+    lost = len(sent) // 2
+    async with proxy(["rtp://127.0.0.1:0"] * 2) as stream:
+        stats = stream.stats.network
+        with listener() as sender:
+            for name, datagrams in zip(stream.address.split(" and "), (without(sent, lost), sent), strict=True):
+                for datagram in datagrams:
+                    sender.sendto(datagram.data, ("127.0.0.1", int(name.rpartition(":")[2])))
+                await until(lambda: stats.packets_lost.total())
+        await until(lambda: stats.packets_received == 2 * len(sent) - 1)
+    assert (stats.packets_healed, stats.source_changes, dict(stats.link_packets_lost)) == (1, 0, {"1": 1, "2": 0})
+    assert len([frame async for frame in stream]) == len(clean)
+
+
+async def test_an_sdp_turns_nack_on_and_a_key_frame_is_asked_for_only_when_healing_has_failed(tmp_path):
+    port, sent = free_ports(), rtp_stream(coded_clip("bframes=0:keyint=100", 16)[0], 60)
+    (tmp_path / "s.sdp").write_text(f"c=IN IP4 127.0.0.1\nm=video {port} RTP/AVPF 96\na=rtcp-fb:96 nack\n")
+    lost = len(sent) // 2
+    async with open_stream(tmp_path / "s.sdp", method="copy", heal_ms=700) as stream:
+        with listener() as sender:
+            for datagram in without(sent, lost):
+                sender.sendto(datagram.data, ("127.0.0.1", port))
+            await until(lambda: stream.stats.repair.pictures_damaged and stream.stats.network.key_frame_requests)
+            feedback = drain(sender)
+    first_request = next(index for index, data in enumerate(feedback) if data[-12:-10] == b"\x81\xce")
+    asked = [number for data in feedback[:first_request] for number in asked_for(data)]
+    assert set(asked) == {sequence_of(sent[lost].data)} and len(asked) == stream.stats.network.packets_requested
+
+
+@pytest.mark.parametrize(
+    ("arguments", "remedy"),
+    [
+        (["rist://127.0.0.1:5005"], "even port"),
+        (["rtp://127.0.0.1:0", "rtsp://127.0.0.1:1/camera"], "several inputs"),
+        (["rtp://127.0.0.1:0"] * 9, "1 to 8"),
+        (["rtp://127.0.0.1:0", "rtp://127.0.0.1:0", "--interface", "a,b,c"], "one for each input"),
+    ],
+)
+def test_inputs_that_cannot_work_are_one_line(arguments, remedy, capsys):
+    assert main(["proxy", *arguments, "-o", "/dev/null"]) == 2
+    assert remedy in capsys.readouterr().err
