@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from math import inf
 from pathlib import Path
 
 from metrics.stream import StreamStats
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 SILENCE_S = 0.25  # longer than a frame period, and than any wait for a reordered packet by default
 _TROUBLE_AFTER_S = 2.0
+_KEY_PICTURE_S = 0.25  # for a stream's first one to arrive, and to be healed if need be
 _KEPT_WHILE_STARTING_S = 2.0  # a sender that starts with the proxy keeps its first key frame
 _KEPT_WHILE_STARTING = 20_000
 _PAUSE_WARNINGS = {
@@ -58,6 +60,7 @@ class LiveStream:
         self._decoder_threads = decoder_threads
         self._recorder: LiveRecorder | None = None
         self._warned: set[str] = set()
+        self._inexact_since = inf
         self._stopping = False
         self._heard_at = self._shown_at = time.monotonic()
 
@@ -160,8 +163,12 @@ class LiveStream:
     async def _give_feedback(self, now: float, intake: Intake, loop: RepairLoop) -> None:
         receiver = intake.receiver
         if (self._settings.rtcp or self._settings.rtcp_to or receiver.asks) and loop.wants_key_frame:
-            if not (loop.may_heal and receiver.expects_healing(now)):
+            self._inexact_since = min(self._inexact_since, now)
+            may_pass = loop.may_heal or now < self._inexact_since + _KEY_PICTURE_S
+            if not (may_pass and receiver.expects_healing(now)):
                 receiver.request_key_frame()
+        else:
+            self._inexact_since = inf
         while feedback := receiver.feedback(now):
             await self.input.send_rtcp(*feedback)
         for reason, is_paused in self.stats.network.requests_paused.items():

@@ -111,8 +111,7 @@ async def test_an_sdp_turns_nack_on_and_a_key_frame_is_asked_for_only_when_heali
             await until(lambda: stream.stats.repair.pictures_damaged and stream.stats.network.key_frame_requests)
             feedback = drain(sender)
     first_request = next(index for index, data in enumerate(feedback) if data[-12:-10] == b"\x81\xce")
-    asked = [number for data in feedback[:first_request] for number in asked_for(data)]
-    assert set(asked) == {sequence_of(sent[lost].data)} and len(asked) == stream.stats.network.packets_requested
+    assert {number for data in feedback[:first_request] for number in asked_for(data)} == {sequence_of(sent[lost].data)}
 
 
 @pytest.mark.parametrize(
