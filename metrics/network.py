@@ -30,9 +30,9 @@ class NetworkStats:
     packets_recovered: int = counter("packets_recovered_total", "Packets counted as lost that FEC rebuilt.")
     packets_ignored: Counter[str] = counter(
         "packets_ignored_total",
-        "Datagrams that were not of the video stream, or that another link had brought first.",
+        "Datagrams that were not of the video stream; with several inputs, also the later copies, as other_link.",
         "reason",
-        ("rtcp", "other_source", "other_link"),
+        ("rtcp", "other_source"),
     )
     ts_errors: Counter[str] = counter(
         "ts_errors_total",

@@ -4,6 +4,7 @@ Example: mendcast proxy rtp://0.0.0.0:5004 --play
 """
 
 import argparse
+import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from proxy.config.file import MAX_WORKERS, Config, read_config
 from proxy.errors import UsageError
 
 _MAX_SHARDS = 10_000
+_LINK = re.compile("(rtp|udp|rist)://", re.IGNORECASE)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,6 +67,11 @@ async def _serve(config: Config) -> None:
 def _from_flags(arguments: argparse.Namespace) -> Config:
     if not arguments.input:
         raise UsageError("name an input, such as rtp://0.0.0.0:5004, or give --config FILE")
+    if len(arguments.input) > 1 and not all(_LINK.match(each) or os.path.isfile(each) for each in arguments.input):
+        # They are not shown: they may be the pieces of a password.
+        raise UsageError(
+            "unrecognized arguments: several inputs must be rtp://, udp://, rist:// or SDP files; quote any spaces"
+        )
     if arguments.shard:
         raise UsageError("--shard divides the streams of a config; give --config FILE")
     if not (arguments.output or arguments.play or arguments.http or arguments.report or arguments.record):
