@@ -26,12 +26,15 @@ class Rebuilt(NamedTuple):
 
 class History(Flat, ABC, Generic[Coded]):
     @abstractmethod
-    def record(self, picture: Coded, slices: tuple[CodedSlice, ...], damaged: bool) -> None:
+    def record(self, picture: Coded, slices: tuple[CodedSlice, ...]) -> None:
         """Take each picture that the decoder has had, with what it was given."""
 
     def collocated(self, picture: Coded) -> set[int]:
         """The `serial` of each reference whose motion the next picture may use."""
         return set()
+
+    def keep_up(self, share: float) -> None:
+        """Do a little of the work that `replay` would have to, if more than this share of its limit has piled up."""
 
     @abstractmethod
     def replay(self, decoder: Decoder[Coded], with_motion: Collection[int]) -> Iterator[Rebuilt]:

@@ -6,6 +6,7 @@ a decoder is seeded again before that picture is decoded, so the guess decides o
 
 from collections import deque
 from collections.abc import Iterator
+from math import inf
 from typing import Any
 
 from proxy.codecs.decoder import Decoder
@@ -14,6 +15,10 @@ from proxy.codecs.picture import CodedPicture, CodedSlice
 from proxy.snapshot import Flat
 
 _REMEMBERED = 32  # co-located pictures whose age the guess goes by: a few groups of B pictures
+# Work that seeding needs, such as reading H.265 motion, piles up while nothing is healed. The pauses keep it down to a
+# share of its limit: a small one soon after a heal, so that the next is quick; else one that usual GOPs stay under.
+_SOON_PICTURES = 300
+_SHARE_SOON, _SHARE_LATER = 1 / 128, 1 / 2
 
 
 class Seeder(Flat):
@@ -21,11 +26,13 @@ class Seeder(Flat):
         self._history = history
         self._ages: deque[int] = deque(maxlen=_REMEMBERED)  # how many references had come since each of them
         self._without_motion: frozenset[int] = frozenset()  # in the decoder that was last seeded
+        self._since_seeded = inf  # pictures
 
-    def record(self, coded: CodedPicture, slices: tuple[CodedSlice, ...], damaged: bool, held: list[int]) -> None:
+    def record(self, coded: CodedPicture, slices: tuple[CodedSlice, ...], held: list[int]) -> None:
         """`held` are the serials of the references, in coding order."""
         self._note_ages(self._history.collocated(coded), held)
-        self._history.record(coded, slices, damaged)
+        self._history.record(coded, slices)
+        self._since_seeded += 1
 
     def lacks_motion(self, coded: CodedPicture, held: list[int]) -> bool:
         """Whether the decoder must be seeded again for this picture."""
@@ -38,7 +45,13 @@ class Seeder(Flat):
     def seed(self, decoder: Decoder[Any], held: list[int]) -> Iterator[Rebuilt]:
         with_motion = held[::-1][: max(self._ages, default=-1) + 1]
         self._without_motion = frozenset(held).difference(with_motion)
+        self._since_seeded = 0
         return self._history.replay(decoder, with_motion)
+
+    def keep_up(self, expected: bool) -> None:
+        """Use a pause. It costs nothing unless seeding is `expected`, or has been done before."""
+        if expected or self._since_seeded < inf:
+            self._history.keep_up(_SHARE_SOON if self._since_seeded < _SOON_PICTURES else _SHARE_LATER)
 
     def _note_ages(self, serials: set[int], held: list[int]) -> None:
         self._ages.extend(held[::-1].index(serial) for serial in serials if serial in held)

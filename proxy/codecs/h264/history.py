@@ -53,11 +53,12 @@ class H264History(History[H264Picture]):
         other._state, other._passed = copy(self._state), self._passed.copy()
         return other
 
-    def record(self, picture: H264Picture, slices: tuple[CodedSlice, ...], damaged: bool) -> None:
+    def record(self, picture: H264Picture, slices: tuple[CodedSlice, ...]) -> None:
         state, first = self._state, self._first_field
         self._sei = [unit for unit in picture.sei if _X264_VERSION in unit] or self._sei
         collocated = tuple(fed for serial in self.collocated(picture) for fed in self._held[serial])
         bare = follow(state, picture.header, picture.serial)
+        bare.intra = picture.intra
         chain = max((fed.chain + 1 for fed in collocated), default=0)
         kept = None if picture.intra and picture.ends_frame else slices
         fed = _Fed(bare, state.frames_before, kept, picture.parameter_sets, collocated * (chain <= MAX_CHAIN), chain)
@@ -68,14 +69,11 @@ class H264History(History[H264Picture]):
             self._passed.append(Passed(bare, state.poc_state.frame_num_offset))
             held = self._held | {picture.serial: (fed,)}
             if first and bare.second_field:
-                held[first.picture.serial] = (first._replace(slices=None) if _is_intra(first) else first, fed)
+                held[first.picture.serial] = (first._replace(slices=None) if first.picture.intra else first, fed)
             serials = [frame.pictures[0].serial for frame in state.frames if frame.pictures]
             self._held = {serial: held[serial] for serial in serials}
-        bare.intra = picture.intra
 
     def collocated(self, picture: H264Picture) -> set[int]:
-        if not any(each.lists[1] for each in picture.slices):
-            return set()
         named = {each.lists[1][0].poc for each in picture.slices if each.lists[1]}
         frames = [frame for frame in self._state.frames if frame.pictures and named.intersection(frame.field_pocs)]
         return {frame.pictures[0].serial for frame in frames}
@@ -99,10 +97,6 @@ class H264History(History[H264Picture]):
     def _has_motion(self, step: Step, moving: dict[int, _Fed]) -> bool:
         parts = (moving.get(serial) for serial in (step.frame, step.picture.serial))
         return all(fed is None or fed.chain <= MAX_CHAIN for fed in parts)
-
-
-def _is_intra(fed: _Fed) -> bool:
-    return fed.picture.intra
 
 
 def _with_collocated(wanted: list[_Fed]) -> dict[int, _Fed]:

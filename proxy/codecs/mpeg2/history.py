@@ -16,7 +16,7 @@ class Mpeg2History(History[Mpeg2Picture]):
         self._anchors: tuple[tuple[Mpeg2Picture, ...], ...] = ()  # each a frame picture or two fields
         self._first_field: tuple[Mpeg2Picture, tuple[CodedSlice, ...]] | None = None
 
-    def record(self, picture: Mpeg2Picture, slices: tuple[CodedSlice, ...], damaged: bool) -> None:
+    def record(self, picture: Mpeg2Picture, slices: tuple[CodedSlice, ...]) -> None:
         frame = (self._first_field[0], picture) if self._first_field and picture.second_field else (picture,)
         self._first_field = None if picture.ends_frame else (picture, slices)
         self._anchors = tuple(anchor for anchor in self._anchors if anchor[0].serial in picture.retained)

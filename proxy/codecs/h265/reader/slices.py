@@ -3,7 +3,7 @@
 Vectors may be predicted from a co-located picture's, and those from another's, back to the last intra picture. So an
 unread picture keeps its co-located one, and reading it reads that first. Reading ends the link, and a limit on the
 chain bounds the memory that it holds and the time that reading it can take.
-The link and the reading are a cache: nothing else of a closed picture changes.
+The link, the reading and the stored motion are a cache: nothing else of a closed picture changes.
 """
 
 from copy import copy
@@ -16,6 +16,7 @@ from proxy.codecs.h265.headers.segment import Segment
 from proxy.codecs.h265.headers.slice_header import I_SLICE
 from proxy.codecs.h265.headers.store import ActiveSets
 from proxy.codecs.h265.reader.segments import NO_MOTION, SegmentExtent, SegmentReader, presumed_extents
+from proxy.codecs.h265.reader.stored_motion import StoredMotion
 from proxy.codecs.h265.references.rps import Rps
 
 # Past either limit, the oldest picture of a chain is read as if its co-located one were intra.
@@ -27,6 +28,7 @@ class SegmentReading(NamedTuple):
     syntax: Syntax
     extents: list[SegmentExtent]
     motion: np.ndarray  # as the decoder has it, stand-ins included; see reader.temporal
+    collocated: np.ndarray  # the motion that it was read from
 
 
 class PictureSegments:
@@ -36,6 +38,7 @@ class PictureSegments:
         self.segments: list[Segment] = []
         self.collocated: PictureSegments | None = None
         self.intra = False  # it has segments, and all are intra
+        self.stored: StoredMotion | None = None  # for seeding, once it has been decoded
         self._size_bytes = 0
         self._reading: SegmentReading | None = None
 
@@ -62,12 +65,24 @@ class PictureSegments:
             else:
                 link = link.collocated
 
+    def store_motion(self, collocated: StoredMotion | None) -> None:
+        self.stored = StoredMotion(self.parameters, self.references, self.segments, collocated)
+        self._offer()
+
     def read(self) -> SegmentReading:
         if self._reading is None:
-            collocated = NO_MOTION if self.collocated is None else self.collocated.read().motion
+            collocated = NO_MOTION if self.collocated is None else self.collocated._motion()
             self.collocated = None
             self._reading = self._read(collocated)
+            self._offer()
         return self._reading
+
+    def _motion(self) -> np.ndarray:
+        return self.read().motion if self.stored is None or self.stored.field is None else self.stored.field
+
+    def _offer(self) -> None:
+        if self.stored is not None and self._reading is not None:
+            self.stored.offer(self._reading.motion, self._reading.collocated, self._reading.syntax.lost)
 
     def _read(self, collocated: np.ndarray) -> SegmentReading:
         sps = self.parameters.sps
@@ -76,7 +91,7 @@ class PictureSegments:
         if not self.parameters.readable:
             extents = presumed_extents(self.segments, sps.size_in_ctbs)
             self._mark_lost(syntax, extents)
-            return SegmentReading(syntax, extents, motion)
+            return SegmentReading(syntax, extents, motion, collocated)
         reader = SegmentReader(self.parameters, self.references, collocated, motion, syntax)
         extents = reader.read(self.segments)
         self._mark_lost(syntax, extents)
@@ -84,7 +99,7 @@ class PictureSegments:
             blocks = _enlarge(syntax.lost, BLOCKS_PER_MACROBLOCK)
             syntax.vectors_qpel[:, blocks] = syntax.distances[:, blocks] = motion[syntax.lost] = 0
             syntax.intra_modes[blocks] = NOT_INTRA
-        return SegmentReading(syntax, extents, motion)
+        return SegmentReading(syntax, extents, motion, collocated)
 
     def _mark_lost(self, syntax: Syntax, extents: list[SegmentExtent]) -> None:
         sps = self.parameters.sps

@@ -36,14 +36,18 @@ def first_block(slices: PictureSegments, nal_header: NalHeader, header: SliceHea
     return [*_Writer(slices, nal_header, header, Syntax.blank(size, size), motion).stand_ins(0, 1)]
 
 
-def saying(motion: np.ndarray, slices: PictureSegments, nal_header: NalHeader, header: SliceHeader) -> list[Segment]:
+def saying(motion: np.ndarray | None, slices: PictureSegments, nal_header: NalHeader, header: SliceHeader) -> list[Segment]:
     """A whole picture of stand-ins, of which the decoder keeps this `motion`; see reader.temporal."""
     sps = slices.parameters.sps
-    syntax, words = Syntax.blank(sps.width, sps.height), motion.view(np.int16).reshape(*motion.shape, 4)
-    syntax.vectors_qpel[:, ::4, ::4] = words[..., :2].transpose(2, 0, 1, 3)
-    syntax.distances[:, ::4, ::4] = words[..., 2].transpose(2, 0, 1)
+    syntax = Syntax.blank(sps.width, sps.height)
     syntax.intra_modes[:] = INTRA_DC  # wherever there is no vector
-    return [*_Writer(slices, nal_header, header, syntax, np.zeros_like(motion)).stand_ins(0, sps.size_in_ctbs)]
+    if motion is not None:
+        for slot in range(2):
+            words = motion[..., slot]
+            syntax.vectors_qpel[slot, ::4, ::4] = np.stack([words, words >> 16], axis=-1)  # each cut to 16 bits
+            syntax.distances[slot, ::4, ::4] = words >> 32
+    said = np.zeros((*syntax.lost.shape, 2), np.int64)
+    return [*_Writer(slices, nal_header, header, syntax, said).stand_ins(0, sps.size_in_ctbs)]
 
 
 def compile_kernels() -> None:

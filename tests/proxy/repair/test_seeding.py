@@ -1,0 +1,242 @@
+"""A copy of a DPB, taken after any picture, seeds a decoder that goes on exactly as the original does."""
+
+import os
+import random
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from conceal.registry import create
+from metrics.repair import RepairStats
+from proxy.codecs.errors import BitstreamError
+from proxy.codecs.h264 import history as h264_history
+from proxy.codecs.h265 import history as h265_history
+from proxy.codecs.h265.reader import slices as h265_slices
+from proxy.codecs.h265.reader import stored_motion
+from proxy.codecs.h265.references.rps import RpsEntry
+from proxy.codecs.registry import decoder_class, history_class, parser_class
+from proxy.repair.assemble import Arrived
+from proxy.repair.dpb import Dpb
+from proxy.repair.mend import Mender
+from proxy.repair.painter import Painter
+from tests.support import h264, h265, h265_synthetic, mpeg2
+from tests.support.h264_synthetic import synthetic
+from tests.support.video import same
+
+SEEDS = range(int(os.environ.get("MENDCAST_SEEDS", 2)))
+
+
+class Lane:
+    """A source's prediction loop, from closed pictures to frames."""
+
+    def __init__(self, codec, units, method="copy"):
+        self.codec, self.parser, self.painter = codec, parser_class(codec)(), Painter(create(method), RepairStats(), 1)
+        self.dpb = Dpb(self.painter, history_class(codec)())
+        self.mender = Mender(decoder_class(codec)(), self.dpb, self.painter, trusts_gaps=True)
+        self.units, self.position, self.open, self.suspect = tuple(units), 0, None, False
+        self.frames = []
+
+    def __iter__(self):
+        """Stops after each picture."""
+        while self.position < len(self.units):
+            unit, self.position = self.units[self.position], self.position + 1
+            self.suspect |= bool(unit.gap) or unit.cut
+            with suppress(BitstreamError):
+                for picture in self.parser.accept(unit):
+                    if self.open is not None and picture is not self.open:
+                        self.open.closed = True
+                        self.frames.append(self.mender.mend(Arrived(self.open, 0.0, self.suspect)))
+                    self.open = picture
+            if self.frames:
+                self.suspect = bool(unit.gap) or unit.cut
+                frames, self.frames = self.frames, []
+                yield frames
+
+    def copy(self):
+        return deepcopy(self, {id(self.units): self.units})
+
+    def seeded(self):
+        self.mender.seed(decoder_class(self.codec)())
+        return self
+
+
+def looks(steps):
+    """Each frame's state and samples, once all are final."""
+    return [frame and (frame.state, frame.planes) for step in steps for frame in step]
+
+
+def verdicts(frames, expected):
+    """For each frame: '.' as expected, 'd' in doubt, '?' other samples though not clean, 'X' a false claim."""
+    marks = ""
+    for (state, planes), (true_state, true_planes) in (pair for pair in zip(frames, expected, strict=True) if any(pair)):
+        if same(planes, true_planes):
+            marks += "." if state == true_state else "d"
+        else:
+            marks += "X" if state == "clean" else "d" if true_state == "clean" else "?"
+    return marks
+
+
+def seeded_everywhere(codec, units, every=1, ahead=10, method="copy"):
+    """The verdicts on the frames that follow each copy, which is seeded when its original has run to the end."""
+    lane, copies, steps = Lane(codec, units, method), {}, []
+    for step in lane:
+        steps.append(step)
+        if len(steps) % every == 0:
+            copies[len(steps)] = lane.copy()
+    results = {}
+    for start, copy in copies.items():
+        expected = steps[start : start + ahead]
+        taken = [step for _, step in zip(expected, copy.seeded(), strict=False)]
+        results[start] = verdicts(looks(taken), looks(expected))
+    assert len("".join(results.values())) > 2 * len(copies) > 0
+    return results
+
+
+def assert_exact(codec, units, **options):
+    results = seeded_everywhere(codec, units, **options)
+    assert {start: marks for start, marks in results.items() if marks.strip(".")} == {}
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        "bframes=0:ref=4:keyint=100",
+        "bframes=0:cabac=0:intra-refresh=1:keyint=8:slices=2",
+        "bframes=2:b-adapt=0:b-pyramid=none:direct=temporal:keyint=10:open-gop=1",
+        "bframes=3:b-adapt=0:b-pyramid=normal:direct=temporal:ref=4",
+        "bframes=5:b-adapt=0:b-pyramid=strict:direct=spatial:cabac=0:keyint=13",
+        "bframes=3:b-adapt=0:tff=1:direct=temporal:slices=2",
+    ],
+)
+def test_h264(params):
+    assert_exact("h264", h264.deliver(h264.stream(params, 26)))
+
+
+def test_h264_with_a_bug_that_libavcodec_copies_from_the_encoder_it_is_told_of():
+    pictures = h264.stream("bframes=0:qp=10", 8, "yuv444p")
+    version = pictures[0][1].index(b"x264 - core ") + 12
+    old = [(0, pictures[0][1][:version] + b"142" + pictures[0][1][version + 3 :]), *pictures[1:]]
+    assert_exact("h264", h264.deliver(old))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(
+    "options", [{}, {"fields": 1}, {"fields": 0.5}, {"gaps": True}, {"poc_type": 1}, {"poc_type": 2}], ids=str
+)
+def test_h264_with_any_marking(options, seed):
+    assert_exact("h264", synthetic(seed, **options), every=5, ahead=8)
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        "bframes=0:ref=3:keyint=100",
+        "bframes=0:temporal-mvp=0:intra-refresh=1:keyint=8",
+        "bframes=3:b-adapt=0:keyint=10:open-gop=1",
+        "bframes=7:b-adapt=0:temporal-layers=3:log2-max-poc-lsb=4",
+        f"bframes=2:b-adapt=0:{h265.SLICED}",
+        "bframes=2:b-adapt=0:min-cu-size=32:rect=1",
+    ],
+)
+def test_h265(params):
+    assert_exact("h265", h265.flat(h265.units_of(h265.coded(params, 26))))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_h265_with_long_term_and_hidden_pictures(seed):
+    rng, noise = random.Random(seed), np.random.default_rng(seed)
+    synthesiser = h265_synthetic.Synthesiser(pps_unit=h265_synthetic.pps(tiles=(2, 2)))
+    units, old = synthesiser.first(), 0
+    for poc in range(1, 50):
+        old = poc - 2 if poc > 2 and rng.random() < 0.05 else old
+        entries = [RpsEntry(other, True) for other in (poc - 1, poc - 2) if other > old] + [RpsEntry(old, True, True)]
+        vectors = noise.integers(-2, 3, (h265_synthetic.HEIGHT // 4, h265_synthetic.WIDTH // 4, 2))
+        units += synthesiser.picture(poc, entries, poc - rng.choice(entries).poc, vectors, shown=rng.random() < 0.8)
+    assert_exact("h265", units, every=3)
+
+
+@pytest.mark.parametrize("options", [{}, {"bf": "0"}, {"flags": "+ilme+ildct"}, {"codec": "mpeg1video"}], ids=str)
+def test_mpeg2(options):
+    assert_exact("mpeg2", mpeg2.deliver(mpeg2.stream(**options)))
+
+
+def test_mpeg2_fields():
+    assert_exact("mpeg2", mpeg2.deliver(mpeg2.field_stream()))
+
+
+def damaged(codec, seed):
+    rng = random.Random(seed)
+    whole, parts = {*rng.sample(range(2, 22), 2)}, {(rng.randrange(2, 22), rng.randrange(1, 3)) for _ in range(3)}
+    if codec == "h264":
+        pictures = h264.stream("bframes=3:b-adapt=0:direct=temporal:slices=3:keyint=100", 26)
+        return h264.deliver(pictures, whole | parts)
+    if codec == "h265":
+        pictures = h265.units_of(h265.coded(f"bframes=2:b-adapt=0:{h265.SLICED}", 26))
+        return h265.without(pictures, lambda *place: place[0] in whole or place in parts)
+    return mpeg2.deliver(mpeg2.stream(26), lambda *place: place[0] in whole or place in parts)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("codec", ["h264", "h265", "mpeg2"])
+def test_damaged_and_invented_references_come_back_as_they_were(codec, seed):
+    assert_exact(codec, damaged(codec, seed))
+
+
+@pytest.mark.parametrize(
+    ("codec", "units"),
+    [
+        ("h264", lambda: damaged("h264", 0)),
+        ("h265", lambda: damaged("h265", 0)),
+        ("h264", lambda: h264.deliver(h264.field_stream(), lost={(4, 1), (7, 0)})),
+    ],
+)
+def test_a_copy_that_runs_ahead_does_not_disturb_its_original(codec, units):
+    lane, steps = Lane(codec, units(), "auto"), []
+    for step in lane:
+        steps.append(step)
+        for _ in zip(range(2), lane.copy().seeded(), strict=False):
+            pass
+        for frame in lane.dpb.frames:
+            assert all(np.shares_memory(picture.planes[0], frame.memory[0]) for picture in frame.pictures)
+    assert not verdicts(looks(steps), looks(list(Lane(codec, units(), "auto")))).strip(".")
+
+
+def long_gop():
+    return h265.flat(h265.units_of(h265.coded("bframes=0:ref=3:keyint=100", 26)))
+
+
+def test_h265_motion_is_true_where_concealment_has_read_it_from_a_cut_chain(monkeypatch):
+    monkeypatch.setattr(h265_slices, "MAX_CHAIN_PICTURES", 2)
+    units = long_gop()
+    units[18] = replace(units[18], gap=h265.packets_lost(1))
+    assert_exact("h265", units, every=6)
+
+
+@pytest.mark.parametrize(
+    ("module", "limit", "codec", "units"),
+    [
+        (stored_motion, "MAX_UNREAD_PICTURES", "h265", long_gop),
+        (h265_history, "MAX_DECODED_AGAIN", "h265", lambda: h265.flat(h265.units_of(h265.coded("min-cu-size=32", 26)))),
+        (h264_history, "MAX_HEADERS", "h264", lambda: synthetic(0)),
+        (h264_history, "MAX_CHAIN", "h264", lambda: synthetic(0)),
+    ],
+)
+def test_past_a_limit_of_the_history_frames_are_in_doubt_and_never_falsely_clean(
+    monkeypatch, module, limit, codec, units
+):
+    monkeypatch.setattr(module, limit, 0 if limit == "MAX_CHAIN" else 1)
+    marks = "".join(seeded_everywhere(codec, units(), every=2).values())
+    assert "d" in marks and "X" not in marks
+
+
+@pytest.mark.parametrize("expected", [False, True])
+def test_h265_motion_is_read_in_the_pauses_only_if_healing_is_expected(monkeypatch, expected):
+    monkeypatch.setattr(stored_motion, "MAX_UNREAD_PICTURES", 8)
+    lane = Lane("h265", long_gop())
+    for _ in zip(range(20), lane, strict=False):
+        lane.dpb.keep_up(expected)
+    rest = looks(list(lane.copy().seeded()))
+    assert set(verdicts(rest, looks(list(lane)))) == {"." if expected else "d"}
