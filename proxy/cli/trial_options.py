@@ -1,6 +1,7 @@
 """The flags that the commands for loss injection and evaluation share."""
 
 import argparse
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from proxy.loss.link import Link
 from proxy.loss.model import parse_model
 
 LOSS_HELP = "such as 3%%, or 3%%,burst=4,delay=20ms, or outage=200ms/5s, or trace=FILE"
+MAX_ROUND_TRIP_MS = 1500  # a packet that is later than 2 s no longer heals
 
 
 def at_least(minimum: int) -> Callable[[str], int]:
@@ -42,6 +44,13 @@ def links_of(arguments: argparse.Namespace) -> tuple[Link, Link]:
 
 def add_seed_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=at_least(0), default=0, metavar="N", help="the seed of the loss (default: 0)")
+
+
+def round_trip_ms(text: str) -> int:
+    found = re.fullmatch(r"([0-9]{1,4}) ?(ms)?", text.strip().lower())
+    if not (found and 1 <= int(found[1]) <= MAX_ROUND_TRIP_MS):
+        raise argparse.ArgumentTypeError(f"must be whole milliseconds from 1 to {MAX_ROUND_TRIP_MS}, not {text!r}")
+    return int(found[1])
 
 
 def add_clip_arguments(parser: argparse.ArgumentParser, frames: int, height: int, folder: str) -> None:

@@ -1,4 +1,4 @@
-"""One damaged stream, through the live proxy and through libavcodec alone, and the comparison."""
+"""One damaged stream, through libavcodec alone, through the live proxy and with healing, and the comparison."""
 
 import asyncio
 import logging
@@ -11,6 +11,7 @@ from PIL import Image
 
 from proxy.loss.link import Link
 from proxy.trial.clip import Planes
+from proxy.trial.healing import Healed
 from proxy.trial.loopback import LiveRun, through_proxy
 from proxy.trial.pictures import Panel, side_by_side, write_video
 from proxy.trial.score import Score, bad_frame, score
@@ -42,16 +43,21 @@ class Demo:
     lossless: Score
     peer: View
     own: View
+    healed: View
+    healing: Healed
 
     @classmethod
-    def run(cls, sent: Transmission, link: Link, method: str) -> "Demo":
+    def run(cls, sent: Transmission, link: Link, method: str, healing: Healed) -> "Demo":
         received = sent.through(link)
         log.info("sending %.1f s of video through the proxy, on loopback", len(sent.clip.frames) / sent.video.rate)
         live = asyncio.run(through_proxy(received, method))
         log.info("decoding the same packets with libavcodec alone")
         peer = View.of("libavcodec", sent.by_libavcodec(received), sent)
         own = View.of("mendcast", sent.repaired(live.frames), sent)
-        return cls(sent, link, live, score(sent.clip.frames, sent.by_libavcodec(sent.datagrams)), peer, own)
+        log.info("healing the same losses with packets that are resent after %d ms", healing.round_trip_ms)
+        healed = View.of("with healing", healing.shown(method), sent)
+        lossless = score(sent.clip.frames, sent.by_libavcodec(sent.datagrams))
+        return cls(sent, link, live, lossless, peer, own, healed, healing)
 
     def write(self, folder: Path) -> None:
         self._sheet(bad_frame(self.peer.score.frame_psnr_db)).save(folder / PICTURE_NAME)
@@ -61,13 +67,13 @@ class Demo:
         return side_by_side(
             [
                 Panel(view.name, f"frame {index}, {view.score.frame_psnr_db[index]:.1f} dB", view.frames[index])
-                for view in (self.peer, self.own)
+                for view in (self.peer, self.own, self.healed)
             ]
         )
 
     def report(self) -> str:
         clip, stats = self.sent.clip, self.live.stats
-        gain_db = self.own.score.psnr_db - self.peer.score.psnr_db
+        peer_db = self.peer.score.psnr_db
         lines = [
             f"Stream    {clip.name}, {clip.width}x{clip.height}, {self.sent.bits_per_second / 1e6:.1f} Mbit/s, "
             f"{self.sent.scenario.summary}",
@@ -75,11 +81,13 @@ class Demo:
             f"Repair    {stats.repair.pictures_damaged} of {len(clip.frames)} pictures were hit; "
             f"{len(self.live.frames)} frames came out",
             f"Latency   {self._latency()}",
+            f"Healing   if the sender resends after a round trip of {self.healing.round_trip_ms} ms: no picture waits, "
+            f"and {self.healing.clean_share:.0%} of the frames are exact",
             "",
             f"{'':12}{'PSNR':>10}{'SSIM':>8}",
             _row("no loss", self.lossless),
             _row(self.peer.name, self.peer.score),
-            _row(self.own.name, self.own.score) + f"   {gain_db:+.2f} dB",
+            *(_row(view.name, view.score) + f"   {view.score.psnr_db - peer_db:+.2f} dB" for view in (self.own, self.healed)),
         ]
         return "\n".join(lines)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from proxy.config.settings import StreamSettings
 from proxy.inputs.datagram import Datagram
@@ -13,9 +13,10 @@ from proxy.loss.link import Link
 from proxy.loss.model import parse_model
 from proxy.pipeline.offline import repair_datagrams
 from proxy.trial.clip import Clip, Planes
+from proxy.trial.healing import Healed
 from proxy.trial.pictures import Panel, side_by_side
 from proxy.trial.plots import plot_over_time
-from proxy.trial.results import PEER, Encoding, Run
+from proxy.trial.results import PEER, Encoding, HealedRun, Run
 from proxy.trial.score import Score, bad_frame, score
 from proxy.trial.transmission import Transmission
 
@@ -27,6 +28,7 @@ class Sweep:
     seeds: Sequence[int]
     folder: Path
     streams: int = 1  # how many it is run on
+    round_trips_ms: Sequence[int] = ()  # at which the first method also heals the middle loss, rising
 
     def trace(self, stream: str, loss: str, seed: int) -> Path | None:
         """Where `record=` writes: under its own name for one run, else with what sets the run apart."""
@@ -45,6 +47,14 @@ class _Viewing(NamedTuple):
     score: Score
     cpu_s: float
 
+    def figures(self) -> dict[str, Any]:
+        return {
+            "psnr_db": self.score.psnr_db,
+            "ssim": self.score.ssim,
+            "cpu_ms_per_frame": 1000 * self.cpu_s / len(self.score.frame_psnr_db),
+            "frame_psnr_db": [round(value, 3) for value in self.score.frame_psnr_db],
+        }
+
 
 def evaluate(sent: Transmission, scenario: str, sweep: Sweep) -> tuple[Encoding, list[Run]]:
     """Also writes a plot over time and frames side by side, of the middle loss with the first seed."""
@@ -53,39 +63,43 @@ def evaluate(sent: Transmission, scenario: str, sweep: Sweep) -> tuple[Encoding,
     losses = sweep.losses or [sent.scenario.loss_times(factor) for factor in (0.5, 1, 2)]
     runs = {(loss, seed): _runs(sent, scenario, loss, seed, sweep) for loss in losses for seed in sweep.seeds}
 
-    example = runs[losses[len(losses) // 2], sweep.seeds[0]]
+    middle = losses[len(losses) // 2]
+    healed = [[_healed(sent, runs[middle, seed][1], ms) for seed in sweep.seeds] for ms in sweep.round_trips_ms]
+
+    example = runs[middle, sweep.seeds[0]] + (healed[len(healed) // 2][:1] if healed else [])
     plot_over_time(example, lossless.frame_psnr_db, sweep.folder / f"{clip.name}-{scenario}-time.png")
     side_by_side(_panels(sent, example)).save(sweep.folder / f"{clip.name}-{scenario}-frames.png")
 
     size = (clip.width, clip.height, len(clip.frames))
     stream = Encoding(clip.name, scenario, *size, round(sent.bits_per_second), lossless.psnr_db, lossless.ssim)
-    return stream, [run for group in runs.values() for run in group]
+    return stream, [run for group in [*runs.values(), *healed] for run in group]
 
 
 def _runs(sent: Transmission, scenario: str, loss: str, seed: int, sweep: Sweep) -> list[Run]:
     trace = sweep.trace(f"{sent.clip.name}-{scenario}", loss, seed)
     link = Link(replace(parse_model(loss), record=trace), seed)
     received = sent.through(link)
-    runs = []
-    for method in (PEER, *sweep.methods):
-        quality, cpu_s = _view(sent.clip, _shown(sent, received, method))
-        runs.append(
-            Run(
-                sent.clip.name,
-                scenario,
-                loss,
-                seed,
-                method,
-                packets_sent=link.offered,
-                packets_lost=link.dropped,
-                psnr_db=quality.psnr_db,
-                ssim=quality.ssim,
-                cpu_ms_per_frame=1000 * cpu_s / len(sent.clip.frames),
-                frame_psnr_db=[round(value, 3) for value in quality.frame_psnr_db],
-                trace=str(trace) if trace else None,
-            )
+    return [
+        Run(
+            sent.clip.name,
+            scenario,
+            loss,
+            seed,
+            method,
+            packets_sent=link.offered,
+            packets_lost=link.dropped,
+            trace=str(trace) if trace else None,
+            **_view(sent.clip, _shown(sent, received, method)).figures(),
         )
-    return runs
+        for method in (PEER, *sweep.methods)
+    ]
+
+
+def _healed(sent: Transmission, concealed: Run, round_trip_ms: int) -> Run:
+    """The same losses and method, with a sender that resends."""
+    healed = Healed(sent, parse_model(concealed.loss), concealed.seed, round_trip_ms)
+    viewing = _view(sent.clip, healed.shown(concealed.method))
+    return HealedRun(**vars(concealed) | viewing.figures(), round_trip_ms=round_trip_ms, clean_share=healed.clean_share)
 
 
 def _shown(sent: Transmission, received: list[Datagram], method: str) -> Iterator[Planes]:
@@ -111,6 +125,9 @@ def _panels(sent: Transmission, runs: Sequence[Run]) -> list[Panel]:
     received = sent.through(Link(replace(parse_model(runs[0].loss), record=None), runs[0].seed))
     panels = [Panel("source", f"frame {index}", sent.clip.frames[index])]
     for run in runs:
-        planes = next(islice(_shown(sent, received, run.method), index, None))
-        panels.append(Panel(run.method, f"{run.frame_psnr_db[index]:.1f} dB", planes))
+        if isinstance(run, HealedRun):
+            shown = Healed(sent, parse_model(run.loss), run.seed, run.round_trip_ms).shown(run.method)
+        else:
+            shown = _shown(sent, received, run.method)
+        panels.append(Panel(run.label, f"{run.frame_psnr_db[index]:.1f} dB", next(islice(shown, index, None))))
     return panels

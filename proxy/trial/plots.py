@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from proxy.trial.results import PEER, Encoding, Results, Run, grouped, lost_share
+from proxy.trial.results import PEER, Encoding, HealedRun, Results, Run, grouped, lost_share
 
 _MEASURES = {"psnr_db": "Luma PSNR (dB)", "ssim": "Luma SSIM"}
 _DPI = 110
@@ -47,6 +47,36 @@ def _draw_against_loss(axes: Axes, measure: str, streams: Sequence[Encoding], ru
     _tidy(axes)
 
 
+def plot_against_round_trip(results: Results, path: Path) -> None:
+    """A column for each scenario: healing, between what the same losses leave without it and no loss at all."""
+    scenarios = grouped(results.healed, lambda run: run.scenario)
+    figure = Figure((max(6.0, 3.4 * len(scenarios)) + 1.5, 6), _DPI, layout="constrained")
+    grid = figure.subplots(2, len(scenarios), sharex="col", sharey="row", squeeze=False, height_ratios=(2, 1))
+    for (quality, clean), (scenario, healed) in zip(grid.T, scenarios.items(), strict=True):
+        _draw_against_round_trip(quality, clean, results, healed)
+        quality.set_title(f"{scenario}, loss {healed[0].loss}", parse_math=False)
+        clean.set(xlabel="Round trip (ms)", xlim=(0, None), ylim=(0, 1))
+        clean.yaxis.set_major_formatter(PercentFormatter(1))
+    for axes, label in zip(grid[:, 0], (_MEASURES["psnr_db"], "Exact frames"), strict=True):
+        axes.set_ylabel(label)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    figure.savefig(path)
+
+
+def _draw_against_round_trip(quality: Axes, clean: Axes, results: Results, healed: Sequence[HealedRun]) -> None:
+    scenario, loss, method = healed[0].scenario, healed[0].loss, healed[0].method
+    lossless_db = fmean(stream.psnr_db for stream in results.streams if stream.scenario == scenario)
+    quality.axhline(lossless_db, color="black", linestyle=":", linewidth=1, label="no loss")
+    trips = grouped(healed, lambda run: run.round_trip_ms)
+    for axes, measure in (quality, "psnr_db"), (clean, "clean_share"):
+        means = [fmean(map(attrgetter(measure), group)) for group in trips.values()]
+        axes.plot(list(trips), means, marker="o", markersize=4, color="C1", label="healed")
+        _tidy(axes)
+    others = grouped(results.runs, lambda run: (run.scenario, run.loss, run.method))
+    for name in method, PEER:
+        quality.axhline(fmean(run.psnr_db for run in others[scenario, loss, name]), **_style(name))
+
+
 def plot_over_time(runs: Sequence[Run], lossless_psnr_db: Sequence[float], path: Path) -> None:
     """Every method on the same damaged stream."""
     figure = Figure((9, max(3.6, 0.25 * len(runs))), _DPI, layout="constrained")
@@ -54,7 +84,7 @@ def plot_over_time(runs: Sequence[Run], lossless_psnr_db: Sequence[float], path:
     axes.set_prop_cycle(_LINES)
     axes.plot(lossless_psnr_db, color="black", linestyle=":", linewidth=1, label="no loss")
     for run in runs:
-        axes.plot(run.frame_psnr_db, **_style(run.method))
+        axes.plot(run.frame_psnr_db, **_style(run.label))
     axes.set_title(f"{runs[0].clip}, {runs[0].scenario}, loss {runs[0].loss}", parse_math=False)
     axes.set(xlabel="Frame", ylabel=_MEASURES["psnr_db"])
     figure.legend(loc="outside right upper", frameon=False)

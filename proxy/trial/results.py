@@ -15,6 +15,7 @@ VERSION = 1
 PEER = "libavcodec"
 
 Key = TypeVar("Key", bound=Hashable)
+AnyRun = TypeVar("AnyRun", bound="Run")
 
 
 @dataclass(frozen=True)
@@ -48,15 +49,36 @@ class Run:
     frame_psnr_db: list[float]
     trace: str | None = None  # where its losses were recorded
 
+    @property
+    def label(self) -> str:
+        return self.method
+
+
+@dataclass(frozen=True, kw_only=True)
+class HealedRun(Run):
+    """The same, with a sender that resends."""
+
+    round_trip_ms: int
+    clean_share: float
+
+    @property
+    def label(self) -> str:
+        return f"healed after {self.round_trip_ms} ms"
+
 
 @dataclass
 class Results:
     streams: list[Encoding] = field(default_factory=list)
     runs: list[Run] = field(default_factory=list)
+    healed: list[HealedRun] = field(default_factory=list)
 
     def add(self, stream: Encoding, runs: Iterable[Run]) -> None:
         self.streams.append(stream)
-        self.runs += runs
+        for run in runs:
+            if isinstance(run, HealedRun):
+                self.healed.append(run)
+            else:
+                self.runs.append(run)
 
     def unused_name(self, name: str) -> str:
         """Clips from different folders may share a name, and their pictures must not."""
@@ -68,7 +90,7 @@ class Results:
         path.write_text(json.dumps({"version": VERSION, "libavcodec": libavcodec, **asdict(self)}) + "\n")
 
 
-def grouped(runs: Iterable[Run], key: Callable[[Run], Key]) -> dict[Key, list[Run]]:
+def grouped(runs: Iterable[AnyRun], key: Callable[[AnyRun], Key]) -> dict[Key, list[AnyRun]]:
     groups = defaultdict(list)
     for run in runs:
         groups[key(run)].append(run)
@@ -96,7 +118,7 @@ def overall_table(runs: Sequence[Run]) -> str:
 def _table(heading: str, groups: dict[str, list[Run]]) -> str:
     rows = [("", "lost", "method", "PSNR dB", "gain dB", "SSIM", "CPU ms/frame")]
     for name, runs in groups.items():
-        methods = grouped(runs, lambda run: run.method)
+        methods = grouped(runs, lambda run: run.label)
         peer_db = fmean(run.psnr_db for run in methods[PEER])
         for method, own in methods.items():
             psnr_db, ssim = fmean(run.psnr_db for run in own), fmean(run.ssim for run in own)

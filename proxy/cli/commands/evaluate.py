@@ -1,4 +1,4 @@
-"""Measure concealment methods against libavcodec's, on your own clips.
+"""Measure concealment methods, and healing, against libavcodec's, on your own clips.
 
 Each clip is encoded, damaged and repaired. PSNR, SSIM and CPU time are printed; plots, side-by-side frames and
 results.json go to a folder. Example: mendcast evaluate flight.mp4 --method auto --method atm --scenario drone
@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from conceal import registry
-from proxy.cli.trial_options import LOSS_HELP, add_clip_arguments, at_least, check_method
+from proxy.cli.trial_options import LOSS_HELP, add_clip_arguments, at_least, check_method, round_trip_ms
 from proxy.errors import UsageError
 from proxy.loss.model import parse_model
 from proxy.trial.scenarios import SCENARIOS, Coding
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from proxy.trial.transmission import Transmission
 
 _MAX_SEEDS = 10_000
+_ROUND_TRIPS_MS = (20, 50, 100, 200)
 _MAX_QP, _MAX_MPEG2_QUANTISER, _MAX_SLICES, _MAX_GOP = 51, 31, 1000, 100_000
 _GIVEN = "coded"  # stands for the scenario of a user's own encoding
 
@@ -49,6 +50,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="MODEL",
         help=f"{LOSS_HELP}; may be repeated (default: half, once and twice the scenario's typical loss)",
+    )
+    parser.add_argument(
+        "--round-trip",
+        action="append",
+        type=round_trip_ms,
+        metavar="MS",
+        help="after which a resent packet heals; may be repeated (default: 20, 50, 100 and 200)",
     )
     parser.add_argument("--seeds", type=at_least(1), default=3, metavar="N", help="runs of each loss (default: 3)")
     parser.add_argument("--seed", type=at_least(0), default=0, metavar="N", help="the first run's seed (default: 0)")
@@ -107,14 +115,15 @@ def run(arguments: argparse.Namespace) -> None:
     from proxy.pipeline import kernels
     from proxy.trial.clip import RawFormat, load_clip
     from proxy.trial.evaluate import Sweep, evaluate
-    from proxy.trial.plots import plot_against_loss
+    from proxy.trial.plots import plot_against_loss, plot_against_round_trip
     from proxy.trial.results import Results, overall_table, stream_table
 
     raw = RawFormat(arguments.size, arguments.fps, arguments.pixel_format)
     for path in arguments.clips:  # A bad last clip should not be found after an hour.
         load_clip(path, count=3, max_height=64, raw=raw)
     seeds = range(arguments.seed, arguments.seed + arguments.seeds)
-    sweep = Sweep(methods, losses, seeds, arguments.output, max(1, len(arguments.clips)) * len(scenarios))
+    streams, round_trips_ms = max(1, len(arguments.clips)) * len(scenarios), arguments.round_trip or _ROUND_TRIPS_MS
+    sweep = Sweep(methods, losses, seeds, arguments.output, streams, sorted(set(round_trips_ms)))
     make_folder(sweep.folder)
     kernels.prepare(methods)
     gc.freeze()  # A collection of the compiler's objects would count as some method's time.
@@ -125,6 +134,7 @@ def run(arguments: argparse.Namespace) -> None:
         results.add(stream, runs)
         results.save(sweep.folder / "results.json")
     plot_against_loss(results, sweep.folder / "quality-against-loss.png")
+    plot_against_round_trip(results, sweep.folder / "quality-against-round-trip.png")
     print(f"{overall_table(results.runs)}\n\nPlots, frames and results.json are in {sweep.folder}")
 
 
