@@ -125,7 +125,7 @@ class Dpb:
     def store(self, part: Part, planes: Planes | None) -> DecodedFrame | None:
         """Take what the decoder made of a picture, and return the frame that it ends."""
         coded, first = part.coded, self._first_field
-        self._seeder.record(coded, part.slices, part.picture.damaged, [*self._references])
+        self._seeder.record(coded, part.slices, [*self._references])
         if coded.refutes is not None:
             self._refute(coded.refutes)
         self._references = {key: store for key, store in self._references.items() if key in coded.retained}
@@ -156,8 +156,14 @@ class Dpb:
                 doubted.discard(serial)
             yield
         self._distrust(doubted)
-        if self._first_field and self._first_field.coded.serial in doubted:
-            self.distrust_first_field()
+        if first := self._first_field:  # Its picture is yet to be given planes, so it cannot be shared.
+            self._first_field = replace(first, picture=replace(first.picture, partner=None))
+            if first.coded.serial in doubted:
+                self.distrust_first_field()
+
+    def keep_up(self, expected: bool) -> None:
+        """Use a pause to keep seeding quick, if that is `expected` or has been done before."""
+        self._seeder.keep_up(expected)
 
     def lacks_motion(self, coded: CodedPicture) -> bool:
         """Whether the decoder was seeded without some motion that this picture needs, and must be seeded again."""

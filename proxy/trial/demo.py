@@ -87,7 +87,10 @@ class Demo:
             f"{'':12}{'PSNR':>10}{'SSIM':>8}",
             _row("no loss", self.lossless),
             _row(self.peer.name, self.peer.score),
-            *(_row(view.name, view.score) + f"   {view.score.psnr_db - peer_db:+.2f} dB" for view in (self.own, self.healed)),
+            *(
+                _row(view.name, view.score) + f"   {view.score.psnr_db - peer_db:+.2f} dB"
+                for view in (self.own, self.healed)
+            ),
         ]
         return "\n".join(lines)
 

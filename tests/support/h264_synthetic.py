@@ -114,7 +114,7 @@ class _Encoder:
         usable = [frame for frame in self.state.frames_before if frame.pictures and frame.fields == BOTH]
         if header.slice_type == I or not usable or (header.slice_type == B and len(self.state.frames_before) < 2):
             rows = HEIGHT >> header.field_pic_flag
-            samples = tuple(self.noise.integers(1, 256, (rows >> each, WIDTH >> each)) for each in (0, 1, 1))
+            samples = tuple(self.noise.integers(1, 256, (rows >> each, WIDTH >> each), np.uint8) for each in (0, 1, 1))
             writer = StandInWriter(Syntax.blank(WIDTH, rows), 0, samples)
             return [Unit(writer.write(header, ((), ()), 0, header.size_in_mbs))]
         if header.slice_type == B:

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from proxy.codecs.bits import BitWriter, escape
+from proxy.codecs.bits import BitReader, BitWriter, escape
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.nal import NalHeader
+from proxy.codecs.h265.headers.slice_header import read_slice_header
 from proxy.codecs.h265.headers.store import SpsPpsStore
 from proxy.codecs.h265.reader.slices import PictureSegments
 from proxy.codecs.h265.references.rps import Rps
@@ -29,6 +30,10 @@ def _unit(kind, *fields):
         bits.u(len(field), int(field, 2)) if isinstance(field, str) else bits.ue(field)
     bits.trailing_bits()
     return escape(NalHeader(kind).to_bytes() + bits.to_bytes())
+
+
+def _ue(value):
+    return f"{value + 1:0{2 * (value + 1).bit_length() - 1}b}"
 
 
 def sps(log2_min_cb=3, log2_ctb=5, log2_max_tb=4, pcm=False, size=(WIDTH, HEIGHT)):
@@ -66,8 +71,11 @@ class Synthesiser:
             sets.add(unit.data[0] >> 1, unit.data, cut=False)
         self.parameters = sets.activate(0)
 
-    def picture(self, poc, entries=(), distance=0, vectors=(0, 0), dependent=False, shown=True):
-        """Its units, one for each tile or wavefront row. `vectors` are in whole samples, for all or each 4x4 block."""
+    def picture(self, poc, entries=(), distance=0, vectors=(0, 0), dependent=False, shown=True, collocated=None):
+        """Its units, one for each tile or wavefront row. `vectors` are in whole samples, for all or each 4x4 block.
+
+        With `collocated`, an index into list 0, each unit's vectors are offset by that picture's.
+        """
         nal_header, references = NalHeader(nal.TRAIL_R if entries else nal.CRA), Rps(poc, tuple(entries))
         header = invented_header(self.parameters, nal_header.nal_unit_type, references)
         if not shown:
@@ -77,8 +85,19 @@ class Synthesiser:
         syntax = slices.read().syntax
         syntax.distances[0], syntax.vectors_qpel[0] = distance, 4 * np.asarray(vectors)
         segments = whole_segments(slices, nal_header, header)
+        if collocated is not None:
+            segments = [replace(each, header=self._with_tmvp(header, collocated)) for each in segments]
         segments[1:] = [replace(segment, dependent=dependent) for segment in segments[1:]]
         return [Unit(segment.to_unit(), 3000 * poc) for segment in segments]
+
+    def _with_tmvp(self, header, collocated):
+        text, count = "".join(f"{byte:08b}" for byte in header.rbsp), header.num_pic_total_curr
+        flag = header.references_end
+        after = flag + 2 + 2 * len(_ue(count - 1)) + 2 * (count > 1) + 2  # the lists, up to cabac_init_flag
+        text = f"{text[:flag]}1{text[flag + 1 : after]}1{_ue(collocated) * (count > 1)}{text[after:]}"
+        bits = BitWriter()
+        bits.u(len(text), int(text, 2))
+        return read_slice_header(BitReader(bits.to_bytes()), nal.TRAIL_R, self.parameters)
 
     def first(self):
         return self.headers + self.picture(0)

@@ -28,7 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--loss", metavar="MODEL", help=f"{LOSS_HELP} (default: typical of the scenario)")
     add_seed_argument(parser)
     parser.add_argument(
-        "--round-trip", type=round_trip_ms, default=100, metavar="MS", help="after which a resent packet heals (default: 100)"
+        "--round-trip",
+        type=round_trip_ms,
+        default=100,
+        metavar="MS",
+        help="after which a resent packet heals (default: 100)",
     )
     parser.add_argument("--method", default="auto", metavar="NAME", help="see 'mendcast methods' (default: auto)")
     add_clip_arguments(parser, frames=120, height=720, folder="mendcast-demo")

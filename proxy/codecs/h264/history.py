@@ -16,8 +16,7 @@ from proxy.codecs.h264.headers.parameter_sets import Pps
 from proxy.codecs.h264.headers.slice_header import SliceHeader
 from proxy.codecs.h264.picture import H264Picture
 from proxy.codecs.h264.references.marking import MarkedFrames
-from proxy.codecs.h264.references.remarking import Passed, Remarking, Step, follow
-from proxy.codecs.h264.references.state import ReferenceState
+from proxy.codecs.h264.references.remarking import Follower, Passed, Remarking, Step
 from proxy.codecs.h264.stand_in.writer import StandInWriter
 from proxy.codecs.history import History, Rebuilt
 from proxy.codecs.picture import CodedSlice
@@ -42,7 +41,7 @@ class _Fed(NamedTuple):
 
 class H264History(History[H264Picture]):
     def __init__(self) -> None:
-        self._state = ReferenceState()
+        self._state = Follower()
         self._passed: deque[Passed] = deque(maxlen=MAX_HEADERS)
         self._held: dict[int, tuple[_Fed, ...]] = {}  # by the `serial` of the first
         self._first_field: _Fed | None = None
@@ -57,7 +56,7 @@ class H264History(History[H264Picture]):
         state, first = self._state, self._first_field
         self._sei = [unit for unit in picture.sei if _X264_VERSION in unit] or self._sei
         collocated = tuple(fed for serial in self.collocated(picture) for fed in self._held[serial])
-        bare = follow(state, picture.header, picture.serial)
+        bare = state.follow(picture.header, picture.serial)
         bare.intra = picture.intra
         chain = max((fed.chain + 1 for fed in collocated), default=0)
         kept = None if picture.intra and picture.ends_frame else slices
@@ -66,7 +65,7 @@ class H264History(History[H264Picture]):
         if picture.is_reference:
             if not state.frames_before or picture.header.idr:
                 self._passed.clear()
-            self._passed.append(Passed(bare, state.poc_state.frame_num_offset))
+            self._passed.append(Passed(bare, state.wraps))
             held = self._held | {picture.serial: (fed,)}
             if first and bare.second_field:
                 held[first.picture.serial] = (first._replace(slices=None) if first.picture.intra else first, fed)

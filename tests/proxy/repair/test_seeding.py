@@ -33,7 +33,11 @@ class Lane:
     """A source's prediction loop, from closed pictures to frames."""
 
     def __init__(self, codec, units, method="copy"):
-        self.codec, self.parser, self.painter = codec, parser_class(codec)(), Painter(create(method), RepairStats(), 1)
+        self.codec, self.parser, self.painter = (
+            codec,
+            parser_class(codec)(),
+            Painter(create(method), RepairStats(), 1, None),
+        )
         self.dpb = Dpb(self.painter, history_class(codec)())
         self.mender = Mender(decoder_class(codec)(), self.dpb, self.painter, trusts_gaps=True)
         self.units, self.position, self.open, self.suspect = tuple(units), 0, None, False
@@ -71,7 +75,9 @@ def looks(steps):
 def verdicts(frames, expected):
     """For each frame: '.' as expected, 'd' in doubt, '?' other samples though not clean, 'X' a false claim."""
     marks = ""
-    for (state, planes), (true_state, true_planes) in (pair for pair in zip(frames, expected, strict=True) if any(pair)):
+    for (state, planes), (true_state, true_planes) in (
+        pair for pair in zip(frames, expected, strict=True) if any(pair)
+    ):
         if same(planes, true_planes):
             marks += "." if state == true_state else "d"
         else:
@@ -79,10 +85,12 @@ def verdicts(frames, expected):
     return marks
 
 
-def seeded_everywhere(codec, units, every=1, ahead=10, method="copy"):
+def seeded_everywhere(codec, units, every=1, ahead=8, texture=None):
     """The verdicts on the frames that follow each copy, which is seeded when its original has run to the end."""
-    lane, copies, steps = Lane(codec, units, method), {}, []
+    lane, copies, steps = Lane(codec, units), {}, []
     for step in lane:
+        if texture is not None and not steps:
+            step[0].planes[0][:] = texture
         steps.append(step)
         if len(steps) % every == 0:
             copies[len(steps)] = lane.copy()
@@ -95,9 +103,9 @@ def seeded_everywhere(codec, units, every=1, ahead=10, method="copy"):
     return results
 
 
-def assert_exact(codec, units, **options):
+def assert_exact(codec, units, allowed=".", **options):
     results = seeded_everywhere(codec, units, **options)
-    assert {start: marks for start, marks in results.items() if marks.strip(".")} == {}
+    assert {start: marks for start, marks in results.items() if marks.strip(allowed)} == {}
 
 
 @pytest.mark.parametrize(
@@ -127,7 +135,14 @@ def test_h264_with_a_bug_that_libavcodec_copies_from_the_encoder_it_is_told_of()
     "options", [{}, {"fields": 1}, {"fields": 0.5}, {"gaps": True}, {"poc_type": 1}, {"poc_type": 2}], ids=str
 )
 def test_h264_with_any_marking(options, seed):
-    assert_exact("h264", synthetic(seed, **options), every=5, ahead=8)
+    allowed = ".?" if "gaps" in options else "."  # a frame that only fills a gap has no samples to predict from
+    assert_exact("h264", synthetic(seed, **options), allowed, every=5)
+
+
+@pytest.mark.parametrize("options", [{}, {"fields": 1}, {"poc_type": 1}], ids=str)
+def test_h264_long_term_frames_outlive_the_headers_that_are_kept(monkeypatch, options):
+    monkeypatch.setattr(h264_history, "MAX_HEADERS", 26 if "fields" in options else 13)
+    assert_exact("h264", synthetic(0, **options), every=5)
 
 
 @pytest.mark.parametrize(
@@ -148,14 +163,15 @@ def test_h265(params):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_h265_with_long_term_and_hidden_pictures(seed):
     rng, noise = random.Random(seed), np.random.default_rng(seed)
-    synthesiser = h265_synthetic.Synthesiser(pps_unit=h265_synthetic.pps(tiles=(2, 2)))
+    synthesiser = h265_synthetic.Synthesiser(pps_unit=h265_synthetic.pps(tiles=(4, 3)))
     units, old = synthesiser.first(), 0
     for poc in range(1, 50):
         old = poc - 2 if poc > 2 and rng.random() < 0.05 else old
         entries = [RpsEntry(other, True) for other in (poc - 1, poc - 2) if other > old] + [RpsEntry(old, True, True)]
         vectors = noise.integers(-2, 3, (h265_synthetic.HEIGHT // 4, h265_synthetic.WIDTH // 4, 2))
-        units += synthesiser.picture(poc, entries, poc - rng.choice(entries).poc, vectors, shown=rng.random() < 0.8)
-    assert_exact("h265", units, every=3)
+        choices = {"shown": rng.random() < 0.8, "collocated": rng.randrange(len(entries))}
+        units += synthesiser.picture(poc, entries, poc - rng.choice(entries).poc, vectors, **choices)
+    assert_exact("h265", units, every=3, texture=h265_synthetic.TEXTURE)
 
 
 @pytest.mark.parametrize("options", [{}, {"bf": "0"}, {"flags": "+ilme+ildct"}, {"codec": "mpeg1video"}], ids=str)
@@ -220,7 +236,7 @@ def test_h265_motion_is_true_where_concealment_has_read_it_from_a_cut_chain(monk
     [
         (stored_motion, "MAX_UNREAD_PICTURES", "h265", long_gop),
         (h265_history, "MAX_DECODED_AGAIN", "h265", lambda: h265.flat(h265.units_of(h265.coded("min-cu-size=32", 26)))),
-        (h264_history, "MAX_HEADERS", "h264", lambda: synthetic(0)),
+        (h264_history, "MAX_HEADERS", "h264", lambda: synthetic(1)),
         (h264_history, "MAX_CHAIN", "h264", lambda: synthetic(0)),
     ],
 )

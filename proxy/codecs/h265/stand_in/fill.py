@@ -36,7 +36,9 @@ def first_block(slices: PictureSegments, nal_header: NalHeader, header: SliceHea
     return [*_Writer(slices, nal_header, header, Syntax.blank(size, size), motion).stand_ins(0, 1)]
 
 
-def saying(motion: np.ndarray | None, slices: PictureSegments, nal_header: NalHeader, header: SliceHeader) -> list[Segment]:
+def saying(
+    motion: np.ndarray | None, slices: PictureSegments, nal_header: NalHeader, header: SliceHeader
+) -> list[Segment]:
     """A whole picture of stand-ins, of which the decoder keeps this `motion`; see reader.temporal."""
     sps = slices.parameters.sps
     syntax = Syntax.blank(sps.width, sps.height)
