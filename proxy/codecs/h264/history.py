@@ -74,6 +74,8 @@ class H264History(History[H264Picture]):
 
     def collocated(self, picture: H264Picture) -> set[int]:
         named = {each.lists[1][0].poc for each in picture.slices if each.lists[1]}
+        if named and any(parts[0].picture.header.has_mmco5 for parts in self._held.values()):
+            return set(self._held)  # libavcodec leaves that picture its old POC, and so may order the lists otherwise
         frames = [frame for frame in self._state.frames if frame.pictures and named.intersection(frame.field_pocs)]
         return {frame.pictures[0].serial for frame in frames}
 
