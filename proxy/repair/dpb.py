@@ -140,13 +140,8 @@ class Dpb:
             self._references[parts[0].coded.serial] = FrameStore(parts, frame)
         return frame
 
-    def seed(self, decoder: Decoder[Any]) -> None:
-        """Bring a fresh decoder to the state that this DPB describes."""
-        for _ in self.seeding(decoder):
-            pass
-
     def seeding(self, decoder: Decoder[Any]) -> Iterator[None]:
-        """As `seed`, about a picture's work at a time. What cannot be vouched for is no longer exact."""
+        """Bring a fresh decoder to this state, a picture's work at a time. What is in doubt is no longer exact."""
         doubted = {*self._references, *([self._first_field.coded.serial] if self._first_field else [])}
         for serial, planes, sure in self._seeder.seed(decoder, [*self._references]):
             frame = self._references[serial].frame if serial in self._references else None

@@ -8,7 +8,7 @@ again, and the copy's work is not counted again.
 
 import logging
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
@@ -30,8 +30,8 @@ MAX_BEHIND_S = 3.0  # a copy that has not caught up in this time is not going to
 class _CatchUp:
     source: Source
     missed_at: float
+    seeding: Iterator[None]  # the steps that are left of it
     backlog: deque[Unit | Checkpoint] = field(default_factory=deque)
-    seeded: bool = False
 
 
 class Healer:
@@ -101,7 +101,7 @@ class Healer:
                 pass
         elif source := self._checkpoints.get(replay.checkpoint):
             self._checkpoints = {key: each for key, each in self._checkpoints.items() if key < replay.checkpoint}
-            catch_up = self._catch_up = _CatchUp(source, replay.missed_at)
+            catch_up = self._catch_up = _CatchUp(source, replay.missed_at, source.seeding())
             self._rewound_at = self._now()
         else:
             self._abandon("memory")
@@ -112,10 +112,9 @@ class Healer:
             self.catch_up()
 
     def _step(self, catch_up: _CatchUp) -> None:
-        if not catch_up.seeded:
-            catch_up.source.seed_decoder()
-            catch_up.seeded = True
-        elif catch_up.backlog:
+        for _ in catch_up.seeding:
+            return
+        if catch_up.backlog:
             event = catch_up.backlog.popleft()
             if isinstance(event, Unit):
                 catch_up.source.push(event)

@@ -1,5 +1,6 @@
 """One picture's way through the prediction loop: read what arrived, complete it, decode it, store it in the DPB."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from conceal.picture import Picture
@@ -38,9 +39,10 @@ class Mender:
         self._pictures_to_verify = 0
         self._frames_to_read_ahead = 0
 
-    def seed(self, decoder: Decoder[Any]) -> None:
-        self._decoder, self._advanced = decoder, None
-        self._dpb.seed(decoder)
+    def seeding(self) -> Iterator[None]:
+        """Go on with a decoder of its own, once all of these steps are done."""
+        self._decoder, self._advanced = self._decoder.fresh(), None
+        return self._dpb.seeding(self._decoder)
 
     def advance(self, arrived: Arrived) -> None:
         """Decode what has come of a picture, unless something may have to be done before it is decoded."""
@@ -86,7 +88,8 @@ class Mender:
         self._pictures_to_verify = max(0, self._pictures_to_verify - 1)
         self._since_key_read += 1
         if self._dpb.lacks_motion(part.coded):
-            self.seed(self._decoder.fresh())
+            for _ in self.seeding():
+                pass
         self._dpb.prepare(part)
         completes = part.picture.damaged and not self._painter.native
         part.slices = self._complete(part) if completes else part.coded.received()

@@ -1,7 +1,7 @@
 """The stages for one source, from its first unit until it ends or restarts."""
 
 import logging
-from functools import partial
+from collections.abc import Iterator
 
 from metrics.repair import RepairStats
 from proxy.codecs.picture import CodedPicture
@@ -45,26 +45,25 @@ class Source:
         self.assembler = Assembler(parser, signal, stats, live)
         self.dpb = Dpb(painter, history_class(start.codec)())
         self.random_access = RandomAccess()
-        self._new_decoder = partial(decoder_class(start.codec), painter.native, threads)
         self._allowance = Allowance()
         self._quarantine = Quarantine()
         self._signals_gaps = signal is not LossSignal.NONE
-        doubt = Doubt(parser.clock, presenter.holds)
-        self._mender = Mender(self._new_decoder(), self.dpb, painter, doubt, self._allowance, trusts_gaps)
+        decoder, doubt = decoder_class(start.codec)(painter.native, threads), Doubt(parser.clock, presenter.holds)
+        self._mender = Mender(decoder, self.dpb, painter, doubt, self._allowance, trusts_gaps)
         self._losses = LossAccount(parser.clock, self._allowance)
         self._holes = HoleFiller(parser.clock, self._losses, painter)
         self._display = Display(parser.clock, self._losses, self._holes, Outlet(presenter, parser.clock), stats, live)
 
-    def seed_decoder(self) -> None:
+    def seeding(self) -> Iterator[None]:
         """Let a copy go on alone: it shares the decoder of its original, which has moved on."""
-        self._mender.seed(self._new_decoder())
+        return self._mender.seeding()
 
     def push(self, unit: Unit) -> None:
         self._allowance.note_bytes(0 if unit.provisional else len(unit.data))
         self.assembler.push(unit)
         self._work()
 
-    def pause(self) -> None:
+    def pause(self, expects_healing: bool = False) -> None:
         """Use the wait for the next datagram."""
         self.assembler.pause()
         self._work()
@@ -72,8 +71,10 @@ class Source:
             self.dpb.latest.paint()
         if self.assembler.open is not None:
             self._mender.advance(self.assembler.open)
-        elif self._has_spare_cores:
+            return
+        if self._has_spare_cores:
             self._mender.read_ahead()
+        self.dpb.keep_up(expects_healing)
 
     def idle(self) -> None:
         """The sender has fallen silent. That is no loss, but what a damaged picture lacks will not come now."""

@@ -57,6 +57,8 @@ class _Encoder:
             yield anchor
             if self.state.poc_state.frame_num == 0 and self.state.current.header.has_mmco5:
                 self.poc = 0
+            elif self.gaps and self.rng.random() < 0.5:
+                continue
             elif self.pps.sps.pic_order_cnt_type == 0:
                 yield self.frame(B, self.poc - 4, reference=self.rng.random() < 0.5)
                 yield self.frame(B, self.poc - 2, reference=False)
@@ -64,7 +66,8 @@ class _Encoder:
                 yield self.frame(B, 0, reference=False)
 
     def frame(self, kind, poc, reference=True, idr=False):
-        skips = self.gaps and kind == P and self.rng.random() < 0.2 and self._short_term()
+        skips = self.gaps and kind == P and self.state.current.is_reference  # or libavcodec would miss the gap
+        skips = skips and self._short_term() and self.rng.random() < 0.5
         frame_num = 0 if idr else (self.state.prev_ref_frame_num + 1 + bool(skips)) % MAX_FRAME_NUM
         header = SliceHeader(self.pps, int(reference), idr, 0, kind, frame_num, pic_order_cnt_lsb=poc % 64)
         header.direct_spatial_mv_pred_flag = self.rng.random() < 0.3

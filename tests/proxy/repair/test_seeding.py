@@ -33,11 +33,7 @@ class Lane:
     """A source's prediction loop, from closed pictures to frames."""
 
     def __init__(self, codec, units, method="copy"):
-        self.codec, self.parser, self.painter = (
-            codec,
-            parser_class(codec)(),
-            Painter(create(method), RepairStats(), 1, None),
-        )
+        self.parser, self.painter = parser_class(codec)(), Painter(create(method), RepairStats(), 1, None)
         self.dpb = Dpb(self.painter, history_class(codec)())
         self.mender = Mender(decoder_class(codec)(), self.dpb, self.painter, trusts_gaps=True)
         self.units, self.position, self.open, self.suspect = tuple(units), 0, None, False
@@ -63,7 +59,7 @@ class Lane:
         return deepcopy(self, {id(self.units): self.units})
 
     def seeded(self):
-        self.mender.seed(decoder_class(self.codec)())
+        list(self.mender.seeding())
         return self
 
 

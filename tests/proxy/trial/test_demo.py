@@ -20,10 +20,10 @@ def test_the_demo_ends_by_itself_with_a_better_picture_than_libavcodecs(tmp_path
     command = [*MENDCAST, "demo", "--frames", "30", "--max-height", "144", "--loss", "10%,burst=3"]
     printed = subprocess.run(command, env=ENVIRONMENT, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     rows = {name: float(value) for name, value in re.findall(r"^(.+?) +([\d.]+) dB", printed, re.MULTILINE)}
-    assert rows["no loss"] > rows["mendcast"] > rows["libavcodec"]
+    assert rows["no loss"] > rows["with healing"] > rows["mendcast"] > rows["libavcodec"]
     assert "30 frames came out" in printed and "ms median" in printed
     with Image.open(tmp_path / "mendcast-demo" / "side-by-side.png") as picture:
-        assert picture.width > 2 * 256
+        assert picture.width > 3 * 256
     assert len(decode_file(tmp_path / "mendcast-demo" / "side-by-side.mp4")) == 30
 
 
@@ -61,7 +61,15 @@ def test_the_demo_does_not_overwrite_its_clip(tmp_path):
 @pytest.mark.parametrize("command", ["demo", "evaluate"])
 @pytest.mark.parametrize(
     ("arguments", "status"),
-    [(["absent.mp4"], 1), (["."], 1), (["--loss", "3"], 2), (["--method", "best"], 2), (["--frames", "0"], 2)],
+    [
+        (["absent.mp4"], 1),
+        (["."], 1),
+        (["--loss", "3"], 2),
+        (["--method", "best"], 2),
+        (["--frames", "0"], 2),
+        (["--round-trip", "0"], 2),
+        (["--round-trip", "2s"], 2),
+    ],
 )
 def test_bad_arguments_get_one_line_and_leave_no_folder(command, arguments, status, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -28,7 +28,6 @@ class SegmentReading(NamedTuple):
     syntax: Syntax
     extents: list[SegmentExtent]
     motion: np.ndarray  # as the decoder has it, stand-ins included; see reader.temporal
-    collocated: np.ndarray  # the motion that it was read from
 
 
 class PictureSegments:
@@ -41,6 +40,7 @@ class PictureSegments:
         self.stored: StoredMotion | None = None  # for seeding, once it has been decoded
         self._size_bytes = 0
         self._reading: SegmentReading | None = None
+        self._read_from = NO_MOTION  # the co-located motion that the reading had
 
     def __deepcopy__(self, memo: Any) -> Self:
         """For an open picture. Its segments never change, and the co-located picture is closed."""
@@ -71,9 +71,9 @@ class PictureSegments:
 
     def read(self) -> SegmentReading:
         if self._reading is None:
-            collocated = NO_MOTION if self.collocated is None else self.collocated._motion()
+            self._read_from = NO_MOTION if self.collocated is None else self.collocated._motion()
             self.collocated = None
-            self._reading = self._read(collocated)
+            self._reading = self._read(self._read_from)
             self._offer()
         return self._reading
 
@@ -82,7 +82,7 @@ class PictureSegments:
 
     def _offer(self) -> None:
         if self.stored is not None and self._reading is not None:
-            self.stored.offer(self._reading.motion, self._reading.collocated, self._reading.syntax.lost)
+            self.stored.offer(self._reading.motion, self._read_from, self._reading.syntax.lost)
 
     def _read(self, collocated: np.ndarray) -> SegmentReading:
         sps = self.parameters.sps
@@ -91,7 +91,7 @@ class PictureSegments:
         if not self.parameters.readable:
             extents = presumed_extents(self.segments, sps.size_in_ctbs)
             self._mark_lost(syntax, extents)
-            return SegmentReading(syntax, extents, motion, collocated)
+            return SegmentReading(syntax, extents, motion)
         reader = SegmentReader(self.parameters, self.references, collocated, motion, syntax)
         extents = reader.read(self.segments)
         self._mark_lost(syntax, extents)
@@ -99,7 +99,7 @@ class PictureSegments:
             blocks = _enlarge(syntax.lost, BLOCKS_PER_MACROBLOCK)
             syntax.vectors_qpel[:, blocks] = syntax.distances[:, blocks] = motion[syntax.lost] = 0
             syntax.intra_modes[blocks] = NOT_INTRA
-        return SegmentReading(syntax, extents, motion, collocated)
+        return SegmentReading(syntax, extents, motion)
 
     def _mark_lost(self, syntax: Syntax, extents: list[SegmentExtent]) -> None:
         sps = self.parameters.sps

@@ -30,7 +30,7 @@ class StoredMotion(Shared):
         self._collocated = collocated
         self._stand_ins: tuple[np.ndarray, np.ndarray] | None = None  # where they are, and what they say
         self._size_bytes = sum([len(each.rbsp) for each in segments])
-        self._load = self._own_load + (collocated._load if collocated else 0)  # never less than `load`
+        self._load: float = self._own_load + (collocated._load if collocated else 0)  # of the chain, at most
 
     @property
     def _own_load(self) -> float:
