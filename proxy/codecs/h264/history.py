@@ -56,6 +56,8 @@ class H264History(History[H264Picture]):
         state, first = self._state, self._first_field
         self._sei = [unit for unit in picture.sei if _X264_VERSION in unit] or self._sei
         collocated = tuple(fed for serial in self.collocated(picture) for fed in self._held[serial])
+        if not (first and picture.second_field):
+            state.current = None  # the decoder may have been spared a field
         bare = state.follow(picture.header, picture.serial)
         bare.intra = picture.intra
         chain = max((fed.chain + 1 for fed in collocated), default=0)
@@ -70,14 +72,14 @@ class H264History(History[H264Picture]):
             if first and bare.second_field:
                 held[first.picture.serial] = (first._replace(slices=None) if first.picture.intra else first, fed)
             serials = [frame.pictures[0].serial for frame in state.frames if frame.pictures]
-            self._held = {serial: held[serial] for serial in serials}
+            self._held = {serial: held[serial] for serial in serials if serial in held}
 
     def collocated(self, picture: H264Picture) -> set[int]:
         named = {each.lists[1][0].poc for each in picture.slices if each.lists[1]}
         if named and any(parts[0].picture.header.has_mmco5 for parts in self._held.values()):
             return set(self._held)  # libavcodec leaves that picture its old POC, and so may order the lists otherwise
         frames = [frame for frame in self._state.frames if frame.pictures and named.intersection(frame.field_pocs)]
-        return {frame.pictures[0].serial for frame in frames}
+        return self._held.keys() & {frame.pictures[0].serial for frame in frames}
 
     def replay(self, decoder: Decoder[H264Picture], with_motion: Collection[int]) -> Iterator[Rebuilt]:
         asked = [fed for serial in with_motion for fed in self._held.get(serial, ())]

@@ -18,7 +18,9 @@ from proxy.codecs.h265.reader import slices as h265_slices
 from proxy.codecs.h265.reader import stored_motion
 from proxy.codecs.h265.references.rps import RpsEntry
 from proxy.codecs.registry import decoder_class, history_class, parser_class
+from proxy.repair.allowance import Allowance
 from proxy.repair.assemble import Arrived
+from proxy.repair.doubt import Doubt
 from proxy.repair.dpb import Dpb
 from proxy.repair.mend import Mender
 from proxy.repair.painter import Painter
@@ -32,12 +34,13 @@ SEEDS = range(int(os.environ.get("MENDCAST_SEEDS", 2)))
 class Lane:
     """A source's prediction loop, from closed pictures to frames."""
 
-    def __init__(self, codec, units, method="copy"):
+    def __init__(self, codec, units, method="copy", skipped=()):
         self.parser, self.painter = parser_class(codec)(), Painter(create(method), RepairStats(), 1, None)
         self.dpb = Dpb(self.painter, history_class(codec)())
-        self.mender = Mender(decoder_class(codec)(), self.dpb, self.painter, trusts_gaps=True)
+        doubt = Doubt(self.parser.clock, strict=False)
+        self.mender = Mender(decoder_class(codec)(), self.dpb, self.painter, doubt, Allowance(), trusts_gaps=True)
         self.units, self.position, self.open, self.suspect = tuple(units), 0, None, False
-        self.frames = []
+        self.frames, self.skipped = [], skipped  # the places in `units` at which a picture ends undecoded
 
     def __iter__(self):
         """Stops after each picture."""
@@ -48,7 +51,8 @@ class Lane:
                 for picture in self.parser.accept(unit):
                     if self.open is not None and picture is not self.open:
                         self.open.closed = True
-                        self.frames.append(self.mender.mend(Arrived(self.open, 0.0, self.suspect)))
+                        if self.position not in self.skipped:
+                            self.frames.append(self.mender.mend(Arrived(self.open, 0.0, self.suspect)))
                     self.open = picture
             if self.frames:
                 self.suspect = bool(unit.gap) or unit.cut
@@ -71,19 +75,18 @@ def looks(steps):
 def verdicts(frames, expected):
     """For each frame: '.' as expected, 'd' in doubt, '?' other samples though not clean, 'X' a false claim."""
     marks = ""
-    for (state, planes), (true_state, true_planes) in (
-        pair for pair in zip(frames, expected, strict=True) if any(pair)
-    ):
-        if same(planes, true_planes):
+    for pair in filter(any, zip(frames, expected, strict=True)):
+        (state, planes), (true_state, true_planes) = (each or (None, None) for each in pair)
+        if planes and true_planes and same(planes, true_planes):
             marks += "." if state == true_state else "d"
         else:
             marks += "X" if state == "clean" else "d" if true_state == "clean" else "?"
     return marks
 
 
-def seeded_everywhere(codec, units, every=1, ahead=8, texture=None):
+def seeded_everywhere(codec, units, every=1, ahead=8, texture=None, skipped=()):
     """The verdicts on the frames that follow each copy, which is seeded when its original has run to the end."""
-    lane, copies, steps = Lane(codec, units), {}, []
+    lane, copies, steps = Lane(codec, units, skipped=skipped), {}, []
     for step in lane:
         if texture is not None and not steps:
             step[0].planes[0][:] = texture
@@ -214,6 +217,15 @@ def test_a_copy_that_runs_ahead_does_not_disturb_its_original(codec, units):
         for frame in lane.dpb.frames:
             assert all(np.shares_memory(picture.planes[0], frame.memory[0]) for picture in frame.pictures)
     assert not verdicts(looks(steps), looks(list(Lane(codec, units(), "auto")))).strip(".")
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", ["h264", "fields", "h265", "mpeg2"])
+def test_after_pictures_that_were_never_decoded_nothing_is_falsely_clean(kind, seed):
+    units = synthetic(seed, fields=0.7, count=20) if kind == "fields" else damaged(kind, seed)
+    skipped = random.Random(seed).sample(range(len(units) // 5, len(units)), len(units) // 8)
+    results = seeded_everywhere(kind.replace("fields", "h264"), units, every=3, skipped=skipped)
+    assert "X" not in "".join(results.values())
 
 
 def long_gop():
