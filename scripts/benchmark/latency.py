@@ -29,9 +29,9 @@ from scripts.benchmark.table import Table
 _WIDTH, _HEIGHT = SIZES["720p"]
 _SLICES = 9  # of five macroblock rows each
 _CODE_BITS, _CELL = 10, 16
-_SETTLING_FRAMES = 20  # left out at the start, while receivers probe
+SETTLING_FRAMES = 20  # left out at the start, while receivers probe
 _PACED_SHARE = 0.8  # of a frame period, over which a paced picture's datagrams are spread
-_LINGER_S = 0.3
+LINGER_S = 0.3
 _TUNED = ("GStreamer, tuned", "ffmpeg, tuned", OWN)
 
 
@@ -52,11 +52,19 @@ _CASES = (
 )
 
 
-def measure(material: Material) -> None:
+def stamped_video(material: Material) -> CodedVideo:
     scenario = replace(SCENARIOS["camera"], parameters=f"{SCENARIOS['camera'].parameters}:slices={_SLICES}")
     frames = (_stamp(planes, n) for n, planes in enumerate(material.frames(SIZES["720p"], material.count)))
     video = encode(frames, RATE, scenario)
-    video = replace(video, pictures=list(video.pictures))
+    return replace(video, pictures=list(video.pictures))
+
+
+def by_picture(video: CodedVideo, carrier: Carrier) -> list[list[Datagram]]:
+    return [list(group) for _, group in groupby(packetise(video, carrier), lambda datagram: datagram.time)]
+
+
+def measure(material: Material) -> None:
+    video = stamped_video(material)
     megabits = 8e-6 * sum(len(picture.data) for picture in video.pictures) * float(RATE) / material.count
     title = f"Latency, last packet to frame: H.264 720p30, {_SLICES} slices, {megabits:.1f} Mbit/s"
     table = Table(title, "", "median ms", "95th ms", "x GStreamer", "frames", label_width=48)
@@ -71,7 +79,7 @@ def measure(material: Material) -> None:
             else:
                 medians[name], high = map(float, np.percentile(latencies_ms, [50, 95]))
                 ratio = medians[name] / medians[_TUNED[0]] if _TUNED[0] in medians else ""
-                table.row(label, medians[name], high, ratio, f"{len(latencies_ms)}/{material.count - _SETTLING_FRAMES}")
+                table.row(label, medians[name], high, ratio, f"{len(latencies_ms)}/{material.count - SETTLING_FRAMES}")
 
 
 def _stamp(planes: Planes, number: int) -> Planes:
@@ -81,25 +89,24 @@ def _stamp(planes: Planes, number: int) -> Planes:
     return planes
 
 
-def _read_stamp(frame: np.ndarray) -> int:
+def read_stamp(luma: np.ndarray) -> int:
     """The median over the slices, of which some may be lost."""
-    luma = frame[: _WIDTH * _HEIGHT].reshape(_HEIGHT, _WIDTH)
     cells = luma[_CELL // 2 :: _HEIGHT // _SLICES, _CELL // 2 : _CODE_BITS * _CELL : _CELL]
     return int(sorted(((cells > 128) << np.arange(_CODE_BITS)).sum(axis=1))[_SLICES // 2])
 
 
 def _run(name: str, case: _Case, video: CodedVideo) -> list[float]:
-    pictures = [list(group) for _, group in groupby(packetise(video, case.carrier), lambda datagram: datagram.time)]
+    pictures = by_picture(video, case.carrier)
     pictures = [list(_spread(picture)) for picture in pictures] if case.paced else pictures
     arriving = set(lossy((datagram for picture in pictures for datagram in picture), case.loss))
     (port,) = free_ports(1)
     with ThreadPoolExecutor(1) as pool, Target(Endpoint("udp", "127.0.0.1", port)) as target:
         with receiver(name, case.carrier, port) as process:
-            reading = pool.submit(_read_frames, cast(IO[bytes], process.stdout))
-            sent_at = _send(pictures, arriving, target)
-            time.sleep(_LINGER_S)
+            reading = pool.submit(read_frames, cast(IO[bytes], process.stdout))
+            sent_at = send(pictures, arriving, target)
+            time.sleep(LINGER_S)
         shown_at = reading.result()
-    return [1000 * (shown_at[n] - sent_at[n]) for n in range(_SETTLING_FRAMES, len(sent_at)) if n in shown_at]
+    return [1000 * (shown_at[n] - sent_at[n]) for n in range(SETTLING_FRAMES, len(sent_at)) if n in shown_at]
 
 
 def _spread(picture: list[Datagram]) -> Iterator[Datagram]:
@@ -107,7 +114,7 @@ def _spread(picture: list[Datagram]) -> Iterator[Datagram]:
     return (datagram._replace(time=datagram.time + index * spacing_s) for index, datagram in enumerate(picture))
 
 
-def _send(pictures: list[list[Datagram]], arriving: set[Datagram], target: Target) -> list[float]:
+def send(pictures: list[list[Datagram]], arriving: set[Datagram], target: Target) -> list[float]:
     """Returns when each picture's last datagram left, or would have if it were not lost."""
     start, sent_at = time.monotonic(), []
     for picture in pictures:
@@ -121,12 +128,12 @@ def _send(pictures: list[list[Datagram]], arriving: set[Datagram], target: Targe
     return sent_at
 
 
-def _read_frames(pipe: IO[bytes]) -> dict[int, float]:
+def read_frames(pipe: IO[bytes]) -> dict[int, float]:
     shown_at: dict[int, float] = {}
     frame = np.empty(_WIDTH * _HEIGHT * 3 // 2, np.uint8)
     with io.BufferedReader(cast(io.RawIOBase, pipe)) as reader:
         reader.readline()
         while reader.readline() and reader.readinto(frame.data) == frame.size:
             now = time.monotonic()
-            shown_at.setdefault(_read_stamp(frame), now)
+            shown_at.setdefault(read_stamp(frame[: _WIDTH * _HEIGHT].reshape(_HEIGHT, _WIDTH)), now)
     return shown_at

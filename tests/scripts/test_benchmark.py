@@ -12,7 +12,7 @@ from scripts.benchmark.process import Metrics
 def test_a_frame_is_known_by_its_stamp_though_some_slices_are_old():
     old, new = (latency._stamp((np.zeros((720, 1280), np.uint8),), number)[0] for number in (511, 512))
     new[:320] = old[:320]
-    assert latency._read_stamp(new.ravel()) == 512
+    assert latency.read_stamp(new) == 512
 
 
 def latencies(total_s, counts):

@@ -99,20 +99,22 @@ class AudioSession:
         self._video.hear(rtcp)
 
     def join(self, events: list[Event]) -> list[Event]:
-        """The video's events, with the audio that has come."""
+        """The video's events, with the audio that has come. That goes first, so no frame need wait for it."""
         joined: list[Event] = []
+        place = 0
         for event in events:
             joined.append(event)
             if isinstance(event, Start):
                 event.has_audio, self._offset = self._payload is not None, None
                 self._video.restart()
                 joined.append(Lineup((self._track,)))
+                place = len(joined)
             elif self._payload and isinstance(event, Unit) and event.timestamp is not None:
                 self._video.observe(event.timestamp, event.arrival)
         if self._waiting and (offset := self._measured_offset()) is not None:
-            for data, timestamp in self._waiting:
-                ticks = round((timestamp / self._description.clock_hz + offset) * CLOCK_HZ)
-                joined.append(Audio(self._track.codec, data, ticks, self._track))
+            track, clock_hz = self._track, self._description.clock_hz
+            timed = [(data, round((timestamp / clock_hz + offset) * CLOCK_HZ)) for data, timestamp in self._waiting]
+            joined[place:place] = [Audio(track.codec, data, ticks, track) for data, ticks in timed]
             self._waiting.clear()
         return joined
 
