@@ -69,6 +69,7 @@ class CodedPicture(ABC):
     # Set where decoding can start: output is exact from this many frames later on. 0 for a key picture.
     recovery_frames: int | None = None
     shown: bool = True  # false if the stream says that it is decoded but never displayed
+    captions: bytes = b""  # cc_data triplets
     closed: bool = False
 
     @property

@@ -109,7 +109,7 @@ class StreamSettings:
     )
     bitrate: str | None = _option(None, str, "their bits a second, such as 4M; with --quality, their ceiling", "RATE")
     quality: float | None = _option(
-        None, float, "their CRF or its like: lower is better (default: 19 for H.264)", "N", limits=(0, MOST_QUALITY)
+        None, float, "their CRF or its like: lower is better (default: about 20)", "N", limits=(0, MOST_QUALITY)
     )
     encoder_options: str | None = _option(None, str, "for the encoder, such as preset=fast,g=50", "NAME=VALUE,...")
     audio: str | None = _option(

@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import dataclass, replace
 
 from metrics.repair import RepairStats
+from proxy.codecs.captions import CaptionCollector
 from proxy.codecs.errors import BitstreamError, LimitError
 from proxy.codecs.parser import Parser
 from proxy.codecs.picture import CodedPicture
@@ -37,6 +38,7 @@ class Assembler:
         self._gap = NO_GAP  # since the last slice
         self._rejected = NO_GAP  # stands for the last unit, if the parser refused it
         self._taken_early: bytes | None = None
+        self._captions = CaptionCollector()
         self._was_cut = False  # the last slice
 
     def push(self, unit: Unit) -> None:
@@ -77,6 +79,10 @@ class Assembler:
         pictures = self._accept(unit)
         for coded in pictures:
             self._add(coded, unit)
+        if not pictures:
+            self._captions.add(unit.data)
+        elif self._captions.data and self.open and not self.open.coded.invented:
+            self.open.coded.captions = self._captions.take()
         if pictures:
             self._was_cut = unit.cut
         if self._end and self.open and (self._end.at_slice(unit) if pictures else self._end.at_other(unit)):

@@ -40,6 +40,7 @@ class DecodedFrame(Shared):
     state: FrameState
     lost: np.ndarray | None = None  # the frame's damage map, if it has damage
     samples: Unpainted | Painted = Painted.FINAL
+    captions: bytes = b""  # of both fields
     _views: dict[bool | None, Picture] = field(default_factory=dict, init=False)
 
     @property

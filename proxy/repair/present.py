@@ -84,7 +84,16 @@ class Presenter(Shared):
         if self._size is None and fitter.source != fitter.target:
             original = self._frame(decoded, Fitter(fitter.source, fitter.source), timestamp_s, reordered)
         timing = decoded.timestamp, decoded.arrival, reordered
-        return Frame(planes, fitter.target, timestamp_s, decoded.state, mask, *timing, original=original)
+        return Frame(
+            planes,
+            fitter.target,
+            timestamp_s,
+            decoded.state,
+            mask,
+            *timing,
+            original=original,
+            captions=decoded.captions,
+        )
 
     def _present(self, clock: PictureClock, decoded: DecodedFrame, fitter: Fitter, reordered: bool) -> None:
         if decoded.coded.sequence is not self._sequence:

@@ -15,31 +15,34 @@ _BUFFER_SECONDS = {True: 0.25, False: 2.0}
 @dataclass(frozen=True)
 class _Family:
     quality_options: tuple[str, ...] = ()  # each is set to the quality
-    default_quality: float = 20
+    default_quality: tuple[int, int] = (21, 21)  # from a file, and live
     always: Mapping[str, str] = field(default_factory=dict)
     live: Mapping[str, str] = field(default_factory=dict)
 
 
-_LIBVPX = _Family(("crf",), 20, {"deadline": "realtime", "cpu-used": "8"}, {"lag-in-frames": "0"})
-_OLDER = _Family(("qmin", "qmax"), 3)
+_NO_DELAY = {"tune": "zerolatency"}
+_LIBVPX = _Family(("crf",), (20, 20), {"deadline": "realtime", "cpu-used": "8"}, {"lag-in-frames": "0"})
+_OLDER = _Family(("qmin", "qmax"), (3, 3))
 # By the encoder's name, or by what follows its codec's.
 _FAMILIES = {
-    "libx264": _Family(("crf",), 19, {"preset": "veryfast", "forced-idr": "1"}, {"tune": "zerolatency"}),
+    "libx264": _Family(
+        ("crf",), (19, 21), {"preset": "veryfast", "forced-idr": "1"}, _NO_DELAY | {"preset": "superfast"}
+    ),
     "libx265": _Family(
         ("crf",),
-        19,
+        (19, 21),
         {"preset": "superfast", "forced-idr": "1", "x265-params": "log-level=none"},
-        {"tune": "zerolatency"},
+        _NO_DELAY | {"preset": "ultrafast"},
     ),
-    "libsvtav1": _Family(("crf",), 25, {"preset": "10"}, {"svtav1-params": "pred-struct=1"}),
+    "libsvtav1": _Family(("crf",), (25, 25), {"preset": "10"}, {"svtav1-params": "pred-struct=1"}),
     "libvpx": _LIBVPX,
     "libvpx-vp9": _LIBVPX,
     "mpeg2video": _OLDER,
     "mpeg4": _OLDER,
-    "mjpeg": _Family(("qmin", "qmax"), 2, {"strict": "unofficial"}),
-    "nvenc": _Family(("cq",), 21, {"forced-idr": "1"}, {"tune": "ull", "zerolatency": "1", "delay": "0"}),
-    "qsv": _Family(("global_quality",), 21, {"forced_idr": "1"}, {"async_depth": "1"}),
-    "amf": _Family(("qp_i", "qp_p"), 21, {"forced_idr": "1"}, {"usage": "ultralowlatency", "async_depth": "1"}),
+    "mjpeg": _Family(("qmin", "qmax"), (2, 2), {"strict": "unofficial"}),
+    "nvenc": _Family(("cq",), (21, 21), {"forced-idr": "1"}, {"tune": "ull", "zerolatency": "1", "delay": "0"}),
+    "qsv": _Family(("global_quality",), (21, 21), {"forced_idr": "1"}, {"async_depth": "1"}),
+    "amf": _Family(("qp_i", "qp_p"), (21, 21), {"forced_idr": "1"}, {"usage": "ultralowlatency", "async_depth": "1"}),
     "videotoolbox": _Family(live={"realtime": "1"}),
 }
 _RATE_OPTIONS = {"b", "crf", "qp", "cq", "global_quality"}  # with one of these, the user has chosen
@@ -60,7 +63,7 @@ def encoder_options(encoder: str, settings: EncoderSettings, video: VideoFormat,
     bitrate, quality = settings.bitrate, settings.quality
     if bitrate is None and quality is None and not _RATE_OPTIONS & own.keys():
         if family.quality_options:
-            quality = family.default_quality
+            quality = family.default_quality[live]
         else:
             bitrate = round(_BITS_PER_PIXEL * video.width * video.height * video.rate)
     if quality is not None:

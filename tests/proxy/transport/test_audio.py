@@ -97,7 +97,10 @@ def test_aac_frames_come_whole_and_decode_however_they_are_packed(config):
         headers = b"".join((size << 3).to_bytes(2) for size in sizes)
         return 0.1, rtp((16 * len(sizes)).to_bytes(2) + headers + data, 0, 1024 * first, payload_type=97), Lane.AUDIO
 
-    packets = [packet(0, list(map(len, raw[:3])), b"".join(raw[:3])), packet(3, [len(raw[3])], raw[3][50:])]  # half lost
+    packets = [
+        packet(0, list(map(len, raw[:3])), b"".join(raw[:3])),
+        packet(3, [len(raw[3])], raw[3][50:]),
+    ]  # half lost
     packets += [packet(4, [len(raw[4])], part) for part in (raw[4][:50], raw[4][50:])]
     parser = AudioParser("aac")
     events, _ = receive(AAC + config, packets)

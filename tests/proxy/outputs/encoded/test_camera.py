@@ -30,7 +30,11 @@ def onsets(times, levels):
 def test_a_cameras_sound_is_recorded_and_published(tmp_path, codec, rate, transport):
     require("ffmpeg")
     port, http = free_port(socket.SOCK_STREAM), f"127.0.0.1:{free_port(socket.SOCK_STREAM)}"
-    reading, writing, file = f"rtsp://127.0.0.1:{port}", f"rtsp://writer:{PASSWORD}@127.0.0.1:{port}", tmp_path / "a.mkv"
+    reading, writing, file = (
+        f"rtsp://127.0.0.1:{port}",
+        f"rtsp://writer:{PASSWORD}@127.0.0.1:{port}",
+        tmp_path / "a.mkv",
+    )
     (tmp_path / "config.toml").write_text(
         f'http = "{http}"\n[streams.door]\ninput = "{reading}/in"\nrtsp_transport = "{transport}"\nmethod = "copy"\n'
         f'outputs = ["{file}", "{writing}/out"]\nbitrate = 200_000\nquality = 20\n'
@@ -59,6 +63,8 @@ def test_a_cameras_sound_is_recorded_and_published(tmp_path, codec, rate, transp
     pictures = [frame for frame in frames if isinstance(frame, av.VideoFrame)]
     sounds = [frame for frame in frames if isinstance(frame, av.AudioFrame)]
     flashes = onsets([frame.time for frame in pictures], [frame.to_ndarray()[0, 0] for frame in pictures])
-    parts = [(frame.time + at / rate, frame.to_ndarray()[0, at : at + 128]) for frame in sounds for at in range(0, 1024, 128)]
+    parts = [
+        (frame.time + at / rate, frame.to_ndarray()[0, at : at + 128]) for frame in sounds for at in range(0, 1024, 128)
+    ]
     tones = onsets([time for time, _ in parts], [np.abs(part).max() for _, part in parts])
     assert len(pictures) >= 45 and min(np.abs(tones - flash).min() for flash in flashes) < 0.12
