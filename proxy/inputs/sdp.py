@@ -74,6 +74,8 @@ def read_sdp(path: Path | str) -> MediaDescription:
 def parse_sdp(data: bytes, name: str = "the session description") -> MediaDescription:
     """The first video stream that can be decoded."""
     session, *media = _sections(_text(data[:MAX_BYTES]))
+    if not data.strip():
+        raise MendcastError(f"{name} is empty; a sender may write its SDP only once it has started")
     if not media or len(data) > MAX_BYTES:
         raise MendcastError(f"{name} is not an SDP file with an m=video line; `mendcast repair` takes recordings")
     videos = [section for section in media if section.media[0].lower() == "video"]

@@ -88,7 +88,8 @@ def test_a_broken_parameter_set_costs_only_itself():
 @pytest.mark.parametrize(
     "text, words",
     [
-        ("", "not an SDP file"),
+        ("", "is empty"),
+        ("some words", "not an SDP file"),
         (TEXT + "a=x\n" * 20000, "not an SDP file"),
         ("m=audio 5004 RTP/AVP 0", "offers no video"),
         ("m=video 5004 RTP/AVP 26 98\na=rtpmap:98 VP8/90000", "offers JPEG, VP8 video"),
