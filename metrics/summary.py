@@ -15,6 +15,10 @@ class Totals(NamedTuple):
     frames_dropped: int = 0  # by the proxy when overloaded, or by outputs
     latency_seconds: float = 0.0
     latency_count: int = 0
+    packets_requested: int = 0
+    packets_healed: int = 0
+    heal_seconds: float = 0.0
+    heal_count: int = 0
 
     @classmethod
     def of(cls, *streams: StreamStats) -> "Totals":
@@ -26,6 +30,19 @@ class Totals(NamedTuple):
     @property
     def loss_ratio(self) -> float:
         return self.packets_lost / max(1, self.packets_lost, self.packets_expected)
+
+
+def links_of(stream: StreamStats) -> list[dict[str, float]]:
+    """In the order of the inputs; none if there is just one."""
+    network = stream.network
+    return [
+        {
+            "packets_expected": network.link_packets_expected[link],
+            "packets_lost": network.link_packets_lost[link],
+            "lag_seconds": network.link_lag_seconds.get(link, 0.0),
+        }
+        for link in sorted(network.link_packets_expected)
+    ]
 
 
 def _sum(counts: Counter[str]) -> int:
@@ -42,4 +59,8 @@ def _totals(stream: StreamStats) -> Totals:
         frames_dropped=stream.repair.pictures_dropped["overload"] + _sum(stream.output.frames_dropped),
         latency_seconds=stream.output.latency_seconds.sum,
         latency_count=sum(stream.output.latency_seconds.counts),
+        packets_requested=stream.network.packets_requested,
+        packets_healed=stream.network.packets_healed,
+        heal_seconds=stream.repair.heal_seconds.sum,
+        heal_count=sum(stream.repair.heal_seconds.counts),
     )

@@ -27,12 +27,12 @@ groups:
 
       - alert: MendcastLatePackets
         expr: >
-          sum by (stream) (rate(mendcast_packets_late_total[2m]))
+          sum by (stream) (rate(mendcast_packets_late_total[2m]) - rate(mendcast_packets_healed_total[2m]))
           / sum by (stream) (rate(mendcast_packets_expected_total[2m])) > 0.005
         for: 5m
         labels: {severity: warning, suspect: network}
         annotations:
-          summary: "Packets of {{ $labels.stream }} come after they were given up; raise reorder_ms."
+          summary: "Packets of {{ $labels.stream }} come too late to be used; raise heal_ms or reorder_ms."
 
       - alert: MendcastSocketOverflow
         expr: sum by (stream) (rate(mendcast_packets_lost_total{cause="kernel"}[1m])) > 0

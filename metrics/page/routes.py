@@ -11,7 +11,7 @@ from typing import Any
 from aiohttp import web
 
 from metrics.stream import StreamStats
-from metrics.summary import Totals
+from metrics.summary import Totals, links_of
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 LatestFrame = Callable[[str], Any]  # a stream's name to its newest frame (see picture.Shown), or None
@@ -80,7 +80,15 @@ class Page:
     def _describe(self, stream: StreamStats) -> dict[str, Any]:
         frame = self.latest_frame(stream.name)
         video = frame and f"{frame.format.width}×{frame.format.height} {frame.format.pixel_format}"
-        return {"name": stream.name, "trouble": stream.trouble, "video": video, "totals": Totals.of(stream)._asdict()}
+        return {
+            "name": stream.name,
+            "trouble": stream.trouble,
+            "video": video,
+            "totals": Totals.of(stream)._asdict(),
+            "round_trip_seconds": stream.network.round_trip_seconds,
+            "requests_paused": [reason for reason, paused in stream.network.requests_paused.items() if paused],
+            "links": links_of(stream),
+        }
 
     def known_name(self, name: str) -> str:
         if not any(stream.name == name for stream in self._streams):

@@ -5,6 +5,7 @@ const PICTURE_MS = 100;
 const TIMEOUT_MS = 5000;
 const HISTORY_SECONDS = 60;
 const CHARTS = { loss: { unit: "%", least: 2 }, latency: { unit: "ms", least: 10 } };
+const PAUSES = { unanswered: "The sender answers no NACK.", congestion: "NACKs are paused: the link is congested." };
 
 const cards = new Map();
 const byId = (id) => document.getElementById(id);
@@ -25,7 +26,8 @@ class Card {
     return this.element.querySelector(selector);
   }
 
-  update({ trouble, video, totals }, time) {
+  update(stream, time) {
+    const { trouble, video, totals, links } = stream;
     this.element.classList.toggle("troubled", trouble !== null);
     this.find(".trouble").textContent = trouble ?? "";
     this.find(".video").textContent = video ?? "";
@@ -34,7 +36,30 @@ class Card {
     const restarted = this.previous && (totals.frames < this.previous.totals.frames || time <= this.previous.time);
     if (restarted) this.history = [];
     else if (this.previous) this.showRates(totals, time);
-    this.previous = { totals, time };
+    this.showHealing(stream, restarted ? undefined : this.previous);
+    this.previous = { totals, links, time };
+  }
+
+  showHealing({ totals, links, round_trip_seconds: roundTrip, requests_paused: paused }, previous) {
+    this.find(".healing").hidden = !(totals.packets_requested || totals.packets_healed || links.length);
+    const milliseconds = (seconds) => `${(1000 * seconds).toFixed(seconds < 0.01 ? 1 : 0)} ms`;
+    this.showFigures({
+      requested: totals.packets_requested,
+      healed: totals.packets_healed,
+      "round-trip": roundTrip ? milliseconds(roundTrip) : "–",
+      paused: paused.map((reason) => PAUSES[reason]).join(" "),
+    });
+    const change = (key) => totals[key] - (previous?.totals[key] ?? 0);
+    // The latest mean stays until there is another.
+    if (change("heal_count")) this.showFigures({ "heal-time": milliseconds(change("heal_seconds") / change("heal_count")) });
+    const lines = links.map((link, index) => {
+      const linkChange = (key) => link[key] - (previous?.links[index]?.[key] ?? 0);
+      const percent = (100 * linkChange("packets_lost")) / linkChange("packets_expected");
+      const loss = Number.isNaN(percent) ? "–" : `${percent.toFixed(1)} %`;
+      const textContent = `Link ${index + 1}: loss ${loss}, ${milliseconds(link.lag_seconds)} behind`;
+      return Object.assign(document.createElement("li"), { textContent });
+    });
+    this.find(".links").replaceChildren(...lines);
   }
 
   showRates(totals, time) {

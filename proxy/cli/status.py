@@ -38,6 +38,8 @@ def describe(streams: Sequence[StreamStats], earlier: Sample, now: Sample) -> st
         f"loss {recent.loss_ratio:.1%}",
         f"repaired {now.totals.frames_repaired}",
     ]
+    if now.totals.packets_healed:
+        parts.append(f"healed {now.totals.packets_healed}")
     if recent.latency_count:
         parts.append(f"latency {1000 * recent.latency_seconds / recent.latency_count:.1f} ms")
     if now.totals.frames_dropped:

@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from metrics.stream import StreamStats
+from metrics.summary import links_of
 from proxy.errors import MendcastError
 
 VERSION = 1
@@ -33,14 +34,7 @@ def summarise(stats: StreamStats) -> dict[str, object]:
         "key_frame_requests": network.key_frame_requests,
         "round_trip_seconds": network.round_trip_seconds or None,
         "heal_seconds": repair.heal_seconds.sum / heals if (heals := sum(repair.heal_seconds.counts)) else None,
-        "links": [
-            {
-                "packets_expected": network.link_packets_expected[link],
-                "packets_lost": network.link_packets_lost[link],
-                "lag_seconds": network.link_lag_seconds.get(link, 0.0),
-            }
-            for link in sorted(network.link_packets_expected)
-        ],
+        "links": links_of(stats),
     }
 
 

@@ -30,7 +30,9 @@ tests:
       - {series: 'mendcast_packets_expected_total{stream="fine"}', values: 0+1000x44}
       - {series: 'mendcast_packets_lost_total{stream="fine", cause="network"}', values: 0+10x44}
       - {series: 'mendcast_packets_lost_total{stream="fine", cause="simulated"}', values: 0+100x44}
-      - {series: 'mendcast_packets_late_total{stream="fine"}', values: 0+1x44}
+      - {series: 'mendcast_packets_late_total{stream="fine"}', values: 0+10x44}
+      - {series: 'mendcast_packets_healed_total{stream="fine"}', values: 0+9x44}
+      - {series: 'mendcast_packets_healed_total{stream="bad"}', values: 0+1x44}
     alert_rule_test:
       - {eval_time: 4m, alertname: MendcastPacketLoss}
       - eval_time: 10m
@@ -42,7 +44,7 @@ tests:
         alertname: MendcastLatePackets
         exp_alerts:
           - exp_labels: {stream: bad, severity: warning, suspect: network}
-            exp_annotations: {summary: "Packets of bad come after they were given up; raise reorder_ms."}
+            exp_annotations: {summary: "Packets of bad come too late to be used; raise heal_ms or reorder_ms."}
 
   - interval: 15s
     input_series:

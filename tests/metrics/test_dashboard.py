@@ -13,6 +13,7 @@ from metrics.collector import build_registry
 from metrics.stream import StreamStats
 from scripts.metrics_table import PAGE, with_current_table
 from tests.support.frames import wait_until
+from tests.support.listening import free_ports
 from tests.support.programs import fetch, running, wait_until_ready
 from tests.support.tools import ENVIRONMENT, MENDCAST, ROOT, free_port, require
 
@@ -60,7 +61,7 @@ def test_compose_accepts_its_file_and_what_it_mounts_exists():
 
 def test_every_panel_and_alert_gets_data_from_a_real_prometheus(tmp_path):
     require("prometheus", "promtool", "ffmpeg")
-    source = f"rtp://127.0.0.1:{free_port() & ~1}"
+    source, *links = (f"rtp://127.0.0.1:{free_ports()}" for _ in range(3))
     proxy, server = (f"127.0.0.1:{free_port(socket.SOCK_STREAM)}" for _ in range(2))
     config = (FOLDER / "prometheus.yml").read_text().replace("127.0.0.1:9464", proxy)
     (tmp_path / "prometheus.yml").write_text(config.replace("scrape_interval: 5s", "scrape_interval: 250ms"))
@@ -73,8 +74,9 @@ def test_every_panel_and_alert_gets_data_from_a_real_prometheus(tmp_path):
         answer = fetch(f"http://{server}/api/v1/query?{urlencode({'query': query})}")
         return [float(series["value"][1]) for series in json.loads(answer)["data"]["result"]] if answer else []
 
-    command = [*MENDCAST, "proxy", source, "-o", "/dev/null", "--http", proxy, "--loss", "10%", "--method", "copy"]
-    with running(command, env=ENVIRONMENT) as process:
+    command = [*MENDCAST, "proxy", *links, "--nack", "-o", "/dev/null", "--http", proxy, "--method", "copy"]
+    relay = [*MENDCAST, "relay", source, *links, "--resend", "--loss", "30%", "--return-loss", "delay=50ms"]
+    with running(command, env=ENVIRONMENT) as process, running(relay, env=ENVIRONMENT):
         wait_until_ready(process, proxy)
         with (
             running(
@@ -90,6 +92,8 @@ def test_every_panel_and_alert_gets_data_from_a_real_prometheus(tmp_path):
             running([*SENDER.split(), f"{source}?localaddr=127.0.0.1"], stdout=subprocess.DEVNULL),
         ):
             wait_until(lambda: any(values("increase(mendcast_pictures_damaged_total[20s]) > 10")), 60)
+            wait_until(lambda: any(values("increase(mendcast_link_packets_lost_total[20s]) > 0")), 60)
+            wait_until(lambda: any(values("increase(mendcast_heal_seconds_count[20s]) > 0")), 60)
             assert [query for query in queries if not any(map(math.isfinite, values(query)))] == []
             (network,) = [panel for panel in PANELS if panel["title"] == "The network"]
             assert 0.02 < values(network["targets"][0]["expr"])[0] < 0.3

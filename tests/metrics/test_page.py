@@ -22,6 +22,12 @@ def busy(stream):
         stream.network.packets_lost["network"] += 4
         stream.repair.frames["clean"] += 1
         stream.output.latency_seconds.observe(0.007)
+        stream.network.packets_requested, stream.network.packets_healed = 9, 8
+        stream.network.round_trip_seconds = 0.1
+        stream.repair.heal_seconds.observe(0.12)
+        stream.network.link_packets_expected.update({"1": 100, "2": 100})
+        stream.network.link_packets_lost["2"] += 5
+        stream.network.link_lag_seconds["2"] = 0.25
         return noise_frame() if name == stream.name else None
 
     return latest_frame
@@ -32,6 +38,8 @@ def look(url, stop_server):
         browser.open(url)
         wait_until(lambda: browser.texts("[data-figure=loss]") == ["4.0 %", "–"])
         assert browser.texts("[data-figure=latency]") == ["7.0 ms", "–"]
+        assert browser.texts(".healing:not([hidden]) dd") == ["9", "8", "100 ms", "120 ms"]
+        assert browser.texts(".links li") == ["Link 1: loss 0.0 %, 0.0 ms behind", "Link 2: loss 5.0 %, 250 ms behind"]
         assert browser.texts("h2") == [MARKUP, "gate"] and browser.texts(".trouble") == ["", "<b>silent</b>"]
         assert browser.texts("#summary") == ["1 of 2 streams up"] and browser.evaluate("document.title") == "mendcast"
         wait_until(lambda: browser.evaluate("[...document.images].map(image => image.naturalWidth)") == [64, 0])
