@@ -210,6 +210,7 @@ class Dpb:
         first, pictures = parts[0].coded, [part.picture for part in parts]
         time, state = min(picture.time for picture in pictures), _state(parts)
         frame = DecodedFrame(planes, first, pictures, time, first.timestamp, parts[-1].arrival, state)
+        frame.captions = b"".join([part.coded.captions for part in parts])
         if damaged := [part for part in parts if part.picture.damaged]:
             frame.lost = _damage_map(damaged, -(-first.sequence.coded_height // 16))
             self._conceal(frame, damaged)
