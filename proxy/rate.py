@@ -10,6 +10,11 @@ _BROADCAST_RATES = [Fraction(rate * 1000, 1001) for rate in (24, 30, 60, 120)]
 _PAUSE_PERIODS = 3.5  # an interval of more than this many usual ones is a pause, which says nothing of the rate
 
 
+def crawls(earlier: int | None, later: int | None) -> bool:
+    """Whether two frames' timestamps differ by a few ticks, as when a muxer had none and only kept them distinct."""
+    return earlier is not None and later is not None and 0 < abs(later - earlier) < CLOCK_HZ / _MAX_RATE
+
+
 def frame_rate(period_ticks: float, declared: Fraction | None) -> Fraction:
     """The declared rate if the timestamps bear it out or are no clock at all, else the usual rate nearest to theirs."""
     measured = min(CLOCK_HZ / period_ticks, _MAX_RATE)

@@ -93,7 +93,8 @@ class Soundtrack:
     def _may_leave(self, frame: Frame) -> bool:
         if self._state is _Streams.VIDEO_ONLY or self._state is _Streams.PROBING and not self.expected:
             return True
-        waited = self._sync.video_time - frame.timestamp >= MAX_WAIT_SECONDS or len(self._frames) > _MAX_FRAMES
+        overdue = self._sync.video_time - frame.timestamp >= MAX_WAIT_SECONDS and not self._sync.video_crawls
+        waited = overdue or len(self._frames) > _MAX_FRAMES
         return waited or self._sync.audio_end >= end_of(frame) - SLACK_SECONDS
 
     def _package(self) -> ContentPackage:

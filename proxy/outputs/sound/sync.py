@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from metrics.output import OutputStats
 from proxy.frame import Frame
 from proxy.outputs.sound.parser import TimedAudio
+from proxy.rate import crawls
 from proxy.units import CLOCK_HZ
 
 SLACK_SECONDS = 0.005  # timestamps are rounded
@@ -35,7 +36,9 @@ class AvSync:
         self.placed: deque[TimedAudio] = deque()  # on the output's clock, in order; the caller takes them
         self.audio_end = -math.inf  # nothing more is placed before this
         self.video_time = 0.0
+        self.video_crawls = False  # its timestamps are no clock, so a muxer has put it far ahead of its audio
         self._stats = stats
+        self._stamp: int | None = None  # the last frame's, as sent
         self._segments: deque[_Segment] = deque(maxlen=_MAX_SEGMENTS)
         self._unplaced: deque[tuple[TimedAudio, float]] = deque()  # each with the video's time when it came
 
@@ -43,7 +46,8 @@ class AvSync:
         self.video_time = frame.timestamp
         if self._segments:
             self._segments[-1].end = end_of(frame)
-        if frame.source_timestamp is not None:
+        self.video_crawls, self._stamp = crawls(self._stamp, frame.source_timestamp), frame.source_timestamp
+        if frame.source_timestamp is not None and not self.video_crawls:
             offset = frame.timestamp - frame.source_timestamp / CLOCK_HZ
             if not self._segments or abs(self._segments[-1].offset - offset) > SLACK_SECONDS:
                 if self._segments:

@@ -1,3 +1,4 @@
+import itertools
 import re
 import subprocess
 from dataclasses import replace
@@ -15,6 +16,7 @@ from proxy.outputs.sound.framing import FRAME_SIZES
 from proxy.outputs.sound.parser import AudioParser
 from proxy.outputs.sound.soundtrack import MAX_WAIT_SECONDS, Soundtrack
 from proxy.pipeline.intake import Intake
+from proxy.repair.output_clock import OutputClock
 from proxy.units import CLOCK_HZ, Audio, Lineup
 from tests.support.audio import coded_noise
 from tests.support.frames import noise_frame
@@ -182,6 +184,17 @@ def test_the_audio_of_ffmpegs_transport_streams_is_found(tmp_path, encoders, opt
     (lineup,) = [event for event in events if isinstance(event, Lineup)]
     assert lineup.tracks[0].codec == codec
     assert {event.track for event in events if isinstance(event, Audio)} == set(lineup.tracks)
+
+
+def test_video_whose_timestamps_only_count_keeps_its_speed_and_its_sound():
+    events, truth = broadcast(seconds=2.0, audio_lag=2)
+    clock, stamps = OutputClock(), itertools.count(ticks(ORIGIN))
+    for index, event in enumerate(events):
+        if not isinstance(event, Audio):
+            events[index] = replace(event, source_timestamp=(at := next(stamps)), timestamp=clock.tick(at, 1 / 30))
+    packages = packages_of(events)
+    assert packages[-1].frame.timestamp == pytest.approx(59 / 30)
+    assert errors_of(packages, truth) == pytest.approx([0] * len(truth), abs=1e-4)
 
 
 def test_one_wild_timestamp_costs_only_its_own_packet():
