@@ -74,8 +74,7 @@ async def open_stream(
         if not isinstance(link, str | os.PathLike):
             raise UsageError(f'the input must be text, such as "rtp://0.0.0.0:5004", not {type(link).__name__}')
         inputs.append(os.fspath(link))
-    if isinstance(options.get("sdp"), os.PathLike):
-        options["sdp"] = os.fspath(options["sdp"])
+    options |= {key: os.fspath(options[key]) for key in ("sdp", "record") if isinstance(options.get(key), os.PathLike)}
     settings = StreamSettings(**options)
     stream = LiveStream(inputs, settings, StreamStats(), threads_for_a_picture())
     check_paths([StreamConfig("default", inputs[0], settings=settings, other_links=tuple(inputs[1:]))])

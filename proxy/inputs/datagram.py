@@ -15,3 +15,4 @@ class Datagram(NamedTuple):
     lane: Lane = Lane.MEDIA
     description: MediaDescription | None = None  # in a capture: of a session that begins here
     link: int = 0  # which of a stream's several inputs it came to
+    recorded_links: int = 0  # how many it had, if this is from a capture that --record made

@@ -55,11 +55,11 @@ class InputFile:
     def __init__(self, file: StoredBytes, flow: str | None, source: str | None, description: MediaDescription | None):
         self.size = file.size  # None for a pipe
         self.is_capture = is_capture(file.head)
-        self.fec = False
+        self.fec, self.links = False, 1
         self._file = file
         if self.is_capture:
             selection = Selection(read_datagrams(file, file.name), flow, source, description)
-            self.fec, self._datagrams = selection.fec, iter(selection)
+            self.fec, self.links, self._datagrams = selection.fec, selection.links, iter(selection)
         else:
             self._datagrams = self._pieces(*_layout(file))
 

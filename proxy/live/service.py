@@ -78,7 +78,7 @@ class _Member:
     async def _feed(self, outputs: OutputGroup, pool: Executor, kernels: asyncio.Future[None]) -> None:
         while True:
             try:
-                self.stream.input.wants_audio = outputs.wants_audio or self.config.settings.record is not None
+                self.stream.input.wants_audio |= outputs.wants_audio or self.config.settings.record is not None
                 async with self.stream.input:
                     self.failure = self.stats.trouble = None
                     self.settled.set()

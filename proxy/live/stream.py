@@ -14,7 +14,6 @@ from proxy.config.settings import StreamSettings
 from proxy.frame import Frame
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.live import Batch, InputSettings, open_input
-from proxy.inputs.rtsp.client import RtspInput
 from proxy.inputs.sdp import read_sdp
 from proxy.live.worker import Worker
 from proxy.pipeline.intake import Intake
@@ -55,6 +54,7 @@ class LiveStream:
                 rtsp_transport=settings.rtsp_transport,
             ),
         )
+        self.input.wants_audio = settings.record is not None
         self.latest_frame: Frame | None = None
         self._settings = settings
         self._decoder_threads = decoder_threads
@@ -78,8 +78,7 @@ class LiveStream:
         """Repair the stream, from when the kernels are ready. On return every frame has been emitted."""
         if self._settings.record:
             path, stats = Path(self._settings.record), self.stats.output
-            writer = CaptureWriter(path, self._settings.cutting, stats, self._description, live=True)
-            writer.one_address = isinstance(self.input, RtspInput)
+            writer = CaptureWriter(path, self._settings.cutting, stats, self._description, True, self.input.links)
             self._recorder = LiveRecorder(writer, stats)
         try:
             await self._repair(pool, kernels, emit, audio)

@@ -8,6 +8,7 @@ from proxy.inputs.capture.records import is_capture
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.files import open_file
 from proxy.inputs.stored import StoredBytes
+from proxy.transport.settings import Lane
 from proxy.transport.ts.framer import find_sync
 
 
@@ -27,4 +28,4 @@ def captured_video(path: Path, flow: str | None = None) -> Iterator[Datagram]:
     with open_file(path, flow=flow) as file:
         if not file.is_capture:
             raise MendcastError(f"{path} is not a capture; give a pcap or pcapng file")
-        yield from file
+        yield from (each for each in file if each.lane in (Lane.MEDIA, Lane.FEC) and not each.link)

@@ -8,10 +8,9 @@ import av
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 
 from proxy.frame import Frame, VideoFormat
-from proxy.repair.conform import MATRICES, av_frame
+from proxy.repair.conform import MATRICES, av_frame, usual_matrix
 
 _QUANTISER = "3"  # of 1 to 31; about quality 90 on libjpeg's scale
-_TALLEST_SD = 576
 _MAX_SIDE = 16384
 
 
@@ -25,13 +24,12 @@ def jpeg(frame: Frame) -> bytes:
     """JPEG has square samples, the full range and BT.601's matrix, whatever the video has."""
     frame = frame.original or frame
     video = frame.format
-    usual = Colorspace.ITU709 if video.height > _TALLEST_SD else Colorspace.ITU601
     picture = _reformatter(video).reformat(
         av_frame(frame.planes, video.pixel_format),
         min(max(round(video.width * (video.sample_aspect or 1)), 2), _MAX_SIDE),
         video.height,
         "yuv420p",
-        MATRICES.get(video.matrix_coefficients, usual),
+        MATRICES.get(video.matrix_coefficients) or MATRICES[usual_matrix(video.height)],
         Colorspace.ITU601,
         src_color_range=ColorRange.JPEG if video.full_range else ColorRange.MPEG,
         dst_color_range=ColorRange.JPEG,

@@ -44,9 +44,13 @@ def repair_file(
         settings = replace(settings, fec=file.fec, reorder_ms=settings.reorder_ms if file.is_capture else None)
         read: Iterable[Datagram] = file
         if settings.record:
-            writer = CaptureWriter(Path(settings.record), settings.cutting, stats.output, description, live=False)
+            writer = CaptureWriter(
+                Path(settings.record), settings.cutting, stats.output, description, False, file.links
+            )
             read = stack.enter_context(closing(writer)).passing(file)
-        for frame in repair_datagrams(read, settings, stats, description=description, audio=audio, stopped=stopped):
+        for frame in repair_datagrams(
+            read, settings, stats, description=description, audio=audio, stopped=stopped, links=file.links
+        ):
             progress(file.position, file.size)
             yield frame
     if not stats.repair.frames.total() and not stopped():
@@ -71,6 +75,7 @@ def repair_datagrams(
     description: MediaDescription | None = None,
     audio: AudioSink | None = None,
     stopped: Callable[[], bool] = lambda: False,
+    links: int = 1,
 ) -> Iterator[Frame]:
     """The repaired frames. Once `stopped` is true, the input is taken to have ended.
 
@@ -79,7 +84,9 @@ def repair_datagrams(
     settings, stats = settings or StreamSettings(), stats or StreamStats()
     ready: deque[Frame] = deque()
     viewed = settings.reorder_ms is not None
-    intake = Intake(settings, stats.network, description, live=viewed, audio=bool(audio and audio.wants_audio))
+    intake = Intake(
+        settings, stats.network, description, live=viewed, audio=bool(audio and audio.wants_audio), links=links
+    )
     loop = RepairLoop(settings, stats.repair, ready.append, audio, as_viewed=viewed)
     remaining = takewhile(lambda _: not stopped(), datagrams)
     for events in (_as_they_came if viewed else _in_batches)(intake, remaining):

@@ -16,7 +16,7 @@ from queue import SimpleQueue
 
 from metrics.output import OutputStats
 from proxy.errors import MendcastError
-from proxy.inputs.capture.announcement import AUDIO_ADDRESS, announcement
+from proxy.inputs.capture.announcement import announcement
 from proxy.inputs.capture.writer import DEFAULT_DESTINATION, FILE_HEADER, MAX_DATAGRAM_BYTES, record_of
 from proxy.inputs.datagram import Datagram
 from proxy.recording.entry_points import EntryPoints
@@ -26,6 +26,7 @@ from proxy.transport.settings import Lane, MediaDescription
 log = logging.getLogger(__name__)
 
 MAX_QUEUED_BYTES = 64 << 20  # ten seconds at 50 Mbit/s
+_PORT_OFFSETS = {Lane.RTCP: 1, Lane.AUDIO: 2}  # for what came over TCP
 _OVERHEAD_BYTES = 200  # of a datagram in memory
 _GATHER_SECONDS = 0.05  # between writes, and so the most that is lost if the program is killed
 _WRITE_BYTES = 1 << 18
@@ -39,12 +40,18 @@ class CaptureWriter:
     """For one thread. Live, the datagrams' times are monotonic; those of a file are kept."""
 
     def __init__(
-        self, path: Path, cutting: Cutting | None, stats: OutputStats, description: MediaDescription | None, live: bool
+        self,
+        path: Path,
+        cutting: Cutting | None,
+        stats: OutputStats,
+        description: MediaDescription | None,
+        live: bool,
+        links: int = 1,
     ) -> None:
         cutting = cutting if can_be_cut(path) else None
         self._path, self._cutting, self._stats, self._live = path, cutting, stats, live
         self._segments = Segments(path, cutting, stats) if cutting else None
-        self.one_address = False  # the ports change with each session, as RTSP's do, and would look like other flows
+        self._links = links
         self._descriptor: int | None = None
         self._began = self._clock_offset = 0.0
         self._size = 0  # of the file, in whole records
@@ -63,11 +70,9 @@ class CaptureWriter:
         if len(datagram.data) > MAX_DATAGRAM_BYTES:  # RTP over TCP can be
             self._stats.recording_packets_dropped["size"] += 1
             return
-        if datagram.lane is Lane.AUDIO:
-            datagram = datagram._replace(destination=AUDIO_ADDRESS)
-        elif datagram.destination is None or self.one_address:
+        if datagram.destination is None:
             host, port = DEFAULT_DESTINATION
-            datagram = datagram._replace(destination=(host, port + (datagram.lane is not Lane.MEDIA)))
+            datagram = datagram._replace(destination=(host, port + _PORT_OFFSETS.get(datagram.lane, 0)))
         if self._descriptor is None and self._failing and datagram.time - self._began < _RETRY_SECONDS:
             self._stats.recording_packets_dropped["error"] += 1
             return
@@ -77,7 +82,7 @@ class CaptureWriter:
         except OSError as error:
             self._fail(error, 1)
             return
-        datagram = datagram._replace(time=datagram.time + self._clock_offset)
+        datagram = datagram._replace(time=datagram.time + self._clock_offset, recorded_links=self._links)
         if self._unannounced and self._entries.description:
             announced = announcement(self._entries.description, self._session, datagram)
             self._pending += record_of(announced) if len(announced.data) <= MAX_DATAGRAM_BYTES else b""

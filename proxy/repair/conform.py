@@ -16,6 +16,8 @@ from proxy.frame import FieldOrder, VideoFormat
 _SAME_SHAPE = 0.03  # as 704 and 720 columns are, or 1080 and 1088 rows: bars would be slivers
 # H.273's matrix coefficients, as libswscale knows them.
 MATRICES = {1: Colorspace.ITU709, 5: Colorspace.ITU601, 6: Colorspace.ITU601, 9: Colorspace.BT2020}
+_IDENTITY, _BT709, _BT601 = 0, 1, 6
+_TALLEST_SD = 576
 
 Planes = tuple[np.ndarray, ...]
 
@@ -36,7 +38,7 @@ def av_frame(planes: Planes, pixel_format: str) -> av.VideoFrame:
 
 
 def format_of(coded: CodedPicture, rate: Fraction) -> VideoFormat:
-    sequence = coded.sequence
+    sequence = _as_yuv(coded.sequence) if _is_rgb(coded.sequence) else coded.sequence
     return VideoFormat(
         *sequence.crop[2:],
         sequence.pixel_format,
@@ -55,8 +57,35 @@ def resized(video: VideoFormat, size: tuple[int, int]) -> VideoFormat:
     return replace(video, width=size[0], height=size[1], sample_aspect=Fraction(1))
 
 
-def crop(planes: Planes, sequence: Sequence) -> Planes:
-    return _window(planes, *sequence.crop)
+def usual_matrix(height: int) -> int:
+    """What players assume of video that does not say."""
+    return _BT709 if height > _TALLEST_SD else _BT601
+
+
+def shown(planes: Planes, sequence: Sequence) -> Planes:
+    """Decoded planes, in the format that `format_of` gives."""
+    planes = _window(planes, *sequence.crop)
+    if not _is_rgb(sequence):
+        return planes
+    yuv = _as_yuv(sequence)
+    frame = av_frame(planes, yuv.pixel_format.replace("yuv444p", "gbrp"))
+    matrix = MATRICES[yuv.colour.matrix]
+    return plane_views(
+        VideoReformatter().reformat(
+            frame, format=yuv.pixel_format, dst_colorspace=matrix, dst_color_range=ColorRange.MPEG, threads=1
+        )
+    )
+
+
+def _is_rgb(sequence: Sequence) -> bool:
+    return sequence.colour.matrix == _IDENTITY and sequence.pixel_format.startswith(("gbrp", "yuv444p"))
+
+
+def _as_yuv(sequence: Sequence) -> Sequence:
+    """No output takes RGB."""
+    colour = sequence.colour._replace(matrix=usual_matrix(sequence.crop[3]))
+    pixel_format = sequence.pixel_format.replace("gbrp", "yuv444p")
+    return replace(sequence, pixel_format=pixel_format, full_range=False, colour=colour)
 
 
 def _window(planes: Planes, left: int, top: int, width: int, height: int) -> Planes:
@@ -102,10 +131,10 @@ class Fitter:
         for axis, (count, start, size, span) in enumerate(
             [(rows, top, height, self._rows), (columns, left, width, self._columns)]
         ):
-            shown = np.clip(16 * np.arange(count + 1) - span.start, 0, span.size)
-            edges = shown * size // span.size + start
+            covered = np.clip(16 * np.arange(count + 1) - span.start, 0, span.size)
+            edges = covered * size // span.size + start
             first, last = edges[:-1] // 16, np.maximum(edges[1:] - 1, edges[:-1]) // 16
-            end = np.where(np.diff(shown), last + 1, first)  # a bar covers nothing
+            end = np.where(np.diff(covered), last + 1, first)  # a bar covers nothing
             damaged_before = np.insert(lost.cumsum(axis), 0, 0, axis)
             lost = damaged_before.take(end, axis) > damaged_before.take(first, axis)
         return lost

@@ -11,7 +11,7 @@ from proxy.codecs.clock import PictureClock
 from proxy.codecs.sequence import Sequence
 from proxy.frame import Frame, FrameState, VideoFormat
 from proxy.rate import frame_rate
-from proxy.repair.conform import Fitter, crop, format_of, resized
+from proxy.repair.conform import Fitter, format_of, resized, shown
 from proxy.repair.decoded import DecodedFrame
 from proxy.repair.output_clock import OutputClock
 from proxy.snapshot import Shared
@@ -76,7 +76,7 @@ class Presenter(Shared):
 
     def _frame(self, decoded: DecodedFrame, fitter: Fitter, timestamp_s: float, reordered: bool) -> Frame:
         sequence = decoded.coded.sequence
-        planes = fitter.planes(crop(decoded.planes, sequence))
+        planes = fitter.planes(shown(decoded.planes, sequence))
         for plane in planes:
             plane.flags.writeable = False
         mask = fitter.mask(decoded.lost, sequence)

@@ -13,7 +13,6 @@ from proxy.inputs.sdp import AUDIO_CODECS, parse_sdp
 from proxy.transport.settings import Address, AudioDescription, MediaDescription
 
 ADDRESS: Address = ("127.0.0.1", 9875)
-AUDIO_ADDRESS: Address = ("127.0.0.1", 9876)  # where the session's audio is recorded as having gone
 _VERSION_1 = b"\x20\0"
 _ORIGIN_AND_TYPE = b"\x7f\0\0\1application/sdp\0"
 _ENCODING_NAMES = {"h264": "H264", "h265": "H265", "mpeg2": "MPV", "ts": "MP2T"}
@@ -42,7 +41,7 @@ def _audio_lines(audio: AudioDescription) -> list[str]:
     number, (size_bits, index_bits) = audio.payload_type, audio.au_header_bits
     name = _AUDIO_NAMES.get(audio.codec, audio.codec)
     return [
-        f"m=audio {AUDIO_ADDRESS[1]} RTP/AVP {number}",
+        f"m=audio 0 RTP/AVP {number}",
         f"a=rtpmap:{number} {name}/{audio.clock_hz}/{audio.channels}",
         f"a=fmtp:{number} config={audio.config.hex()};sizelength={size_bits};indexlength={index_bits}",
         *[f"a=lang:{audio.language}"] * bool(audio.language),

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from proxy.errors import MendcastError
 from proxy.inputs.capture.layers import Dissector
+from proxy.inputs.capture.mark import PREFIX, marked
 from proxy.inputs.capture.records import Readable, is_capture, read_records
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.stored import StoredBytes
@@ -31,7 +32,7 @@ def read_datagrams(file: Readable, name: str) -> Iterator[Datagram]:
         last = time
         if datagram := dissector.datagram(time + shift, link_type, frame):
             found += 1
-            yield datagram
+            yield marked(datagram, frame) if frame.startswith(PREFIX) else datagram
     if dissector.truncated > found:
         raise MendcastError(f"{name} holds only the start of most packets; capture again with tcpdump -s 0")
     if dissector.truncated:

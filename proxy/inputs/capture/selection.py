@@ -10,7 +10,7 @@ from itertools import chain
 
 from metrics.network import NetworkStats
 from proxy.errors import MendcastError
-from proxy.inputs.capture.announcement import AUDIO_ADDRESS, with_descriptions
+from proxy.inputs.capture.announcement import with_descriptions
 from proxy.inputs.datagram import Datagram
 from proxy.transport.flow import Context
 from proxy.transport.probation import Probation
@@ -29,7 +29,10 @@ _MAX_LISTED = 8
 
 
 class Selection:
-    """The flow to `wanted` or the described port, else the heaviest that carries video, with its FEC flows."""
+    """The flow to `wanted` or the described port, else the heaviest that carries video, with its FEC flows.
+
+    A capture that --record made is all of one stream, and is taken whole unless a flow is wanted.
+    """
 
     def __init__(
         self,
@@ -47,6 +50,8 @@ class Selection:
         self._probes: dict[Address, tuple[Probation, int]] = {}
         self._video: dict[Address, str] = {}
         self._survey()
+        self._recorded_links = 0 if wanted or not self._kept else self._kept[0].recorded_links
+        self.links = self._recorded_links or 1
         self.destination = self._choose()
         host, port = self.destination
         self._fec_destinations = {(host, port + offset) for offset in PORT_OFFSETS}
@@ -54,17 +59,15 @@ class Selection:
 
     def __iter__(self) -> Iterator[Datagram]:
         kept = (self._kept.popleft() for _ in range(len(self._kept)))
-        host, port = self.destination
-        beside: dict[Address | None, Lane] = {}  # what else a described session has
         description = None  # it waits for a datagram that is of use
         for datagram in chain(kept, self._rest):
-            if datagram.description:
-                description = datagram.description
-                beside = {AUDIO_ADDRESS: Lane.AUDIO, (host, port + 1): Lane.RTCP} if description.audio else {}
-            if datagram.destination != self.destination:
-                if (lane := Lane.FEC if self._is_parity(datagram) else beside.get(datagram.destination)) is None:
-                    continue
-                datagram = datagram._replace(lane=lane)
+            description = datagram.description or description
+            if not 0 < datagram.recorded_links <= self._recorded_links:
+                if datagram.destination != self.destination:
+                    if not self._is_parity(datagram):
+                        continue
+                    datagram = datagram._replace(lane=Lane.FEC)
+                datagram = datagram._replace(link=0) if datagram.link else datagram
             yield datagram._replace(description=description) if description else datagram
             description = None
 
@@ -121,7 +124,7 @@ class Selection:
         videos = [flow for flow in allowed if flow in self._video]
         described = [flow for flow in videos if self._description and flow[1] == self._description.port]
         chosen = (described or videos or allowed)[0]
-        if len(videos) > 1 and not described:
+        if len(videos) > 1 and not (described or self._recorded_links):
             log.warning(
                 "using the video sent to %s; --flow chooses from: %s", format_address(chosen), self._listing(videos)
             )

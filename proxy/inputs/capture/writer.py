@@ -7,6 +7,7 @@ from pathlib import Path
 from struct import pack, unpack
 
 from proxy.inputs.capture.layers import ETHERNET
+from proxy.inputs.capture.mark import mark_of
 from proxy.inputs.datagram import Datagram
 from proxy.transport.settings import Address
 
@@ -40,10 +41,10 @@ def ethernet_frame(datagram: Datagram) -> bytes:
     hosts = _packed(source[0]), _packed(destination[0])
     if max(map(len, hosts)) > 4:
         mapped = b"".join(host if len(host) > 4 else bytes(10) + b"\xff\xff" + host for host in hosts)
-        return bytes(12) + b"\x86\xdd" + pack("!IHBB", 6 << 28, len(udp), _UDP, _HOPS) + mapped + udp
+        return mark_of(datagram) + bytes(6) + b"\x86\xdd" + pack("!IHBB", 6 << 28, len(udp), _UDP, _HOPS) + mapped + udp
     header = pack("!BBHIBBH", 0x45, 0, 20 + len(udp), 0, _HOPS, _UDP, 0) + b"".join(hosts)
     checksum = -sum(unpack("!10H", header)) % 0xFFFF
-    return bytes(12) + b"\x08\x00" + header[:10] + checksum.to_bytes(2) + header[12:] + udp
+    return mark_of(datagram) + bytes(6) + b"\x08\x00" + header[:10] + checksum.to_bytes(2) + header[12:] + udp
 
 
 @lru_cache(maxsize=64)

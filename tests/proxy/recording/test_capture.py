@@ -18,6 +18,7 @@ from proxy.errors import MendcastError, UsageError
 from proxy.inputs.capture.announcement import ADDRESS
 from proxy.inputs.capture.reader import read_capture
 from proxy.inputs.datagram import Datagram
+from proxy.loss.recordings import captured_video
 from proxy.pipeline.offline import repair_file
 from proxy.recording import capture
 from proxy.recording.capture import CaptureWriter, LiveRecorder
@@ -102,7 +103,6 @@ def test_a_session_with_other_parameter_sets_is_announced_where_it_begins(tmp_pa
 def test_a_cameras_sessions_on_changing_ports_are_repaired_as_one_with_their_sound(tmp_path):
     (pictures, clean), sound = clip(), bytes(range(160))
     writer = CaptureWriter(tmp_path / "a.pcap", None, OutputStats(), None, live=False)
-    writer.one_address = True
     for session, port in enumerate((40000, 41000)):
         writer.describe(MediaDescription("h264", 96, audio=AudioDescription("pcm_alaw", 8, 8000, language="deu")))
         stamped = [(10**7 * session + timestamp, data) for timestamp, data in pictures]
@@ -116,6 +116,20 @@ def test_a_cameras_sessions_on_changing_ports_are_repaired_as_one_with_their_sou
         assert file.streams.audio[0].language == "deu"
         assert sum(frame.samples / frame.rate for frame in file.decode(audio=0)) == pytest.approx(1.6, abs=0.2)
     assert shows(tmp_path / "a.pcap", clean * 2)
+
+
+def test_two_links_make_up_for_each_other_in_a_recording_too(tmp_path):
+    pictures, clean = clip()
+    writer = CaptureWriter(tmp_path / "a.pcap", None, OutputStats(), None, live=False, links=2)
+    for index, datagram in enumerate(rtp_stream(pictures)):
+        for link in (link for link in (0, 1) if index < 30 or index % 5 != link):
+            address = ("127.0.0.1", 6000 + 10 * link)
+            writer.add(datagram._replace(source=(f"127.0.1.{link + 1}", 1), destination=address, link=link))
+    writer.close()
+    assert shows(tmp_path / "a.pcap", clean)
+    assert {each.destination[1] for each in captured_video(tmp_path / "a.pcap")} == {6000}
+    frames = repair_file(tmp_path / "a.pcap", StreamSettings(), StreamStats(), flow="6010")
+    assert any(frame.concealed.any() for frame in frames)
 
 
 def test_the_size_limit_holds_across_restarts_and_spares_other_files(tmp_path):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from fractions import Fraction
 
+import av
 import numpy as np
 import pytest
 
@@ -19,7 +20,7 @@ from proxy.transport.settings import MediaDescription
 from tests.support.frames import noise_frame
 from tests.support.packets import rtp_stream
 from tests.support.pipeline import clip, repair, without
-from tests.support.video import TICKS, psnr, same
+from tests.support.video import TICKS, encode, psnr, same
 
 
 def joined(*clips):
@@ -61,6 +62,16 @@ def test_hold_repeats_the_original_too():
 def test_a_bad_size_is_refused(size):
     with pytest.raises(UsageError, match="^size: "):
         StreamSettings(size=size)
+
+
+@pytest.mark.parametrize(
+    ("codec", "encoder", "pixel_format"), [("h264", "libx264rgb", "rgb24"), ("h265", "libx265", "gbrp")]
+)
+def test_rgb_video_comes_out_as_yuv_of_the_same_colours(codec, encoder, pixel_format):
+    red = av.VideoFrame.from_ndarray(np.full((48, 64, 3), (255, 0, 0), np.uint8), "rgb24")
+    frames, _ = repair(rtp_stream(encode([red] * 3, codec=encoder, pixel_format=pixel_format), codec=codec))
+    assert (frames[-1].format.pixel_format, frames[-1].format.matrix_coefficients) == ("yuv444p", 6)
+    assert [plane.mean() for plane in frames[-1].planes] == pytest.approx([81, 90, 240], abs=2)
 
 
 def test_the_mask_moves_with_the_picture_and_spares_the_bars():
