@@ -24,9 +24,9 @@ class Decoder(Shared, ABC, Generic[Coded]):
         self._native_concealment = native_concealment
         self._threads = threads
 
-    def fresh(self) -> Self:
+    def fresh(self, native_concealment: bool) -> Self:
         """Another like it, which has decoded nothing."""
-        return type(self)(self._native_concealment, self._threads)
+        return type(self)(native_concealment, self._threads)
 
     def advance(self, picture: Coded) -> None:
         """Start on an open picture's slices so far, all whole, so that less is left for `decode`. Optional."""

@@ -16,6 +16,7 @@ class Parser(ABC):
     usual_poc_step = 2  # from one frame to the next, as most encoders count
 
     def __init__(self) -> None:
+        self.reads_slices = True  # false while the kernels for that are being compiled
         self.clock = PictureClock(self.usual_poc_step)
         self._gap = NO_GAP  # since the last slice that could be used; a subclass clears it
         self.gaps_show = False  # no piece can go missing from inside a unit unannounced, so a short one was cut

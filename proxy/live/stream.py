@@ -17,6 +17,7 @@ from proxy.inputs.live import Batch, InputSettings, open_input
 from proxy.inputs.sdp import read_sdp
 from proxy.live.worker import Worker
 from proxy.pipeline.intake import Intake
+from proxy.pipeline.readiness import READINESS
 from proxy.recording.capture import CaptureWriter, LiveRecorder
 from proxy.repair.loop import AudioSink, RepairLoop
 from proxy.transport.settings import Asking
@@ -27,6 +28,7 @@ SILENCE_S = 0.25  # longer than a frame period, and than any wait for a reordere
 _TROUBLE_AFTER_S = 2.0
 _KEY_PICTURE_S = 0.25  # for a stream's first one to arrive, and to be healed if need be
 _KEPT_WHILE_STARTING_S = 2.0  # a sender that starts with the proxy keeps its first key frame
+_STARTING_POLL_S = 0.05
 _KEPT_WHILE_STARTING = 20_000
 _PAUSE_WARNINGS = {
     "unanswered": "the sender answers no NACK; run 'mendcast relay --resend' beside it, and check the way back to it",
@@ -75,7 +77,7 @@ class LiveStream:
         emit: Callable[[Frame], None],
         audio: AudioSink | None = None,
     ) -> None:
-        """Repair the stream, from when the kernels are ready. On return every frame has been emitted."""
+        """Repair the stream, once the kernels are loaded or being compiled. On return every frame has been emitted."""
         if self._settings.record:
             path, stats = Path(self._settings.record), self.stats.output
             writer = CaptureWriter(path, self._settings.cutting, stats, self._description, True, self.input.links)
@@ -90,15 +92,30 @@ class LiveStream:
         self, pool: Executor, kernels: asyncio.Future[None], emit: Callable[[Frame], None], audio: AudioSink | None
     ) -> None:
         early = await self._read_until(kernels)
-        if not kernels.done():
+        if kernels.done():
+            kernels.result()
+        elif self._stopping:
             return
-        kernels.result()
+
+        if not kernels.done():
+            log.info("%s: libavcodec conceals until the kernels are compiled", self.input.name)
 
         def show(frame: Frame) -> None:
             emit(frame)
             self.latest_frame, self._shown_at = frame, time.monotonic()
 
-        loop = RepairLoop(self._settings, self.stats.repair, show, audio, time.monotonic, self._decoder_threads)
+        def has_kernels(codec: str) -> bool:
+            return READINESS.has(codec, self._settings.painting_method)
+
+        loop = RepairLoop(
+            self._settings,
+            self.stats.repair,
+            show,
+            audio,
+            time.monotonic,
+            self._decoder_threads,
+            has_kernels=has_kernels,
+        )
         worker = Worker(loop, pool, self.stats.repair)
         asking = Asking.RIST if self.input.is_rist else Asking.ALWAYS if self._settings.nack else Asking.IF_OFFERED
         intake = Intake(
@@ -115,6 +132,8 @@ class LiveStream:
         finally:
             worker.submit(intake.flush())
             await asyncio.wrap_future(worker.finish())
+        if kernels.done() and not kernels.cancelled():
+            kernels.result()
 
     async def _read(self, deadline: float | None = None) -> Batch:
         batch = await self.input.read(deadline)
@@ -126,8 +145,8 @@ class LiveStream:
         held: deque[Datagram] = deque(maxlen=_KEPT_WHILE_STARTING)
         description = None
         kernels.add_done_callback(lambda _: self.input.wake())
-        while not (kernels.done() or self._stopping):
-            batch = await self._read()
+        while not (kernels.done() or READINESS.compiling.is_set() or self._stopping):
+            batch = await self._read(time.monotonic() + _STARTING_POLL_S)
             description = batch.description or description
             held += batch.datagrams
             while held and held[0].time < time.monotonic() - _KEPT_WHILE_STARTING_S:

@@ -9,7 +9,8 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Iterable
+import time
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -22,11 +23,13 @@ from conceal.warm_up import warm_up
 from proxy.codecs.registry import CODECS, parser_class
 from proxy.config.settings import NATIVE_METHOD
 from proxy.pipeline.cores import usable_cores
+from proxy.pipeline.readiness import READINESS
 
 log = logging.getLogger(__name__)
 
 _ROOT = Path(__file__).resolve().parents[2]
 _NOTICE = "compiling kernels; this happens once after installing, and takes up to a minute"
+_POLL_S = 0.1
 _preparing = threading.Lock()
 
 
@@ -58,19 +61,33 @@ def announce_compiling() -> None:
 
 def prepare(methods: Iterable[str]) -> None:
     """Load or compile every codec's kernels, and these methods'. The same kernels serve every bit depth."""
-    parts = sorted(set(methods) - {NATIVE_METHOD})
+    parts = [*sorted(set(methods) - {NATIVE_METHOD}), *CODECS]
     with _preparing:
-        if missing := [part for part in [*parts, *CODECS] if not _load_cached(part)]:
-            _compile(missing)
+        for index, part in enumerate(parts):
+            if not _load_cached(part):
+                _compile(parts[index:])
+                return
 
 
-def _compile(missing: list[str]) -> None:
+def _compile(parts: list[str]) -> None:
     log.info(_NOTICE)
+    READINESS.missing.update(parts)
+    READINESS.compiling.set()
     folder = cache_folder()
-    if folder is not None and os.access(folder, os.W_OK) and len(missing) > 1 and usable_cores() > 1:
-        _compile_elsewhere(missing)
-    for part in missing:
-        _load(part)
+    try:
+        has_cache = folder is not None and os.access(folder, os.W_OK)
+        for part in _compiled_elsewhere(parts) if has_cache else _wanted_first(parts):
+            _load(part)
+            READINESS.missing.discard(part)
+    finally:
+        READINESS.compiling.clear()
+
+
+def _wanted_first(parts: list[str]) -> Iterator[str]:
+    while parts:
+        part = min(parts, key=lambda each: each not in READINESS.wanted)
+        parts.remove(part)
+        yield part
 
 
 def _load(part: str) -> None:
@@ -89,21 +106,24 @@ def _load_cached(part: str) -> bool:
     return True
 
 
-def _compile_elsewhere(parts: list[str]) -> None:
-    """A failure here is met again, and reported, when this process loads the part."""
+def _compiled_elsewhere(parts: list[str]) -> Iterator[str]:
+    """Each part when its process has ended. A failure there is met again, and reported, when this one loads it."""
     quiet, command = subprocess.DEVNULL, [sys.executable, "-m", __name__]
     environment = {**os.environ, "MENDCAST_CACHE_DIR": str(cache_folder())}
-    children = [
-        subprocess.Popen(
-            [*command, part], cwd=_ROOT, env=environment, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet
-        )
-        for part in parts
-    ]
+    children: dict[str, subprocess.Popen[bytes]] = {}
     with ExitStack() as stack:
-        for child in children:
-            stack.enter_context(child)
-        for child in children:
-            child.wait()
+        while parts or children:
+            for part in [*parts]:
+                if part in READINESS.wanted or len(children) < usable_cores():
+                    parts.remove(part)
+                    child = subprocess.Popen(
+                        [*command, part], cwd=_ROOT, env=environment, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet
+                    )
+                    children[part] = stack.enter_context(child)
+            time.sleep(_POLL_S)
+            for part in [part for part, child in children.items() if child.poll() is not None]:
+                del children[part]
+                yield part
 
 
 def _end_with_parent() -> None:
@@ -114,4 +134,6 @@ def _end_with_parent() -> None:
 
 if __name__ == "__main__":
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(10)  # video may be flowing meanwhile
     _load(sys.argv[1])

@@ -31,7 +31,8 @@ class Assembler:
         self._parser = parser
         self._signal = signal
         self._stats = stats
-        self._end = PictureEnd(parser) if live else None
+        self._watch = PictureEnd(parser) if live else None
+        self._end = self._watch if parser.reads_slices else None
         self.open: Arrived | None = None
         self.closed: deque[Arrived] = deque()  # for the caller to take
         self.refusal: str | None = None  # why the last slice or parameter set could not be used
@@ -40,6 +41,9 @@ class Assembler:
         self._taken_early: bytes | None = None
         self._captions = CaptionCollector()
         self._was_cut = False  # the last slice
+
+    def start_reading(self) -> None:
+        self._parser.reads_slices, self._end = True, self._watch
 
     def push(self, unit: Unit) -> None:
         if not unit.provisional:

@@ -44,10 +44,12 @@ class RepairLoop:
         clock: Callable[[], float] | None = None,
         decoder_threads: int = 1,
         as_viewed: bool = False,
+        has_kernels: Callable[[str], bool] = lambda codec: True,
     ) -> None:
         """A `clock`, the one that stamps arrivals, makes the loop live: it hurries, and keeps to the time budget.
 
-        Without one, `as_viewed` releases each picture when a live loop would have.
+        Without one, `as_viewed` releases each picture when a live loop would have. Until it `has_kernels` for a
+        source's codec, libavcodec conceals.
         """
         check_write_through()
         self._stats = stats
@@ -58,6 +60,7 @@ class RepairLoop:
         method = None if settings.painting_method == NATIVE_METHOD else create(settings.painting_method)
         self._painter = Painter(method, stats, settings.budget_ms / 1000, clock)
         self._presenter = Presenter(stats, settings.on_damage == "hold", clock is not None, emit, settings.fixed_size)
+        self._has_kernels, self._codec = has_kernels, ""
         self._healer: Healer | None = None
 
     @property
@@ -93,12 +96,14 @@ class RepairLoop:
 
     def take(self, event: Event) -> None:
         if isinstance(event, _VIDEO_EVENTS):
-            if self._healer is not None:
+            if self._healer is not None and (self._painter.has_kernels or self._may_go_on(self._healer.source, event)):
                 self._healer.take(event)
         elif isinstance(event, Start):
             try:
                 self.finish()
             finally:  # or one failure would leave the new source's units to the old one's codec
+                self._codec = event.codec
+                self._painter.use_kernels(self._has_kernels(event.codec))
                 source = Source(event, self._painter, self._presenter, self._stats, self._live, self._threads)
                 self._healer = Healer(source, self._painter, self._stats, self._clock)
                 if self._audio is not None:
@@ -107,6 +112,14 @@ class RepairLoop:
             self._audio.announce(event.tracks)
         elif isinstance(event, Audio) and self._audio is not None:
             self._audio.send_audio(event)
+
+    def _may_go_on(self, source: Source, event: Event) -> bool:
+        """Take up the kernels if they have come. Without them nothing can be healed, so no checkpoint is kept."""
+        if self._has_kernels(self._codec):
+            self._painter.use_kernels(True)
+            source.take_up_kernels()
+            return True
+        return isinstance(event, Unit) or (isinstance(event, Replay) and not event.seamless)
 
     def pause(self) -> None:
         """Everything that has arrived has been taken."""

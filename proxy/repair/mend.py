@@ -1,9 +1,10 @@
 """One picture's way through the prediction loop: read what arrived, complete it, decode it, store it in the DPB."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
-from conceal.picture import Picture
+from conceal.picture import Picture, Syntax
 from proxy.codecs.decoder import Decoder
 from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
 from proxy.codecs.sequence import Sequence, Structure
@@ -41,7 +42,7 @@ class Mender:
 
     def seeding(self) -> Iterator[None]:
         """Go on with a decoder of its own, once all of these steps are done."""
-        self._decoder, self._advanced = self._decoder.fresh(), None
+        self._decoder, self._advanced = self._decoder.fresh(self._painter.native), None
         return self._dpb.seeding(self._decoder)
 
     def advance(self, arrived: Arrived) -> None:
@@ -60,7 +61,7 @@ class Mender:
             return allowance.grant(1) == 1
         if allowance.covers_a_picture:
             return True
-        if not allowance.covers(0) or not self._dpb.holds_references(coded):
+        if not (allowance.covers(0) and self._dpb.holds_references(coded) and self._painter.has_kernels):
             return False
         lost = coded.read().lost
         if allowance.covers(int(lost.sum())):
@@ -81,7 +82,12 @@ class Mender:
     def mend(self, arrived: Arrived) -> DecodedFrame | None:
         """The finished frame; None after a first field, or if the decoder gave nothing."""
         part = Part(arrived.coded, _describe(arrived.coded), arrived.arrival)
-        if self._must_read(arrived):
+        unverified = False
+        if not self._painter.has_kernels:
+            part.picture.damaged, part.picture.source = arrived.suspect, partial(_unread, arrived.coded)
+            vouches = self._decoder.notices_cuts and part.parity is None
+            unverified, self._proved = self._must_read(arrived) and not vouches, arrived.coded.sequence
+        elif self._must_read(arrived):
             self._read(part)
             if part.picture.damaged and not arrived.suspect:
                 self._pictures_to_verify = PICTURES_TO_VERIFY
@@ -97,7 +103,7 @@ class Mender:
         if part.picture.damaged and not part.coded.invented:
             self._allowance.spend(int(part.picture.syntax.lost.sum()))
         breaks, doubted = self._doubt.judge(arrived, part.picture.damaged)
-        part.doubted |= doubted
+        part.doubted |= doubted or unverified
         if breaks:
             self._dpb.distrust_references()
         frame = self._dpb.store(part, planes)
@@ -159,6 +165,12 @@ class Mender:
                     self._pictures_to_verify = PICTURES_TO_VERIFY
         if first is not None and first.picture.damaged:
             self._dpb.distrust_first_field()
+
+
+def _unread(coded: CodedPicture) -> Syntax:
+    """Without the kernels nothing is known of where damage lies, so it is everywhere."""
+    height = coded.sequence.coded_height >> (coded.structure is not Structure.FRAME)
+    return Syntax.blank(coded.sequence.coded_width, height, lost=True)
 
 
 def _describe(coded: CodedPicture) -> Picture:

@@ -29,17 +29,23 @@ class Painter(Shared):
         self, method: Method | None, stats: RepairStats, budget_s: float, clock: Callable[[], float] | None
     ) -> None:
         """Without a method libavcodec conceals. Without a clock there is no hurry, and results are repeatable."""
-        self._method = method
+        self._method = self._chosen = method
         self._stats = stats
         self._budget_s = budget_s
         self._clock = clock
         self._macroblock_s = dict.fromkeys(Effort, 0.0)
         self._revise_s = dict.fromkeys(Effort, 0.0)  # for a macroblock, too
         self.native = method is None
+        self.has_kernels = True
+
+    def use_kernels(self, has_kernels: bool) -> None:
+        """Until they are compiled libavcodec conceals, and no picture can be read."""
+        self.has_kernels, self._method = has_kernels, self._chosen if has_kernels else None
+        self.native = self._method is None
 
     def aside(self, stats: RepairStats) -> "Painter":
         """One for pictures that have been shown already: they are never late, and count elsewhere."""
-        return Painter(self._method, stats, self._budget_s, self._clock and (lambda: -inf))
+        return Painter(self._chosen, stats, self._budget_s, self._clock and (lambda: -inf))
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:

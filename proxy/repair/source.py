@@ -35,6 +35,7 @@ class Source:
     ) -> None:
         parser, signal = parser_class(start.codec)(), start.loss_signal
         parser.clock.announced_rate = start.frame_rate
+        parser.reads_slices = painter.has_kernels
         parser.gaps_show = signal is LossSignal.SEQUENCE_NUMBER
         # Not all damage leaves a gap. Where no invented sample may be shown, every picture is read for it.
         trusts_gaps = signal is not LossSignal.NONE and not presenter.holds
@@ -58,6 +59,12 @@ class Source:
         """Let a copy go on alone: it shares the decoder of its original, which has moved on."""
         return self._mender.seeding()
 
+    def take_up_kernels(self) -> None:
+        """They are ready, and the painter uses them: go on with a decoder that leaves concealment to it."""
+        self.assembler.start_reading()
+        for _ in self.seeding():
+            pass
+
     def push(self, unit: Unit) -> None:
         self._allowance.note_bytes(0 if unit.provisional else len(unit.data))
         self.assembler.push(unit)
@@ -74,7 +81,8 @@ class Source:
             return
         if self._has_spare_cores:
             self._mender.read_ahead()
-        self.dpb.keep_up(expects_healing)
+        if self._painter.has_kernels:
+            self.dpb.keep_up(expects_healing)
 
     def idle(self) -> None:
         """The sender has fallen silent. That is no loss, but what a damaged picture lacks will not come now."""

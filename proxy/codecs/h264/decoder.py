@@ -58,7 +58,8 @@ class H264Decoder(Decoder[H264Picture]):
         if frame is None:
             return DecodeResult(None, failed)
         planes = plane_views(frame)
-        return DecodeResult(planes, failed, self._coverage.has_blanks(frame, planes))
+        was_concealed = self._native_concealment and frame.is_corrupt
+        return DecodeResult(planes, failed, self._coverage.has_blanks(frame, planes) or was_concealed)
 
     def preview(self, first: H264Picture) -> Planes | None:
         """What arrived of an intra first field. It needs no reference, so a decoder of its own can show it now."""
@@ -105,7 +106,7 @@ class H264Decoder(Decoder[H264Picture]):
                 break
         frame, self._frame = self._frame, None
         self._serial += 1
-        # Its shape is wrong if libavcodec has refused a new SPS. is_corrupt is no guide: any second slice sets it.
+        # Its shape is wrong if libavcodec refused a new SPS. Unless it conceals, any second slice sets is_corrupt.
         if frame and (frame.width, frame.height, frame.format.name.replace("yuvj", "yuv")) == sequence.shape:
             return frame
         self._failed = True

@@ -166,7 +166,7 @@ class Mpeg2Parser(Parser):
     def _end_run(self, successor: PictureHeader | None) -> list[Mpeg2Picture]:
         """Return the pictures without a header that turn out to have been among its slices."""
         run, self._run, anchors = self._run, _SliceRun(), self._anchors
-        found = run.owner
+        found = run.owner if self.reads_slices else None
         if anchors and isinstance(found, Mpeg2Picture) and successor and run.has_loss:
             found = split_off(found, anchors, successor)
         if anchors and isinstance(found, Headerless) and found.slices:
