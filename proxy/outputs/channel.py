@@ -7,6 +7,7 @@ Encoded video is of use only from a key frame on, so after the start and after a
 
 import errno
 import logging
+import sys
 import threading
 import time
 from collections import deque
@@ -218,7 +219,18 @@ class Channel:
         if self._failure is None and not isinstance(error, ConnectionError):  # a reader may leave
             self._failure = _explained(error, self._meter.name)
 
+    def _write_rest(self) -> None:
+        """From a file, this waits for the reader as `put` does, unless that wait has been interrupted."""
+        deadline = self._drain_deadline if self._live or sys.exception() else inf
+        try:
+            if self._failure is None and self._current is None and self._sink.load_rest():
+                while not self._sink.pump(_WAKE_SECONDS) and self._clock() < deadline:
+                    pass
+        except Exception as error:
+            self._stop(error)
+
     def _end(self) -> None:
+        self._write_rest()
         with self._changed:
             self._state = _ChannelState.STOPPED
             self._meter.queued(-len(self._queue))

@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 
 from proxy.outputs.content_package import ContentPackage
+from proxy.outputs.encoded.muxer import ContainerMuxer
 from proxy.outputs.formats.muxer import Muxer
 from proxy.outputs.formats.planes import Chunk
 
@@ -32,6 +33,10 @@ class Sink(ABC):
     @abstractmethod
     def pump(self, limit_seconds: float) -> bool:
         """Write, waiting for the reader at most this long in all. True once the package is written."""
+
+    def load_rest(self) -> bool:
+        """After the last package: take what a muxer has kept back, for `pump`. False if there is nothing."""
+        return False
 
     @property
     def in_doubt(self) -> bool:
@@ -64,6 +69,12 @@ class StreamSink(Sink):
     def load(self, package: ContentPackage) -> int:
         self._chunks = deque(self._muxer.mux(package))
         return sum(map(len, self._chunks))
+
+    def load_rest(self) -> bool:
+        if self._descriptor is None or self._chunks or not isinstance(self._muxer, ContainerMuxer):
+            return False
+        self._chunks = deque([self._muxer.trailer()])
+        return True
 
     def pump(self, limit_seconds: float) -> bool:
         descriptor = self._open()

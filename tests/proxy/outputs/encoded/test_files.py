@@ -1,5 +1,7 @@
 import io
+import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
 
@@ -85,9 +87,12 @@ def test_a_file_plays_without_ever_being_closed(tmp_path):
 
 
 @pytest.mark.parametrize("prefix", [*CONTAINERS, "h264"])
-def test_a_prefix_sends_any_container_down_a_pipe(capfdbinary, prefix):
-    write_all([f"{prefix}:-"], smooth_frames())
-    frames = decoded(io.BytesIO(capfdbinary.readouterr().out))
+def test_a_prefix_sends_any_container_down_a_pipe(tmp_path, prefix):
+    os.mkfifo(fifo := tmp_path / "fifo")
+    with ThreadPoolExecutor(1) as pool:
+        reading = pool.submit(fifo.read_bytes)
+        write_all([f"{prefix}:{fifo}"], smooth_frames())
+    frames = decoded(io.BytesIO(reading.result()))
     assert numbers_of(frame.to_ndarray()[:144] for frame in frames) == list(range(COUNT))
 
 
