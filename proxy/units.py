@@ -95,7 +95,7 @@ class Lineup:
 
 @dataclass(slots=True)
 class Audio:
-    """The payload of one whole PES packet of an audio or subtitle track, or the like from RTP."""
+    """The payload of a track's PES packet, or the like from RTP. Audio may end early, at a gap."""
 
     codec: str  # FFmpeg's name for it
     data: bytes

@@ -125,17 +125,20 @@ class AudioPes:
         if 0 < length <= len(self._data) - _LENGTH_ENDS_AT:
             self.flush()
         elif len(self._data) > _MAX_AUDIO_BYTES:
-            self.gap()
+            self._data = b""
 
     def gap(self) -> None:
+        """An audio packet holds many frames, and those before the gap are whole."""
+        if self.track.is_audio:
+            self.flush(cut=True)
         self._data = b""
 
-    def flush(self) -> None:
+    def flush(self, cut: bool = False) -> None:
         data, self._data = self._data, b""
         header = parse_header(data) if data.startswith(START_CODE) else None
         if header is None:
             return
         payload = data[header.size :][: header.payload_bytes]
-        if payload and len(payload) == (header.payload_bytes or len(payload)):
+        if payload and (cut or len(payload) == (header.payload_bytes or len(payload))):
             timestamp = None if header.pts is None else self._unwrap(header.pts)
             self._events.pending.append(Audio(self.track.codec, payload, timestamp, self.track))

@@ -179,13 +179,14 @@ def test_what_cannot_be_shown_is_named(stream_type, words):
 
 
 @pytest.mark.parametrize("length", [0, None])
-def test_audio_comes_in_whole_packets_when_asked_for(length):
+def test_audio_comes_in_packets_up_to_any_gap_when_asked_for(length):
     muxer, packets, sounds = Muxer(), [], []
     for timestamp, data in PICTURES:
         sounds.append(Audio("aac", random.Random(timestamp).randbytes(500), timestamp + 5, Track(AUDIO_PID, "aac")))
         packets += muxer.tables({VIDEO_PID: "h264", AUDIO_PID: "aac"}) + muxer.packets(VIDEO_PID, pes(data, timestamp))
         packets += muxer.packets(AUDIO_PID, pes(sounds[-1].data, timestamp + 5, length, stream_id=0xC0))
-    del packets[[index for index, packet in enumerate(packets) if is_video(packet, AUDIO_PID)][4]], sounds[1]
+    del packets[[index for index, packet in enumerate(packets) if is_video(packet, AUDIO_PID)][4]]
+    sounds[1].data = sounds[1].data[: 184 - 14]
     received = receive(packets, audio=True)
     assert received.events[0].has_audio
     assert [event for event in received.events if isinstance(event, Audio)] == sounds
