@@ -79,6 +79,7 @@ class H264Decoder(Decoder[H264Picture]):
         if not units:
             return
         headers = self._parameter_units(picture.parameter_sets) + ([] if self._fed_up_to else picture.sei)
+        self._serial += not (self._fed_up_to or picture.second_field)  # or a lone field would pass for the next frame
         self._fed_up_to, self._fed_slices = slices[-1].address + 1, self._fed_slices + len(units)
         if partial:
             self._context.flags2 |= Flags2.chunks.value
