@@ -47,6 +47,7 @@ class Start:
     loss_signal: LossSignal = LossSignal.SEQUENCE_NUMBER
     has_audio: bool = False  # Audio events will follow
     frame_rate: Fraction | None = None  # as an SDP announces it
+    expects_late: bool = False  # lost packets are asked for, or come by another link
 
 
 @dataclass(slots=True)

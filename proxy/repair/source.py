@@ -41,6 +41,7 @@ class Source:
         trusts_gaps = signal is not LossSignal.NONE and not presenter.holds
         self._one_packet = signal.gap(1).most
         self._has_spare_cores = threads > 1
+        self._expects_late = start.expects_late
         self._painter = painter
         self._stats = stats
         self.assembler = Assembler(parser, signal, stats, live)
@@ -70,7 +71,7 @@ class Source:
         self.assembler.push(unit)
         self._work()
 
-    def pause(self, expects_healing: bool = False) -> None:
+    def pause(self) -> None:
         """Use the wait for the next datagram."""
         self.assembler.pause()
         self._work()
@@ -82,7 +83,7 @@ class Source:
         if self._has_spare_cores:
             self._mender.read_ahead()
         if self._painter.has_kernels:
-            self.dpb.keep_up(expects_healing)
+            self.dpb.keep_up(self._expects_late)
 
     def idle(self) -> None:
         """The sender has fallen silent. That is no loss, but what a damaged picture lacks will not come now."""

@@ -16,6 +16,7 @@ class EventQueue:
         self.pending: list[Event] = []
         self.starts = 0
         self.frame_rate: Fraction | None = None  # the session description's
+        self.expects_late = False
         self._stats = stats
         self._signal = LossSignal.SEQUENCE_NUMBER
         self.lost = 0  # packets, since the last unit
@@ -27,7 +28,7 @@ class EventQueue:
             self._stats.source_changes += 1
         self.starts += 1
         self._signal, self._has_audio, self.lost = signal, has_audio, 0
-        self.pending.append(Start(codec, signal, has_audio, self.frame_rate))
+        self.pending.append(Start(codec, signal, has_audio, self.frame_rate, self.expects_late))
 
     def change_codec(self, codec: str) -> None:
         self.start(codec, self._signal, self._has_audio)

@@ -19,13 +19,14 @@ class Context:
         self.stats = stats
         self.events = EventQueue(stats)
         self.events.frame_rate = settings.description.frame_rate if settings.description else None
+        self.events.expects_late = settings.hurries
         self.losses = Losses(stats)
         self.wait = ReorderWait(settings, stats)
         self.heal = HealWindow(settings, stats)
 
     def describe(self, description: MediaDescription) -> None:
         before, self.settings = self.settings, replace(self.settings, description=description)
-        self.events.frame_rate = description.frame_rate
+        self.events.frame_rate, self.events.expects_late = description.frame_rate, self.settings.hurries
         if self.settings.hurries != before.hurries:
             self.wait, self.heal = ReorderWait(self.settings, self.stats), HealWindow(self.settings, self.stats)
 

@@ -26,7 +26,9 @@ from proxy.repair.mend import Mender
 from proxy.repair.painter import Painter
 from tests.support import h264, h265, h265_synthetic, mpeg2
 from tests.support.h264_synthetic import synthetic
-from tests.support.video import same
+from tests.support.packets import PERIOD, merged, rtp_stream
+from tests.support.pipeline import clip, repair, timestamp_of
+from tests.support.video import TICKS, same
 
 SEEDS = range(int(os.environ.get("MENDCAST_SEEDS", 2)))
 
@@ -256,11 +258,14 @@ def test_past_a_limit_of_the_history_frames_are_in_doubt_and_never_falsely_clean
     assert "d" in marks and "X" not in marks
 
 
-@pytest.mark.parametrize("expected", [False, True])
-def test_h265_motion_is_read_in_the_pauses_only_if_healing_is_expected(monkeypatch, expected):
+@pytest.mark.parametrize(("options", "last"), [({"heal_ms": 500}, "clean"), ({}, "inherited")])
+def test_h265_motion_is_read_in_the_pauses_only_where_late_packets_are_expected(monkeypatch, options, last):
     monkeypatch.setattr(stored_motion, "MAX_UNREAD_PICTURES", 8)
-    lane = Lane("h265", long_gop())
-    for _ in zip(range(20), lane, strict=False):
-        lane.dpb.keep_up(expected)
-    rest = looks(list(lane.copy().seeded()))
-    assert set(verdicts(rest, looks(list(lane)))) == {"." if expected else "d"}
+    monkeypatch.setattr(h265_slices, "MAX_CHAIN_PICTURES", 2)
+    pictures, clean = clip("bframes=0:keyint=100", 30, "h265")
+    sent = rtp_stream(pictures, 60, "h265")
+    late = [each for each in sent if timestamp_of(each) == 24 * TICKS][1]
+    datagrams = merged([each._replace(time=each.time + 1.5 * PERIOD * (each is late)) for each in sent])
+    frames, stats = repair(datagrams, reorder_ms=3, **options)
+    assert (frames[-1].state, stats.network.packets_healed) == (last, 1)
+    assert all(same(frame.planes, true) for frame, true in zip(frames, clean, strict=True) if frame.state == "clean")
