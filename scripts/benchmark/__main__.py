@@ -13,11 +13,12 @@ import av
 from proxy.errors import MendcastError
 from proxy.pipeline import kernels
 from proxy.pipeline.cores import usable_cores
-from scripts.benchmark import cost, encoding, latency, service
+from scripts.benchmark import cost, encoding, healing, latency, service
 from scripts.benchmark.material import Material
 
 PARTS = {
     "latency": latency.measure,
+    "healing": healing.measure,
     "encoding": encoding.measure,
     "cpu": cost.against_libavcodec,
     "start": service.start_up,

@@ -52,10 +52,13 @@ _CASES = (
 )
 
 
+def stamped_frames(material: Material) -> Iterator[Planes]:
+    return (_stamp(planes, n) for n, planes in enumerate(material.frames(SIZES["720p"], material.count)))
+
+
 def stamped_video(material: Material) -> CodedVideo:
     scenario = replace(SCENARIOS["camera"], parameters=f"{SCENARIOS['camera'].parameters}:slices={_SLICES}")
-    frames = (_stamp(planes, n) for n, planes in enumerate(material.frames(SIZES["720p"], material.count)))
-    video = encode(frames, RATE, scenario)
+    video = encode(stamped_frames(material), RATE, scenario)
     return replace(video, pictures=list(video.pictures))
 
 
@@ -130,10 +133,15 @@ def send(pictures: list[list[Datagram]], arriving: set[Datagram], target: Target
 
 def read_frames(pipe: IO[bytes]) -> dict[int, float]:
     shown_at: dict[int, float] = {}
+    for now, luma in timed_frames(pipe):
+        shown_at.setdefault(read_stamp(luma), now)
+    return shown_at
+
+
+def timed_frames(pipe: IO[bytes]) -> Iterator[tuple[float, np.ndarray]]:
+    """Each frame's luma, which the next overwrites, and when it had been read."""
     frame = np.empty(_WIDTH * _HEIGHT * 3 // 2, np.uint8)
     with io.BufferedReader(cast(io.RawIOBase, pipe)) as reader:
         reader.readline()
         while reader.readline() and reader.readinto(frame.data) == frame.size:
-            now = time.monotonic()
-            shown_at.setdefault(read_stamp(frame[: _WIDTH * _HEIGHT].reshape(_HEIGHT, _WIDTH)), now)
-    return shown_at
+            yield time.monotonic(), frame[: _WIDTH * _HEIGHT].reshape(_HEIGHT, _WIDTH)

@@ -20,8 +20,10 @@ PROGRAMS = {
 }
 OWN = "mendcast"
 
-_START_S = 1.0  # neither program says when it listens
-_BUFFER_BYTES = 4 << 20
+START_S = 1.0  # neither program says when it listens
+BUFFER_BYTES = 4 << 20
+PIPE = {"stdout": subprocess.PIPE, "pipesize": 1 << 20, "bufsize": 0}
+RTP_CAPS = "application/x-rtp,media=video,encoding-name=H264,clock-rate=90000"
 _FFMPEG_TUNING = "-flags low_delay -threads 1 -max_delay 0 -probesize 32 -analyzeduration 0"
 _SDP = "v=0\nc=IN IP4 127.0.0.1\nm=video {port} RTP/AVP {kind}\na=rtpmap:{kind} H264/90000\n"
 
@@ -32,9 +34,8 @@ def installed(name: str) -> bool:
 
 @contextmanager
 def receiver(name: str, carrier: Carrier, port: int) -> Iterator[subprocess.Popen[bytes]]:
-    pipe = {"stdout": subprocess.PIPE, "pipesize": 1 << 20, "bufsize": 0}
     if name == OWN:
-        with ready_proxy(f"udp://127.0.0.1:{port}", "-o", "-", **pipe) as proxy:
+        with ready_proxy(f"udp://127.0.0.1:{port}", "-o", "-", **PIPE) as proxy:
             yield proxy.process
         return
     with tempfile.TemporaryDirectory() as folder:
@@ -42,8 +43,8 @@ def receiver(name: str, carrier: Carrier, port: int) -> Iterator[subprocess.Pope
             command = _ffmpeg(carrier, port, Path(folder, "stream.sdp"), tuned="tuned" in name)
         else:
             command = _gstreamer(carrier, port, threaded="threads" in name)
-        with running(command, **pipe) as process:
-            time.sleep(_START_S)
+        with running(command, **PIPE) as process:
+            time.sleep(START_S)
             yield process
             process.kill()  # ffmpeg ignores a first signal while it waits for a packet.
 
@@ -54,16 +55,15 @@ def _ffmpeg(carrier: Carrier, port: int, sdp: Path, tuned: bool) -> list[str]:
         source = ["-protocol_whitelist", "file,rtp,udp", "-i", str(sdp)]
     else:
         source = ["-f", "mpegts", "-i", f"udp://127.0.0.1:{port}"]
-    listening = f"ffmpeg -localaddr 127.0.0.1 -buffer_size {_BUFFER_BYTES} {_FFMPEG_TUNING if tuned else ''}"
+    listening = f"ffmpeg -localaddr 127.0.0.1 -buffer_size {BUFFER_BYTES} {_FFMPEG_TUNING if tuned else ''}"
     return [*listening.split(), *source, *"-fps_mode passthrough -flush_packets 1 -f yuv4mpegpipe -".split()]
 
 
 def _gstreamer(carrier: Carrier, port: int, threaded: bool) -> list[str]:
     if carrier is Carrier.RTP:
-        caps = "application/x-rtp,media=video,encoding-name=H264,clock-rate=90000"
-        unpacking = f"caps={caps} ! rtpjitterbuffer latency=0 ! rtph264depay"
+        unpacking = f"caps={RTP_CAPS} ! rtpjitterbuffer latency=0 ! rtph264depay"
     else:
         unpacking = "caps=video/mpegts,systemstream=true ! tsdemux latency=0 ! h264parse"
-    source = f"udpsrc address=127.0.0.1 port={port} buffer-size={_BUFFER_BYTES}"
+    source = f"udpsrc address=127.0.0.1 port={port} buffer-size={BUFFER_BYTES}"
     threads = "thread-type=slice" if threaded else "max-threads=1"
     return f"gst-launch-1.0 -q {source} {unpacking} ! avdec_h264 {threads} ! y4menc ! fdsink sync=false".split()

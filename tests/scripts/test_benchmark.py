@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from scripts import soak
-from scripts.benchmark import latency
+from scripts.benchmark import healing, latency
 from scripts.benchmark.process import Metrics
 
 
@@ -13,6 +13,13 @@ def test_a_frame_is_known_by_its_stamp_though_some_slices_are_old():
     old, new = (latency._stamp((np.zeros((720, 1280), np.uint8),), number)[0] for number in (511, 512))
     new[:320] = old[:320]
     assert latency.read_stamp(new) == 512
+
+
+def test_a_missing_frame_is_scored_as_the_one_that_stays_on_screen():
+    sources = [np.full((4, 4), 10 * number, np.uint8) for number in range(4)]
+    shown = {0: sources[0], 2: sources[2]}
+    psnr_db, exact = healing.quality(shown, sources, dict(enumerate(sources)), range(1, 4))
+    assert (psnr_db, exact) == pytest.approx(((60 + 2 * 20 * np.log10(25.5)) / 3, 1 / 3))
 
 
 def latencies(total_s, counts):
