@@ -1,6 +1,7 @@
 """Listening on UDP ports."""
 
 import asyncio
+import logging
 import socket
 from contextlib import suppress
 from math import inf
@@ -15,6 +16,8 @@ from proxy.inputs.sockets import bind_socket, is_multicast, kernel_drops
 from proxy.transport.rtp.fec import PORT_OFFSETS
 from proxy.transport.settings import Address, Lane, MediaDescription
 from proxy.transport.source import AddressFilter, format_address
+
+log = logging.getLogger(__name__)
 
 _SEND_SECONDS = 0.05
 _MAX_PEERS = 64
@@ -139,7 +142,10 @@ class UdpInput(LiveInput):
         for offset in PORT_OFFSETS if self._settings.fec else ():
             await self._open(offset, Lane.FEC)
         if self.wants_audio and self._audio_port:
-            await self._open(self._audio_port - self.address[1], Lane.AUDIO)
+            try:
+                await self._open(self._audio_port - self.address[1], Lane.AUDIO)
+            except MendcastError as error:  # as when another program plays it
+                log.warning("the video goes without its audio: %s", error)
 
     async def close(self) -> None:
         while self._ports:

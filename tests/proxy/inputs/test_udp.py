@@ -10,7 +10,8 @@ import pytest
 from proxy.errors import MendcastError, UsageError
 from proxy.inputs import base, sockets
 from proxy.inputs.live import InputSettings, open_input
-from proxy.transport.settings import Lane
+from proxy.inputs.udp import UdpInput
+from proxy.transport.settings import AudioDescription, Lane, MediaDescription
 from tests.support.listening import PATIENCE_SECONDS, collect, free_ports, until
 
 
@@ -144,3 +145,13 @@ def test_ways_to_write_any_address(text):
 def test_a_wrong_input_gets_one_line(text, words):
     with pytest.raises(UsageError, match=words):
         open_input(text)
+
+
+async def test_an_audio_port_that_is_taken_costs_only_the_audio(caplog):
+    with socket.socket(type=socket.SOCK_DGRAM) as taken:
+        taken.bind(("127.0.0.1", 0))
+        audio = AudioDescription("pcm_alaw", 8, 8000, port=taken.getsockname()[1])
+        source = UdpInput("rtp", MediaDescription("h264", host="127.0.0.1", audio=audio), InputSettings())
+        source.wants_audio = True
+        async with source:
+            assert source.address[1] and "without its audio" in caplog.text
