@@ -103,6 +103,8 @@ class Copies:
             return is_suspect and self._set_aside(packet.data, now, source)
         if links and not is_answer:
             self._take_second(flow, links, packet, source, link)
+        elif not is_answer and buffer.lacks(index) and source == self._selector.source and _is_sound(flow, packet):
+            flow.push_copy(packet, is_resent=False)  # it was only overtaken
         else:
             self._take_resent(flow, packet, source, link)
         return True

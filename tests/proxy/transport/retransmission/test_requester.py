@@ -85,6 +85,7 @@ def test_overtaken_packets_do_not_pass_for_answers():
     late = {*MIDDLES[10::3]}
     arriving = merged([each._replace(time=each.time + 0.006 * (index in late)) for index, each in enumerate(SENT)])
     session = Session(SENT, arriving)
+    assert session.stats.packets_lost.total() == session.stats.packets_resent["used"] <= 3
     assert session.stats.packets_requested <= 3
     assert session.stats.round_trip_seconds == pytest.approx(0.1)
 
