@@ -83,7 +83,7 @@ async def open_stream(
     def emit(frame: Frame) -> None:
         loop.call_soon_threadsafe(frames._put, frame)
 
-    kernels = prepare_kernels([settings.painting_method])
+    kernels = prepare_kernels(settings.kernel_sets)
     await kernels
     with open_pool(threads_for_a_picture()) as pool:
         async with stream.input:

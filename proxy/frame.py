@@ -53,3 +53,11 @@ class Frame:
     # Once the sender's format differs from `format`: this frame in the sender's. None if a size was asked for.
     original: "Frame | None" = None
     captions: bytes = b""  # CEA-608 and 708 closed captions: the cc_data triplets that came with the picture
+    traced: np.ndarray | None = None  # what `inexact` is, where the damage was followed
+
+    @property
+    def inexact(self) -> np.ndarray:
+        """bool [row, column] of macroblocks that may be visibly wrong. Without `mask`, all of a damaged frame."""
+        if self.state in (FrameState.CLEAN, FrameState.HELD) or self.traced is None:
+            return np.full_like(self.concealed, self.state not in (FrameState.CLEAN, FrameState.HELD))
+        return self.traced

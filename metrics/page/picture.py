@@ -1,4 +1,4 @@
-"""A frame as a small JPEG, with its concealed macroblocks marked."""
+"""A frame as a small JPEG, with its concealed macroblocks marked, and those that damage has spread to."""
 
 import io
 import re
@@ -10,6 +10,7 @@ from PIL import Image
 MAX_WIDTH = 640
 _MACROBLOCK = 16
 _MARK_YCBCR = (150, 70, 215)  # orange
+_SPREAD_YCBCR = (150, 195, 60)  # blue
 _MARK_OPACITY, _EDGE_PIXELS = 0.2, 2
 _LIMITED_LUMA = [min(255, max(0, round((value - 16) * 255 / 219))) for value in range(256)]
 _LIMITED_CHROMA = [min(255, max(0, round((value - 128) * 255 / 224) + 128)) for value in range(256)]
@@ -23,6 +24,9 @@ class Shown(Protocol):
 
     @property
     def concealed(self) -> np.ndarray: ...
+
+    @property
+    def traced(self) -> np.ndarray | None: ...
 
     @property
     def format(self) -> Any:
@@ -40,8 +44,9 @@ def render(frame: Shown, marked: bool) -> bytes:
     image = Image.merge("YCbCr", bands)
     if not video.full_range:
         image = image.point(_LIMITED_LUMA + 2 * _LIMITED_CHROMA)
-    if marked and frame.concealed.any():
-        image.paste(_MARK_YCBCR, mask=_mark(frame.concealed, (video.width, video.height), size))
+    for area, colour in (frame.traced, _SPREAD_YCBCR), (frame.concealed, _MARK_YCBCR):
+        if marked and area is not None and area.any():
+            image.paste(colour, mask=_mark(area, (video.width, video.height), size))
     output = io.BytesIO()
     image.save(output, "JPEG", quality=85, subsampling=0)
     return output.getvalue()

@@ -1,4 +1,4 @@
-"""The codecs by name: folder `x` holds `parser.XParser`, `decoder.XDecoder` and `history.XHistory`.
+"""The codecs by name: folder `x` holds `parser.XParser`, and likewise a decoder, a history and a dependence.
 
 Each is imported when needed, as that loads the compiler.
 """
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from proxy.codecs.decoder import Decoder
+    from proxy.codecs.dependence import Dependence
     from proxy.codecs.history import History
     from proxy.codecs.parser import Parser
 
@@ -25,6 +26,10 @@ def decoder_class(codec: str) -> "type[Decoder[Any]]":
 
 def history_class(codec: str) -> "type[History[Any]]":
     return _find(codec, "history")
+
+
+def dependence_class(codec: str) -> "type[Dependence]":
+    return _find(codec, "dependence")
 
 
 def _find(codec: str, part: str) -> Any:

@@ -14,6 +14,7 @@ from proxy.outputs.sound.choice import check_choice
 from proxy.recording.segments import Cutting
 
 NATIVE_METHOD = "ffmpeg"  # libavcodec's own concealment
+MASK_KERNELS = "mask"
 _LEAST_SIDE = 16  # a macroblock; "16:9" is a shape, not a size
 
 
@@ -85,6 +86,7 @@ class StreamSettings:
     keep_mb: float | None = _option(
         None, float, "cut them likewise, and remove each one's oldest segments above this size", "MB", limits=(1, 10**9)
     )
+    mask: bool = _option(False, bool, "follow where damage spreads, and show it on the page", live_only=True)
     loss: str | None = _option(None, str, "simulate a bad link: 3%, or 3%,burst=4, or trace=FILE", "MODEL")
     seed: int = _option(0, int, "the seed of the simulated loss", "N", limits=(0, 2**63 - 1))
     program: int | None = _option(
@@ -172,6 +174,11 @@ class StreamSettings:
     def painting_method(self) -> str:
         """Samples that are never shown get the cheapest repair."""
         return "copy" if self.on_damage == "hold" else self.method
+
+    @property
+    def kernel_sets(self) -> list[str]:
+        """What `kernels.prepare` must load for it."""
+        return [self.painting_method, *[MASK_KERNELS] * self.mask]
 
 
 OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(StreamSettings)}

@@ -139,7 +139,7 @@ class Service:
             pool = stack.enter_context(open_pool(self._config.workers))
             if self._config.http is not None:
                 await self._serve_http(self._config.http, stack)
-            kernels = prepare_kernels([member.config.settings.painting_method for member in self._members])
+            kernels = prepare_kernels([name for each in self._members for name in each.config.settings.kernel_sets])
             stack.callback(kernels.cancel)
             stack.callback(asyncio.create_task(self._announce(kernels)).cancel)
             await asyncio.gather(*(member.run(pool, kernels) for member in self._members))

@@ -21,7 +21,7 @@ from conceal.jit import cache_folder
 from conceal.registry import create
 from conceal.warm_up import warm_up
 from proxy.codecs.registry import CODECS, parser_class
-from proxy.config.settings import NATIVE_METHOD
+from proxy.config.settings import MASK_KERNELS, NATIVE_METHOD
 from proxy.pipeline.cores import usable_cores
 from proxy.pipeline.readiness import READINESS
 
@@ -93,6 +93,10 @@ def _wanted_first(parts: list[str]) -> Iterator[str]:
 def _load(part: str) -> None:
     if part in CODECS:
         parser_class(part).warm_up()
+    elif part == MASK_KERNELS:
+        from proxy.repair.mask import tracer
+
+        tracer.warm_up()
     else:
         warm_up(create(part))
 

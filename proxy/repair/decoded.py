@@ -41,6 +41,7 @@ class DecodedFrame(Shared):
     lost: np.ndarray | None = None  # the frame's damage map, if it has damage
     samples: Unpainted | Painted = Painted.FINAL
     captions: bytes = b""  # of both fields
+    inexact: np.ndarray | None = None  # where it may differ from what was sent, if that is followed
     _views: dict[bool | None, Picture] = field(default_factory=dict, init=False)
 
     @property

@@ -13,7 +13,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,9 @@ from proxy.repair.recovery import Recovery
 from proxy.repair.seeding import Seeder
 from proxy.snapshot import Shared
 
+if TYPE_CHECKING:
+    from proxy.repair.mask.tracer import Trace, Tracer
+
 RECENT_FRAMES = 8  # kept for concealment to draw on: a group of B pictures and the references on both sides of it
 
 
@@ -43,6 +46,7 @@ class Part(Shared):
     slices: tuple[CodedSlice, ...] = ()  # what the decoder was given
     doubted: bool = False  # it may be wrong though nothing is missing from it
     exact: bool = False
+    trace: "Trace | None" = None  # where it may be inexact, if that is followed
 
     @property
     def parity(self) -> bool | None:
@@ -55,8 +59,9 @@ class FrameStore(NamedTuple):
 
 
 class Dpb:
-    def __init__(self, painter: Painter, history: History[Any]) -> None:
+    def __init__(self, painter: Painter, history: History[Any], tracer: "Tracer | None" = None) -> None:
         self._seeder = Seeder(history)
+        self._tracer = tracer
         self._painter = painter
         self._references: dict[int, FrameStore] = {}  # by their first part's `serial`, in coding order
         self._recent: deque[DecodedFrame] = deque(maxlen=RECENT_FRAMES)
@@ -108,7 +113,7 @@ class Dpb:
     def distrust_first_field(self) -> None:
         if self._first_field is not None:
             self._distrust([self._first_field.coded.serial])
-            self._first_field = replace(self._first_field, exact=False)
+            self._first_field = replace(self._first_field, exact=False, trace=None)
 
     def prepare(self, later: Part) -> None:
         """Make the references ready for the decoder to predict this picture from them."""
@@ -131,6 +136,9 @@ class Dpb:
         self._references = {key: store for key, store in self._references.items() if key in coded.retained}
         undecoded = planes is None and coded.shown and coded.ends_frame
         part.exact = self._is_exact(part, damaged=part.picture.damaged or part.doubted or undecoded)
+        if self._tracer:
+            references = [other for store in self._references.values() for other in store.parts]
+            part.trace = self._tracer.trace(part, references, part.doubted or undecoded)
         self._first_field = None if coded.ends_frame else part
         if coded.second_field and first is None:
             return None
@@ -190,7 +198,7 @@ class Dpb:
         """No later picture is exact that predicts from these frames."""
         for serial in self._references.keys() & serials:
             parts, frame = self._references[serial]
-            self._references[serial] = FrameStore(tuple(replace(part, exact=False) for part in parts), frame)
+            self._references[serial] = FrameStore(tuple(replace(part, exact=False, trace=None) for part in parts), frame)
 
     def _refute(self, serial: int) -> None:
         """Its frame is still waiting for display."""
@@ -211,6 +219,7 @@ class Dpb:
         time, state = min(picture.time for picture in pictures), _state(parts)
         frame = DecodedFrame(planes, first, pictures, time, first.timestamp, parts[-1].arrival, state)
         frame.captions = b"".join([part.coded.captions for part in parts])
+        frame.inexact = self._tracer.mask(parts) if self._tracer else None
         if damaged := [part for part in parts if part.picture.damaged]:
             frame.lost = _damage_map(damaged, -(-first.sequence.coded_height // 16))
             self._conceal(frame, damaged)

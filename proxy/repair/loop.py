@@ -56,6 +56,7 @@ class RepairLoop:
         self._clock = clock
         self._live = clock is not None or as_viewed
         self._audio = audio
+        self._mask = settings.mask
         self._threads = decoder_threads
         method = None if settings.painting_method == NATIVE_METHOD else create(settings.painting_method)
         self._painter = Painter(method, stats, settings.budget_ms / 1000, clock)
@@ -104,7 +105,9 @@ class RepairLoop:
             finally:  # or one failure would leave the new source's units to the old one's codec
                 self._codec = event.codec
                 self._painter.use_kernels(self._has_kernels(event.codec))
-                source = Source(event, self._painter, self._presenter, self._stats, self._live, self._threads)
+                source = Source(
+                    event, self._painter, self._presenter, self._stats, self._live, self._threads, self._mask
+                )
                 self._healer = Healer(source, self._painter, self._stats, self._clock)
                 if self._audio is not None:
                     self._audio.expect_audio(event.has_audio)

@@ -80,6 +80,7 @@ class Presenter(Shared):
         for plane in planes:
             plane.flags.writeable = False
         mask = fitter.mask(decoded.lost, sequence)
+        traced = None if decoded.inexact is None else fitter.mask(decoded.inexact, sequence)
         original = None
         if self._size is None and fitter.source != fitter.target:
             original = self._frame(decoded, Fitter(fitter.source, fitter.source), timestamp_s, reordered)
@@ -93,6 +94,7 @@ class Presenter(Shared):
             *timing,
             original=original,
             captions=decoded.captions,
+            traced=traced,
         )
 
     def _present(self, clock: PictureClock, decoded: DecodedFrame, fitter: Fitter, reordered: bool) -> None:
@@ -122,7 +124,7 @@ class Presenter(Shared):
 def _held(clean: Frame, instead_of: Frame) -> Frame:
     original = clean.original and _held(clean.original, instead_of)
     held = replace(instead_of, state=FrameState.HELD, original=original)
-    return replace(held, planes=clean.planes, format=clean.format, concealed=clean.concealed)
+    return replace(held, planes=clean.planes, format=clean.format, concealed=clean.concealed, traced=None)
 
 
 def _described(video: VideoFormat) -> str:

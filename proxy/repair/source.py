@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from metrics.repair import RepairStats
 from proxy.codecs.picture import CodedPicture
@@ -24,6 +25,9 @@ from proxy.repair.quarantine import Mended, Quarantine
 from proxy.repair.random_access import RandomAccess
 from proxy.units import LossSignal, Start, Unit
 
+if TYPE_CHECKING:
+    from proxy.repair.mask.tracer import Tracer
+
 log = logging.getLogger(__name__)
 
 
@@ -31,7 +35,14 @@ class Source:
     """In no reference cycle, so that its decoder and frames are freed as soon as the next source replaces it."""
 
     def __init__(
-        self, start: Start, painter: Painter, presenter: Presenter, stats: RepairStats, live: bool, threads: int
+        self,
+        start: Start,
+        painter: Painter,
+        presenter: Presenter,
+        stats: RepairStats,
+        live: bool,
+        threads: int,
+        mask: bool = False,
     ) -> None:
         parser, signal = parser_class(start.codec)(), start.loss_signal
         parser.clock.announced_rate = start.frame_rate
@@ -45,7 +56,7 @@ class Source:
         self._painter = painter
         self._stats = stats
         self.assembler = Assembler(parser, signal, stats, live)
-        self.dpb = Dpb(painter, history_class(start.codec)())
+        self.dpb = Dpb(painter, history_class(start.codec)(), _tracer(start.codec) if mask else None)
         self.random_access = RandomAccess()
         self._allowance = Allowance()
         self._quarantine = Quarantine()
@@ -157,3 +168,9 @@ class Source:
     def _note_gap(self, pictures: int) -> None:
         if self.random_access.joined:
             self._losses.note_gap(pictures)
+
+
+def _tracer(codec: str) -> "Tracer":
+    from proxy.repair.mask.tracer import Tracer
+
+    return Tracer(codec)

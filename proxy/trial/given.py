@@ -154,6 +154,7 @@ def _timed(video: CodedVideo) -> CodedVideo:
     """With each picture's place in display order as a decoder finds it: an elementary stream does not say."""
     pictures, decoder = list(video.pictures), av.CodecContext.create(video.codec, "r")
     assert isinstance(decoder, av.VideoCodecContext)
+    decoder.options = {"strict": "1"}  # or it guesses the reorder depth, and shows the first pictures too soon
     places: dict[int | None, int] = {}
     for number, picture in [*enumerate(pictures), (None, None)]:
         packet = av.Packet(picture.data) if picture else None

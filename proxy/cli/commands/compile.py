@@ -5,7 +5,7 @@ They are kept in MENDCAST_CACHE_DIR, or else in mendcast/ under the user's cache
 
 import argparse
 
-from proxy.config.settings import StreamSettings
+from proxy.config.settings import MASK_KERNELS, StreamSettings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,5 +20,5 @@ def run(arguments: argparse.Namespace) -> None:
     settings = StreamSettings(method=arguments.method)
     if cache_folder() is None:
         raise MendcastError("there is no folder to keep the kernels in; set MENDCAST_CACHE_DIR to a writable one")
-    prepare([settings.method, "copy"])
+    prepare([settings.method, "copy", MASK_KERNELS])
     print(f"The kernels are in {cache_folder()}")

@@ -1,6 +1,6 @@
 """Reading a picture: what arrived of each slice, and the maps that concealment works on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -56,8 +56,13 @@ class Reading:
             keep_recovered(Maps.of(self.syntax), self.structure, intra, self.kept)
 
 
-def read_picture(header: SliceHeader, field_pocs: FieldPocs, slices: Sequence[Slice]) -> Reading:
-    """`header` is that of any slice of the picture, and `slices` are sorted by address. Never raises on bad data."""
+def read_picture(
+    header: SliceHeader, field_pocs: FieldPocs, slices: Sequence[Slice], supposed: Mapping[int, Reading] | None = None
+) -> Reading:
+    """`header` is that of any slice of the picture, and `slices` are sorted by address. Never raises on bad data.
+
+    `supposed` readings, by POC, take the place of co-located pictures' own.
+    """
     reading = Reading(header, field_pocs)
     motion = np.zeros(1, MOTION)
     state, maps = motion[0], Maps.of(reading.syntax)
@@ -65,7 +70,7 @@ def read_picture(header: SliceHeader, field_pocs: FieldPocs, slices: Sequence[Sl
     state["pocs"] = [reading.relative(poc) for poc in (*field_pocs, min(field_pocs))]
     # Reading a co-located picture uses the parser's memory, so those come first.
     runs = [(key, len(list(run))) for key, run in groupby(slices, _prediction_of)]
-    pictures = [_find_colocated(reading, header, lists[1]) for (lists, _), _ in runs]
+    pictures = [_find_colocated(reading, header, lists[1], supposed or {}) for (lists, _), _ in runs]
     parsed = Parsed(header, slices)
     reading.extents, start = parsed.extents, 0
     for ((lists, spatial), count), colocated in zip(runs, pictures, strict=True):
@@ -127,7 +132,7 @@ def _describe_lists(state: np.void, reading: Reading, lists: ReferenceLists) -> 
 
 
 def _find_colocated(
-    reading: Reading, header: SliceHeader, list_1: Sequence[Reference]
+    reading: Reading, header: SliceHeader, list_1: Sequence[Reference], supposed: Mapping[int, Reading]
 ) -> tuple[np.ndarray, np.ndarray, int] | None:
     """colPic's two halves and its POC (Table 8-6).
 
@@ -137,7 +142,8 @@ def _find_colocated(
         return None
     wanted = list_1[0].structure
     pictures = [picture for link in list_1[0].pictures if (picture := link()) is not None]
-    readings = [p.reading for p in pictures if Structure.FRAME in (wanted, p.structure) or p.structure is wanted]
+    pictures = [p for p in pictures if Structure.FRAME in (wanted, p.structure) or p.structure is wanted]
+    readings = [supposed.get(p.poc) or p.reading for p in pictures]
     readings = sorted((r for r in readings if r.kept.shape[1] == _pair_count(header)), key=lambda r: r.structure)
     if not readings:
         return None
