@@ -7,13 +7,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from conceal.canvas import Canvas
+    from conceal.halves import SpatialMethod, TemporalMethod
     from conceal.method import Effort, Method
+    from conceal.motion import Motion
     from conceal.picture import Picture, Syntax
     from conceal.registry import create
 
-__all__ = ["Effort", "Method", "Picture", "Syntax", "create"]
+__all__ = ["Canvas", "Effort", "Method", "Motion", "Picture", "SpatialMethod", "Syntax", "TemporalMethod", "create"]
 
-_MODULES = {"Effort": "method", "Method": "method", "Picture": "picture", "Syntax": "picture", "create": "registry"}
+_MODULES = {
+    "Canvas": "canvas",
+    "Effort": "method",
+    "Method": "method",
+    "Motion": "motion",
+    "Picture": "picture",
+    "SpatialMethod": "halves",
+    "Syntax": "picture",
+    "TemporalMethod": "halves",
+    "create": "registry",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Finds methods by name. Listing and checking names imports neither NumPy nor numba.
+"""Finds methods by name. Listing and checking the package's own imports neither NumPy nor numba.
 
 A public module in `conceal/temporal/` or `conceal/spatial/` is a method, named after its file. The first
 line of its docstring is its summary, and the paragraph that starts with "Source:" is its source.
@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from conceal import outside
 from conceal.loader import DEFAULT_SPATIAL, DEFAULT_TEMPORAL, SPATIAL, TEMPORAL, load
 
 if TYPE_CHECKING:
     from conceal.method import Method
 
 __all__ = ["DEFAULT_SPATIAL", "DEFAULT_TEMPORAL", "SPATIAL", "TEMPORAL", "WHOLE", "Entry"]
-__all__ += ["check", "create", "entries", "every", "load", "names"]
+__all__ += ["check", "create", "entries", "every", "is_outside", "load", "names"]
 
 # Methods that repair every kind of picture by rules of their own, and so take no partner.
 WHOLE = {
@@ -42,7 +43,8 @@ def names(kind: str) -> list[str]:
 
 def every() -> list[str]:
     """Each method that has a name of its own. The default spatial one is left out: alone, it is the default pair."""
-    return [*WHOLE, *names(TEMPORAL), *(name for name in names(SPATIAL) if name != DEFAULT_SPATIAL)]
+    own = [*WHOLE, *names(TEMPORAL), *names(SPATIAL), *outside.installed()]
+    return [name for name in dict.fromkeys(own) if name != DEFAULT_SPATIAL]
 
 
 def entries() -> list[Entry]:
@@ -59,8 +61,15 @@ def _describe(kind: str, name: str) -> Entry:
 
 def check(name: str) -> None:
     """Raise ValueError, with the choices, unless `create` knows this name."""
-    if name not in WHOLE:
+    if is_outside(name):
+        outside.create(name)
+    elif name not in WHOLE:
         _split(name)
+
+
+def is_outside(name: str) -> bool:
+    """An entry point cannot take a name that the package has."""
+    return name not in (*WHOLE, *names(TEMPORAL), *names(SPATIAL)) and outside.names_one(name)
 
 
 def _split(name: str) -> tuple[str, str]:
@@ -70,14 +79,20 @@ def _split(name: str) -> tuple[str, str]:
         first, second = (DEFAULT_TEMPORAL, name) if name in spatial else (name, DEFAULT_SPATIAL)
     if first not in temporal or second not in spatial:
         raise ValueError(
-            f"unknown method {name!r}; use {', '.join(WHOLE)}, or TEMPORAL, SPATIAL or TEMPORAL+SPATIAL "
+            f"unknown method {name!r}; use {', '.join([*WHOLE, *outside.installed()])}, MODULE:CLASS, "
+            "or TEMPORAL, SPATIAL or TEMPORAL+SPATIAL "
             f"(temporal: {', '.join(temporal)}; spatial: {', '.join(spatial)})"
         )
     return first, second
 
 
 def create(name: str) -> "Method":
-    """The method called "auto", "copy" or "TEMPORAL+SPATIAL". A half that is left out is atm or intra-mode."""
+    """The method called "auto", "copy" or "TEMPORAL+SPATIAL". A half that is left out is atm or intra-mode.
+
+    One from outside the package is named by its entry point, or as "MODULE:CLASS".
+    """
+    if is_outside(name):
+        return outside.create(name)
     check(name)
     if name == "auto":
         from conceal.auto.method import Auto

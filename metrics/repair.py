@@ -56,6 +56,7 @@ class RepairStats:
     frozen_seconds: float = counter(
         "frozen_seconds_total", "Play time of frames that repeat the one before (RFC 7867, frame freeze)."
     )
+    first_source_timestamp: int | None = None  # for the report alone
     queue_units: int = gauge("worker_queue_units", "Coded units waiting for the worker.")
     stage_seconds: dict[str, Histogram] = histogram(
         "stage_seconds",

@@ -61,3 +61,16 @@ class Frame:
         if self.state in (FrameState.CLEAN, FrameState.HELD) or self.traced is None:
             return np.full_like(self.concealed, self.state not in (FrameState.CLEAN, FrameState.HELD))
         return self.traced
+
+    def to_rgb(self) -> np.ndarray:
+        """A new uint8 array, [row, column, (R, G, B)], converted by the stream's own matrix and range."""
+        return self._packed("rgb24")
+
+    def to_bgr(self) -> np.ndarray:
+        """The same in OpenCV's order."""
+        return self._packed("bgr24")
+
+    def _packed(self, pixel_format: str) -> np.ndarray:
+        from proxy.colour import packed  # the command starts without FFmpeg's libraries
+
+        return packed(self.planes, self.format, pixel_format)

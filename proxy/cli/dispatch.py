@@ -28,8 +28,20 @@ class _Parser(argparse.ArgumentParser):
         raise UsageError(f"{message}; see '{self.prog} --help'")
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        others = f"PyAV {version('av')}, numba {version('numba')}, Python {sys.version.split()[0]}"
+        print(f"mendcast {version('mendcast')} ({others})")
+        parser.exit()
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="mendcast", description="Conceal packet loss between a network and a video player.")
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, help="show the version, and those of the decoder and compiler"
+    )
     parser.set_defaults(run=None)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for found in pkgutil.iter_modules(commands.__path__):

@@ -10,7 +10,7 @@ from proxy.errors import UsageError
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
 
-LOSS_HELP = "such as 3%%, or 3%%,burst=4,delay=20ms, or outage=200ms/5s, or trace=FILE"
+LOSS_HELP = "such as 3%%, or 3%%,burst=4,delay=20ms, or outage=200ms/5s, or trace=FILE, or wifi, lte, drone or iptv"
 MAX_ROUND_TRIP_MS = 1500  # a packet that is later than 2 s no longer heals
 
 

@@ -1,4 +1,4 @@
-"""The codecs by name: folder `x` holds `parser.XParser`, and likewise a decoder, a history and a dependence.
+"""The codecs by name: folder `x` holds `parser.XParser`, and likewise a decoder, a history and an inheritance.
 
 Each is imported when needed, as that loads the compiler.
 """
@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from proxy.codecs.decoder import Decoder
-    from proxy.codecs.dependence import Dependence
     from proxy.codecs.history import History
+    from proxy.codecs.inheritance import Inheritance
     from proxy.codecs.parser import Parser
 
 CODECS = sorted(file.parent.name for file in Path(__file__).parent.glob("*/parser.py"))
@@ -28,8 +28,8 @@ def history_class(codec: str) -> "type[History[Any]]":
     return _find(codec, "history")
 
 
-def dependence_class(codec: str) -> "type[Dependence]":
-    return _find(codec, "dependence")
+def inheritance_class(codec: str) -> "type[Inheritance]":
+    return _find(codec, "inheritance")
 
 
 def _find(codec: str, part: str) -> Any:

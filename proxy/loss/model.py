@@ -12,6 +12,18 @@ from proxy.loss.trace import read_trace
 
 MAX_DELAY_S = 60  # delayed packets are held in memory
 
+# Plausible figures, not measurements of a network.
+PRESETS = {
+    # spells of interference in which retries run out, and much jitter
+    "wifi": "2%,burst=12,good=0.2%,bad=40%,delay=3ms,jitter=15ms",
+    # little loss, a deep queue, and a handover every ten seconds
+    "lte": "0.5%,burst=3,outage=150ms/10s,delay=35ms,jitter=25ms,reorder=0.2%,hold=8ms",
+    # no retries: long fades, and an antenna null in each turn
+    "drone": "6%,burst=40,good=1%,bad=50%,outage=250ms/8s,delay=5ms",
+    # a managed network whose last mile meets impulse noise
+    "iptv": "0.02%,outage=8ms/2s,delay=10ms,jitter=2ms",
+}
+
 
 @dataclass(frozen=True)
 class LossModel:
@@ -24,6 +36,11 @@ class LossModel:
     duplicate_rate: float = 0.0
     trace: Path | None = None
     record: Path | None = None
+
+    @property
+    def needs_clock(self) -> bool:
+        """Whether time decides what is lost."""
+        return self.after_s > 0 or any(isinstance(pattern, Outage) for pattern in self.patterns)
 
     @property
     def files(self) -> list[Path]:
@@ -69,6 +86,12 @@ def _parse_path(text: str) -> Path:
     return Path(text).expanduser() if text.startswith("~/") else Path(text)
 
 
+def _parse_flag(text: str) -> str:
+    if text not in ("0", "1"):
+        raise ValueError("expected the flag that marks a lost packet, 0 or 1")
+    return text
+
+
 class _Setting(NamedTuple):
     parse: Callable[[str], Any]
     example: str
@@ -84,6 +107,7 @@ _SETTINGS = {
     "periodic": _Setting(_parse_periodic, "periodic=2/100"),
     "outage": _Setting(_parse_outage, "outage=200ms/5s"),
     "trace": _Setting(_parse_path, "trace=lost.txt", "trace"),
+    "lost": _Setting(_parse_flag, "trace=flags.txt,lost=1", needs="trace"),
     "after": _Setting(parse_seconds, "3%,after=1s", "after_s"),
     "delay": _Setting(_parse_delay, "delay=20ms", "delay_s"),
     "jitter": _Setting(_parse_delay, "jitter=5ms", "jitter_s"),
@@ -96,12 +120,9 @@ _SETTINGS = {
 
 def parse_model(text: str) -> LossModel:
     """Raises UsageError, with a good example, for a bad model or trace file."""
-    values: dict[str, Any] = {}
-    for item in text.split(","):
-        name, value = _parse_item(item.strip())
-        if name in values:
-            raise _refusal(name, f"{name} is given twice")
-        values[name] = value
+    items = [item.strip() for item in text.split(",")]
+    preset = PRESETS[items.pop(0).lower()].split(",") if items[0].lower() in PRESETS else []
+    values = _parse_items(preset) | _parse_items(items)
     for name in values:
         if (needed := _SETTINGS[name].needs) and needed not in values:
             raise _refusal(name, f"{name} needs a {needed} setting")
@@ -109,6 +130,15 @@ def parse_model(text: str) -> LossModel:
         raise _refusal("record", "record would overwrite the trace that is replayed")
     fields = {field: value for name, value in values.items() if (field := _SETTINGS[name].field)}
     return LossModel(_patterns(values), **fields)
+
+
+def _parse_items(items: list[str]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for name, value in map(_parse_item, items):
+        if name in values:
+            raise _refusal(name, f"{name} is given twice")
+        values[name] = value
+    return values
 
 
 def _refusal(name: str, reason: str) -> UsageError:
@@ -119,6 +149,8 @@ def _parse_item(item: str) -> tuple[str, Any]:
     name, equals, value = item.partition("=")
     name = name.strip().lower()
     if not equals and name not in _SETTINGS:
+        if name.isalpha():
+            raise _refusal("rate", f"{item!r} is no rate; a model may also begin with one of {', '.join(PRESETS)}")
         name, value = "rate", item
     if name not in _SETTINGS:
         raise _refusal("burst", f"unknown setting {name!r} (known: {', '.join(_SETTINGS)})")
@@ -136,7 +168,7 @@ def _patterns(values: dict[str, Any]) -> tuple[Pattern, ...]:
         patterns.append(Independent(values["rate"]))
     patterns += [values[name] for name in ("periodic", "outage") if name in values]
     if "trace" in values:
-        patterns.append(Replay(read_trace(values["trace"])))
+        patterns.append(Replay(read_trace(values["trace"], values.get("lost"))))
     return tuple(patterns)
 
 

@@ -5,7 +5,7 @@
     40-44   # both ends included
 
 The first line is optional, so that a trace is quick to type. Spaces, commas, semicolons and line ends all
-separate entries.
+separate entries. Other tools write a flag, 0 or 1, for each packet, and differ in which means lost.
 """
 
 import codecs
@@ -20,16 +20,25 @@ _SIGNATURE = "mendcast-trace"
 _VERSION = 1
 _MAX_BYTES = 64 << 20  # about seven million runs: days of heavy loss
 _EXAMPLE = "list the packets to drop, counted from 0, as in '12 40-44'"
-# No leading zeros: "000100" is a row of flags from another tool, not packet 100.
+# No leading zeros: "000100" is a row of flags, not packet 100.
 _ENTRY = re.compile(r"(0|[1-9][0-9]{0,14})(?:-(0|[1-9][0-9]{0,14}))?")
+_COMMENT = re.compile(r"#[^\r\n]*")
+_NO_FLAG = re.compile(r"[^01\s,;]")
 _THOUSANDS = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
 
 
-def read_trace(path: Path) -> tuple[range, ...]:
-    """The runs of lost packets, rising and apart."""
+def read_trace(path: Path, lost_flag: str | None = None) -> tuple[range, ...]:
+    """The runs of lost packets, rising and apart. With a `lost_flag`, the file holds a flag for each packet."""
     text = _read_text(path)
     if not text.strip():
         raise UsageError(f"trace {path} is empty; {_EXAMPLE}")
+    content = _COMMENT.sub("", text)
+    if lost_flag is not None:
+        return _runs_of_flags(path, content, lost_flag)
+    if _holds_flags(content):
+        raise UsageError(
+            f"trace {path} holds 0 and 1 flags, not packet numbers; say which is a loss: add lost=1 or lost=0"
+        )
     runs: list[tuple[range, int]] = []
     for number, line in enumerate(text.splitlines(), 1):
         try:
@@ -41,6 +50,24 @@ def read_trace(path: Path) -> tuple[range, ...]:
         if run.start < before.stop:
             raise UsageError(f"trace {path}, line {number}: packet {run.start} is listed twice; {_EXAMPLE}")
     return tuple(run for run, _ in runs)
+
+
+def _holds_flags(content: str) -> bool:
+    """Unless its words can well be packet numbers, as in "10 11 100"."""
+    if _NO_FLAG.search(content):
+        return False
+    words = re.findall("[01]+", content)
+    return len(set(words)) < len(words) or any(len(word) > 7 or word[0] == "0" != word for word in words)
+
+
+def _runs_of_flags(path: Path, content: str, lost_flag: str) -> tuple[range, ...]:
+    if found := _NO_FLAG.search(content):
+        line = len(content[: found.end()].splitlines())
+        raise UsageError(
+            f"trace {path}, line {line}: {found[0]!a} is not a 0 or 1 flag; for packet numbers, leave out lost="
+        )
+    flags = re.sub("[^01]+", "", content)
+    return tuple(range(*run.span()) for run in re.finditer(f"{lost_flag}+", flags))
 
 
 def _read_text(path: Path) -> str:

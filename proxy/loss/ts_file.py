@@ -30,26 +30,43 @@ class _Clock(NamedTuple):
 
 
 def transport_stream(path: Path) -> Iterator[Datagram]:
-    """Seven packets a datagram, spread evenly between two readings of the clock."""
-    groups = _packet_groups(path)
-    head = list(islice(groups, _MAX_UNTIMED_DATAGRAMS))
-    clock = _find_clock([packet for group in head for packet in group])
-    if clock is None:
+    """Seven packets a datagram."""
+    clocked, datagrams = on_own_clock(Datagram(0.0, b"".join(group)) for group in _packet_groups(path))
+    if not clocked:
         raise MendcastError(f"{path} has no PCR or timestamps to send it by; add --scenario to encode it anew")
+    yield from datagrams
+
+
+def on_own_clock(datagrams: Iterator[Datagram]) -> tuple[bool, Iterator[Datagram]]:
+    """Whether these pieces of a file have a clock, and the same pieces, timed by it if so. Each begins on a packet."""
+    head = list(islice(datagrams, _MAX_UNTIMED_DATAGRAMS))
+    _, stride = find_sync(b"".join(each.data for each in head[:8])) or (0, 0)
+    clock = _find_clock([packet for each in head for packet in _packets(each.data, stride)]) if stride else None
+    if clock is None:
+        return False, chain(head, datagrams)
+    return True, _timed(chain(head, datagrams), stride, clock)
+
+
+def _packets(data: bytes, stride: int) -> list[bytes]:
+    return [data[at : at + PACKET_BYTES] for at in range(0, len(data) - PACKET_BYTES + 1, stride)]
+
+
+def _timed(datagrams: Iterator[Datagram], stride: int, clock: _Clock) -> Iterator[Datagram]:
+    """Spread evenly between two readings of the clock."""
     previous, now, spacing_s = None, 0.0, 0.0
-    for run, tick in _runs(chain(head, groups), clock):
+    for run, tick in _runs(datagrams, stride, clock):
         if previous is not None and tick is not None and _is_step(previous, tick):
             spacing_s = (tick - previous) % 2**33 / CLOCK_HZ / len(run)
         yield from (Datagram(now + spacing_s * count, data) for count, data in enumerate(run, 1))
         previous, now = tick, now + spacing_s * len(run)
 
 
-def _runs(groups: Iterator[list[bytes]], clock: _Clock) -> Iterator[tuple[list[bytes], int | None]]:
+def _runs(datagrams: Iterator[Datagram], stride: int, clock: _Clock) -> Iterator[tuple[list[bytes], int | None]]:
     """The datagrams up to each reading of the clock, and that reading."""
     run = []
-    for packets in groups:
-        run.append(b"".join(packets))
-        if (ticks := clock.ticks(packets)) or len(run) == _MAX_UNTIMED_DATAGRAMS:
+    for datagram in datagrams:
+        run.append(datagram.data)
+        if (ticks := clock.ticks(_packets(datagram.data, stride))) or len(run) == _MAX_UNTIMED_DATAGRAMS:
             yield run, ticks[-1] if ticks else None
             run = []
     yield run, None

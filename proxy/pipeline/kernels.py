@@ -10,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -18,10 +19,11 @@ from typing import Any
 from numba.core import event
 
 from conceal.jit import cache_folder
-from conceal.registry import create
+from conceal.registry import create, is_outside
 from conceal.warm_up import warm_up
 from proxy.codecs.registry import CODECS, parser_class
 from proxy.config.settings import MASK_KERNELS, NATIVE_METHOD
+from proxy.errors import MendcastError
 from proxy.pipeline.cores import usable_cores
 from proxy.pipeline.readiness import READINESS
 
@@ -98,7 +100,17 @@ def _load(part: str) -> None:
 
         tracer.warm_up()
     else:
-        warm_up(create(part))
+        _try_method(part)
+
+
+def _try_method(name: str) -> None:
+    try:
+        warm_up(create(name))
+    except Exception as error:
+        if not is_outside(name):
+            raise
+        file, line, *_ = traceback.extract_tb(error.__traceback__)[-1]
+        raise MendcastError(f"the method {name} fails on a test picture: {error!r}, at {file}:{line}") from error
 
 
 def _load_cached(part: str) -> bool:

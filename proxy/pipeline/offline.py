@@ -15,8 +15,8 @@ from proxy.frame import Frame
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.files import open_file
 from proxy.inputs.sdp import read_sdp
-from proxy.loss.model import LossModel, parse_model
-from proxy.loss.patterns import Outage
+from proxy.loss.model import parse_model
+from proxy.loss.ts_file import on_own_clock
 from proxy.pipeline.intake import Intake
 from proxy.recording.capture import CaptureWriter
 from proxy.repair.loop import AudioSink, RepairLoop
@@ -39,15 +39,15 @@ def repair_file(
     """The repaired frames of a capture or a stream. `progress` is told the bytes read, and their total if known."""
     description = read_sdp(settings.sdp) if settings.sdp else None
     with open_file(path, flow=flow, source=settings.source, description=description) as file, ExitStack() as stack:
-        if settings.loss and not file.is_capture and _goes_by_the_clock(parse_model(settings.loss)):
-            raise UsageError(f"{path} has no clock for outage or after; use a capture, or count packets with periodic")
         settings = replace(settings, fec=file.fec, reorder_ms=settings.reorder_ms if file.is_capture else None)
         read: Iterable[Datagram] = file
+        if settings.loss and not file.is_capture:
+            read = _timed(path, iter(file), settings.loss)
         if settings.record:
             writer = CaptureWriter(
                 Path(settings.record), settings.cutting, stats.output, description, False, file.links
             )
-            read = stack.enter_context(closing(writer)).passing(file)
+            read = stack.enter_context(closing(writer)).passing(read)
         for frame in repair_datagrams(
             read, settings, stats, description=description, audio=audio, stopped=stopped, links=file.links
         ):
@@ -63,8 +63,18 @@ def _why_nothing(stats: StreamStats) -> str:
     return "no video was found in it; check the file"
 
 
-def _goes_by_the_clock(model: LossModel) -> bool:
-    return model.after_s > 0 or any(isinstance(pattern, Outage) for pattern in model.patterns)
+def _timed(path: Path | str, pieces: Iterator[Datagram], loss: str) -> Iterator[Datagram]:
+    """A stored stream as it would enter the simulated link."""
+    model = parse_model(loss)
+    if not (model.needs_clock or model.reorder_rate):
+        return pieces
+    clocked, datagrams = on_own_clock(pieces)
+    if model.needs_clock and not clocked:
+        raise UsageError(
+            f"{path} has no clock for outage or after, which the ready-made links use too; "
+            "give a capture or a transport stream, or count packets with periodic"
+        )
+    return datagrams
 
 
 def repair_datagrams(

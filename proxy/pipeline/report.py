@@ -16,6 +16,7 @@ def summarise(stats: StreamStats) -> dict[str, object]:
     return {
         "frames": repair.frames.total(),
         "frames_concealed": repair.pictures_damaged,
+        "first_source_timestamp": repair.first_source_timestamp,
         "frames_by_state": dict(repair.frames),
         "format_changes": repair.format_changes,
         "macroblocks_concealed": dict(repair.macroblocks_concealed),

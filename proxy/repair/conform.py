@@ -15,7 +15,14 @@ from proxy.frame import FieldOrder, VideoFormat
 
 _SAME_SHAPE = 0.03  # as 704 and 720 columns are, or 1080 and 1088 rows: bars would be slivers
 # H.273's matrix coefficients, as libswscale knows them.
-MATRICES = {1: Colorspace.ITU709, 5: Colorspace.ITU601, 6: Colorspace.ITU601, 9: Colorspace.BT2020}
+MATRICES = {
+    1: Colorspace.ITU709,
+    4: Colorspace.FCC,
+    5: Colorspace.ITU601,
+    6: Colorspace.ITU601,
+    7: Colorspace.SMPTE240M,
+    9: Colorspace.BT2020,
+}
 _IDENTITY, _BT709, _BT601 = 0, 1, 6
 _TALLEST_SD = 576
 

@@ -136,9 +136,9 @@ class Dpb:
         self._references = {key: store for key, store in self._references.items() if key in coded.retained}
         undecoded = planes is None and coded.shown and coded.ends_frame
         part.exact = self._is_exact(part, damaged=part.picture.damaged or part.doubted or undecoded)
-        if self._tracer:
+        if self._tracer and self._painter.has_kernels:
             references = [other for store in self._references.values() for other in store.parts]
-            part.trace = self._tracer.trace(part, references, part.doubted or undecoded)
+            part.trace = self._tracer.trace(part, references, undecoded)
         self._first_field = None if coded.ends_frame else part
         if coded.second_field and first is None:
             return None
@@ -198,13 +198,15 @@ class Dpb:
         """No later picture is exact that predicts from these frames."""
         for serial in self._references.keys() & serials:
             parts, frame = self._references[serial]
-            self._references[serial] = FrameStore(tuple(replace(part, exact=False, trace=None) for part in parts), frame)
+            self._references[serial] = FrameStore(
+                tuple(replace(part, exact=False, trace=None) for part in parts), frame
+            )
 
     def _refute(self, serial: int) -> None:
         """Its frame is still waiting for display."""
         self._distrust([serial])
         if (store := self._references.get(serial)) and store.frame:
-            store.frame.state = _state(store.parts)
+            store.frame.state, store.frame.inexact = _state(store.parts), None
 
     def _revise(self, frame: DecodedFrame, later: Part) -> bool:
         """Hindsight: the first picture to predict from a repair says how things really moved."""

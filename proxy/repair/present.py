@@ -117,6 +117,8 @@ class Presenter(Shared):
             self._stats.frozen_seconds += period_s
         elif decoded.lost is not None:
             self._stats.concealed_seconds += period_s
+        if not self._stats.frames.total():
+            self._stats.first_source_timestamp = frame.source_timestamp
         self._stats.frames[frame.state.value] += 1
         self._emit(frame)
 

@@ -6,7 +6,7 @@ import pytest
 from proxy.cli.dispatch import build_parser
 from proxy.inputs.datagram import Datagram
 from proxy.loss.link import Link
-from proxy.loss.model import parse_model
+from proxy.loss.model import PRESETS, parse_model
 from tests.support.tools import ROOT
 
 
@@ -29,6 +29,10 @@ def test_each_link_loses_what_the_manual_says(name, rate, command_of):
     link = Link(parse_model(command_of("lossy", name, "demo").loss))
     list(link.carry(Datagram(index / 1000, b"") for index in range(40_000)))
     assert link.dropped / link.offered == pytest.approx(rate, rel=0.2)
+
+
+def test_a_link_is_printed_as_its_settings():
+    assert subprocess.check_output([ROOT / "scripts/lossy", "lte"], text=True) == PRESETS["lte"] + "\n"
 
 
 def test_the_sweep_asks_for_each_rate(command_of):

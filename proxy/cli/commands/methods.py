@@ -8,7 +8,7 @@ import argparse
 import shutil
 import textwrap
 
-from conceal import registry
+from conceal import outside, registry
 
 _NAME_WIDTH = 14
 
@@ -32,7 +32,12 @@ def run(arguments: argparse.Namespace) -> None:
             _print_wrapped(entry.name, entry.summary)
             if entry.source:
                 _print_wrapped("", f"Source: {entry.source}")
+    if installed := [point for name, point in outside.installed().items() if registry.is_outside(name)]:
+        print("\nFrom other packages")
+        for point in installed:
+            _print_wrapped(point.name, f"{point.value}, of {point.dist.name if point.dist else 'no package'}")
     print("\nPair any two as TEMPORAL+SPATIAL, for example: --method iema+weighted")
+    print("Name a class of your own as MODULE:CLASS, for example: --method my_methods:Median")
 
 
 def _print_wrapped(name: str, text: str) -> None:

@@ -1,13 +1,14 @@
 """Whatever goes wrong, the user gets one line, and no password."""
 
 import subprocess
+import tomllib
 
 import pytest
 
 from proxy.cli.commands import methods
 from proxy.cli.main import main
 from tests.support.pipeline import clip
-from tests.support.tools import ENVIRONMENT, MENDCAST
+from tests.support.tools import ENVIRONMENT, MENDCAST, ROOT
 
 URLS = [
     "rtsp://admin:my secret word@127.0.0.1:1/a",
@@ -90,3 +91,10 @@ def test_it_runs_without_standard_input_and_error(tmp_path):
     (tmp_path / "in.264").write_bytes(b"".join(data for _, data in clip()[0]))
     command = ["sh", "-c", '"$@" <&- 2>&-', "sh", *MENDCAST, "repair", tmp_path / "in.264", "-o", "yuv:-"]
     assert len(subprocess.check_output(command, env=ENVIRONMENT)) == 24 * 176 * 144 * 3 // 2
+
+
+def test_the_version_is_the_packages(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert capsys.readouterr().out.startswith(f"mendcast {version} (PyAV ")

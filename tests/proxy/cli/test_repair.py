@@ -147,3 +147,9 @@ def test_help_loads_no_compiler_or_decoder():
 def test_a_simulated_loss_of_everything_does_not_blame_the_file(stream, capsys):
     assert repair(stream, "-o", os.devnull, "--loss", "100%") == 1
     assert "--loss" in capsys.readouterr().err
+
+
+def test_the_report_gives_the_timestamp_of_the_first_frame_shown(tmp_path):
+    write_capture(tmp_path / "late.pcap", without(rtp_stream(clip("bframes=0:keyint=12")[0]), 0))
+    assert repair(tmp_path / "late.pcap", "--report", tmp_path / "r.json") == 0
+    assert json.loads((tmp_path / "r.json").read_text())["first_source_timestamp"] == 12 * TICKS

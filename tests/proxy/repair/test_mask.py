@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 from metrics.page.picture import render
-from proxy.codecs.h265.dependence import H265Dependence
+from proxy.codecs.h265.inheritance import H265Inheritance
 from proxy.frame import FrameState
 from proxy.loss.link import Link
 from proxy.loss.model import parse_model
@@ -60,7 +60,7 @@ def test_one_lost_slice_stays_a_band():
     assert all(frame.inexact[4].any() and not frame.inexact[[0, -1]].any() for frame in frames[3:])
 
 
-def test_without_the_option_a_damaged_frame_is_wholly_in_doubt_and_its_samples_are_the_same():
+def test_without_the_option_a_damaged_frame_is_wholly_tainted_and_its_samples_are_the_same():
     plain, followed = one_slice_lost()[0], one_slice_lost(mask=True)[0]
     assert [frame.inexact.mean() for frame in plain] == [0] * 3 + [1] * 9
     assert all(same(ours.planes, theirs.planes) for ours, theirs in zip(plain, followed, strict=True))
@@ -99,40 +99,40 @@ def test_vectors_that_derive_from_lost_ones_are_found(monkeypatch):
     sent = Transmission.of(FOOTAGE, STREAMS["camera-h265"])
     received = sent.through(Link(parse_model("periodic=1/17")))
     with_them = sum(frame.inexact.sum() for frame in repair(received, mask=True)[0])
-    monkeypatch.setattr(H265Dependence, "suppositions", ())
+    monkeypatch.setattr(H265Inheritance, "suppositions", ())
     assert with_them > sum(frame.inexact.sum() for frame in repair(received, mask=True)[0])
 
 
 @pytest.mark.parametrize("params", [SLICED, "bframes=2:b-adapt=0:keyint=100:slices=9"])
 def test_healing_takes_its_own_damage_out_of_the_mask_and_leaves_the_rest(params):
-    pictures, exact = clip(params, 20)
+    pictures, exact = clip(params, 26)
     sent = rtp_stream(pictures, 1200, "h264")
-    lost, late = packets_of(sent, 3)[1], packets_of(sent, 6)[7]
+    lost, late = packets_of(sent, 9)[1], packets_of(sent, 12)[7]
     came = [each._replace(time=each.time + 4.5 * PERIOD * (each is late)) for each in sent if each is not lost]
     frames, stats = repair(merged(came), mask=True, reorder_ms=3, heal_ms=500)
     counts = tally(frames, exact)
     assert stats.network.packets_healed == 1 and counts["covered"] == counts["wrong"] > 0
-    assert frames[6].inexact[7].any() and frames[-1].state is FrameState.INHERITED
+    assert frames[12].inexact[7].any() and frames[-1].state is FrameState.INHERITED
     assert frames[-1].inexact[:3].any() and not frames[-1].inexact[6:].any()
 
 
-def test_doubt_moves_with_the_vectors_and_mixes_as_samples_do():
-    reference, doubt = np.zeros((4, 4), np.float32), np.ones((4, 4), np.float32)
+def test_taint_moves_with_the_vectors_and_mixes_as_samples_do():
+    reference, taint = np.zeros((4, 4), np.float32), np.ones((4, 4), np.float32)
     reference[1, 2] = 1
     vectors, distances = np.zeros((2, 4, 4, 2), np.int16), np.zeros((2, 4, 4), np.int16)
     vectors[0], distances[0] = (4, -16), 2
     distances[1, 2, 2], distances[0, 3, 3] = -2, 6  # one is bi-predicted, and one names an unknown picture
-    kernels.trust_reference(doubt, reference, 2, vectors, distances)
-    kernels.trust_reference(doubt, tracer._SOUND, -2, vectors, distances)
-    assert doubt.tolist() == [[0] * 4, [0] * 4, [0, 0.25, 0.375, 0], [0, 0, 0, 1]]
+    kernels.trust_reference(taint, reference, 2, vectors, distances)
+    kernels.trust_reference(taint, tracer._SOUND, -2, vectors, distances)
+    assert taint.tolist() == [[0] * 4, [0] * 4, [0, 0.25, 0.375, 0], [0, 0, 0, 1]]
 
 
 @pytest.mark.parametrize(("slices", "expected"), [([[0], [0]], [0, 1, 0, 0]), ([[0], [1]], [0] * 4)])
-def test_intra_prediction_hands_doubt_on_within_a_slice(slices, expected):
-    doubt, modes = np.zeros((8, 4), np.float32), np.full((8, 4), -1, np.int8)
-    doubt[3, 1], modes[4:] = 1, 0
-    kernels.predict_intra(doubt, modes, np.array(slices, np.int32), False, 0.0)
-    assert doubt[7].tolist() == expected
+def test_intra_prediction_hands_taint_on_within_a_slice(slices, expected):
+    taint, modes = np.zeros((8, 4), np.float32), np.full((8, 4), -1, np.int8)
+    taint[3, 1], modes[4:] = 1, 0
+    kernels.predict_intra(taint, modes, np.array(slices, np.int32), False, 0.0)
+    assert taint[7].tolist() == expected
 
 
 def test_the_page_outlines_it_in_blue():

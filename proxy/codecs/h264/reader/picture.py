@@ -61,7 +61,7 @@ def read_picture(
 ) -> Reading:
     """`header` is that of any slice of the picture, and `slices` are sorted by address. Never raises on bad data.
 
-    `supposed` readings, by POC, take the place of co-located pictures' own.
+    `supposed` readings, by serial, take the place of co-located pictures' own.
     """
     reading = Reading(header, field_pocs)
     motion = np.zeros(1, MOTION)
@@ -143,7 +143,7 @@ def _find_colocated(
     wanted = list_1[0].structure
     pictures = [picture for link in list_1[0].pictures if (picture := link()) is not None]
     pictures = [p for p in pictures if Structure.FRAME in (wanted, p.structure) or p.structure is wanted]
-    readings = [supposed.get(p.poc) or p.reading for p in pictures]
+    readings = [supposed.get(p.serial) or p.reading for p in pictures]
     readings = sorted((r for r in readings if r.kept.shape[1] == _pair_count(header)), key=lambda r: r.structure)
     if not readings:
         return None

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 
 from conceal.picture import Syntax
-from proxy.codecs.dependence import Dependence, Supposition
 from proxy.codecs.h265.picture import H265Picture
 from proxy.codecs.h265.reader.motion import reference_word
 from proxy.codecs.h265.reader.segments import SegmentReader
+from proxy.codecs.inheritance import Inheritance, Supposition
 
 _FAST_QPEL = 401
 
 
-class H265Dependence(Dependence):
+class H265Inheritance(Inheritance):
     predicts_from_below = True
     suppositions = (True,)
 
@@ -37,8 +37,8 @@ class H265Dependence(Dependence):
         slices = picture.slices
         real, syntax = slices.read(), None
         motion, lost = real.motion.copy(), real.syntax.lost
-        pocs = (slices.references.collocated(segment.header) for segment in slices.segments)
-        collocated = next((earlier[poc] for poc in pocs if poc in earlier), None)
+        pocs = {slices.references.collocated(segment.header) for segment in slices.segments}
+        collocated = next((earlier.get(serial) for poc, serial in picture.dependencies if poc in pocs), None)
         if collocated is not None and slices.parameters.readable:
             syntax = Syntax.blank(slices.parameters.sps.width, slices.parameters.sps.height)
             SegmentReader(slices.parameters, slices.references, collocated, motion, syntax).read(slices.segments)

@@ -16,10 +16,9 @@ class Supposition(NamedTuple):
     motion: Any = None  # what later pictures would derive vectors from; None likewise
 
 
-class Dependence(Shared):
+class Inheritance(Shared):
     """This base is for a codec without any: no intra prediction of samples, loop filter or temporal vectors."""
 
-    guesses_lists = False  # a lost picture may have changed which of the references before it a list names
     predicts_from_below = False  # an intra block may use samples below its left neighbour
     suppositions: tuple[bool, ...] = ()  # the values of `moving` that between them show every doubtful vector
 
@@ -35,5 +34,5 @@ class Dependence(Shared):
         """Keep what it takes to read the pictures after this one."""
 
     def suppose(self, picture: Any, earlier: Mapping[int, Any], moving: bool) -> Supposition:
-        """With lost blocks `moving` fast, or else not at all. `earlier` is the references' `motion`, by POC."""
+        """With lost blocks `moving` fast, or else not at all. `earlier` is the references' `motion`, by serial."""
         return Supposition()

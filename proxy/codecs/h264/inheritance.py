@@ -6,17 +6,16 @@ from copy import copy
 import numpy as np
 
 from conceal.picture import Syntax
-from proxy.codecs.dependence import Dependence, Supposition
 from proxy.codecs.h264.picture import H264Picture
 from proxy.codecs.h264.reader.picture import Reading, read_picture
 from proxy.codecs.h264.reader.recovered import keep_recovered
+from proxy.codecs.inheritance import Inheritance, Supposition
 from proxy.codecs.maps import Maps
 
 _FAST_QPEL = 401
 
 
-class H264Dependence(Dependence):
-    guesses_lists = True
+class H264Inheritance(Inheritance):
     suppositions = (True, False)  # spatial direct prediction asks only whether the co-located block is still
 
     def slice_map(self, picture: H264Picture) -> np.ndarray:
@@ -31,7 +30,7 @@ class H264Dependence(Dependence):
 
     def suppose(self, picture: H264Picture, earlier: Mapping[int, Reading], moving: bool) -> Supposition:
         reading, syntax = picture.reading, None
-        if any(entry.poc in earlier for each in picture.slices for entry in each.lists[1][:1]):
+        if earlier and any(each.lists[1] for each in picture.slices):
             reading = read_picture(picture.header, picture.field_pocs, picture.slices, earlier)
             syntax = reading.syntax
         lost = picture.read().lost

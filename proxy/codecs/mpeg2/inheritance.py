@@ -1,7 +1,7 @@
 """A block depends on its references alone: predictors start afresh in each slice, and there is no loop filter."""
 
-from proxy.codecs.dependence import Dependence
+from proxy.codecs.inheritance import Inheritance
 
 
-class Mpeg2Dependence(Dependence):
+class Mpeg2Inheritance(Inheritance):
     pass
