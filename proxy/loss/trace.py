@@ -22,9 +22,10 @@ _MAX_BYTES = 64 << 20  # about seven million runs: days of heavy loss
 _EXAMPLE = "list the packets to drop, counted from 0, as in '12 40-44'"
 # No leading zeros: "000100" is a row of flags, not packet 100.
 _ENTRY = re.compile(r"(0|[1-9][0-9]{0,14})(?:-(0|[1-9][0-9]{0,14}))?")
-_COMMENT = re.compile(r"#[^\r\n]*")
-_NO_FLAG = re.compile(r"[^01\s,;]")
-_THOUSANDS = re.compile(r"[0-9]{1,3}(,[0-9]{3})+")
+_COMMENT = re.compile(r"#(?!N/A|(?:DIV/0|VALUE|REF|NUM|NULL)!|NAME\?)[^\r\n]*")  # a spreadsheet's error is none
+_NO_FLAG = re.compile(r'[^01\s,;"]')
+# A number in groups of three: alone on its line, in quotes, or with a no-break space.
+_THOUSANDS = re.compile(r'^\d{1,3}(,\d{3})+$|"\d{1,3}([, ]\d{3})+"|\b\d{1,3}([\xa0\u202f]\d{3})+\b')
 
 
 def read_trace(path: Path, lost_flag: str | None = None) -> tuple[range, ...]:
@@ -40,7 +41,7 @@ def read_trace(path: Path, lost_flag: str | None = None) -> tuple[range, ...]:
             f"trace {path} holds 0 and 1 flags, not packet numbers; say which is a loss: add lost=1 or lost=0"
         )
     runs: list[tuple[range, int]] = []
-    for number, line in enumerate(text.splitlines(), 1):
+    for number, line in enumerate(content.splitlines(), 1):
         try:
             runs += [(run, number) for run in _parse_line(line)]
         except ValueError as error:
@@ -83,9 +84,9 @@ def _read_text(path: Path) -> str:
 
 
 def _parse_line(line: str) -> list[range]:
-    content = " ".join(line.partition("#")[0].split())
-    if _THOUSANDS.fullmatch(content):
-        raise ValueError(f"{content[:20]!a} could be one number or several; remove the comma or put a space after it")
+    if found := _THOUSANDS.search(line.strip()):
+        raise ValueError(f"{found[0][:20]!a} could be one number or several; join it, or put ', ' between them")
+    content = " ".join(line.replace('"', " ").split())
     words = re.findall(r"[^ ,;]+", re.sub(" ?- ?", "-", content))
     if words and words[0].lower() == _SIGNATURE:
         if words[1:] != [str(_VERSION)]:

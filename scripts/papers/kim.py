@@ -1,13 +1,14 @@
 """Kim et al. 2008: spatial concealment of intra pictures, with isolated and with consecutive loss."""
 
 import argparse
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from conceal import create, registry
+from conceal import Canvas, Picture, create, registry
 from proxy.trial.clip import MIN_FRAMES, Clip, load_clip
 from scripts.papers import report
 from scripts.papers.blanking import decode, encode_h264, mean_psnr_db, repaired_copy
@@ -36,13 +37,32 @@ def measure(clip: Clip, qps: Sequence[int]) -> tuple[list[float], np.ndarray]:
     return rates, psnr_db
 
 
+def relative_times(clip: Clip, qp: int, rounds: int = 5) -> list[float]:
+    """CPU time of each method's painting alone, over the baseline's, with isolated loss. The least of some rounds."""
+    pictures = list(decode(encode_h264(clip, qp, "keyint=1")))
+    for picture in pictures:
+        picture.syntax.lost[:] = np.fromfunction(PATTERNS["isolated"], picture.syntax.lost.shape)
+    least_s = np.min([[_painting_s(name, pictures) for name in METHODS] for _ in range(rounds)], axis=0)
+    return list(least_s[1:] / least_s[0])
+
+
+def _painting_s(name: str, pictures: Sequence[Picture]) -> float:
+    paint, canvases = registry.load(registry.SPATIAL, name).paint, list(map(Canvas.of, pictures))
+    start = time.process_time()
+    for canvas in canvases:
+        paint(canvas)
+    return time.process_time() - start
+
+
 def experiment(arguments: argparse.Namespace) -> Figure:
     figure, axes = report.panels(len(PATTERNS), len(arguments.clips))
     tables: dict[str, dict[str, list[float]]] = {pattern: {} for pattern in PATTERNS}
+    times = {}
     for column, path in enumerate(arguments.clips):
         clip = load_clip(path, max(MIN_FRAMES, arguments.frames))
         clip = replace(clip, frames=clip.frames[: arguments.frames])
         rates, psnr_db = measure(clip, arguments.qp)
+        times[clip.name] = relative_times(clip, arguments.qp[len(arguments.qp) // 2])
         for pattern, results, row in zip(PATTERNS, psnr_db, axes, strict=True):
             gains = results[1:] - results[0]
             tables[pattern][f"{clip.name}, {len(clip.frames)} pictures"] = [
@@ -55,6 +75,7 @@ def experiment(arguments: argparse.Namespace) -> Figure:
     for pattern, rows in tables.items():
         title = f"{pattern.capitalize()} loss: luma PSNR in dB, mean and least over QP {arguments.qp}"
         report.print_table(title, columns, rows)
+    report.print_table(f"CPU time over that of {BASELINE}, with isolated loss", METHODS[1:], times)
     return figure
 
 

@@ -17,6 +17,7 @@ PLAIN = "mendcast-trace 1\n3\n10-12\n"
         b"\n  3 \t\n\n 10 - 12",
         b"10-12, 3  # caf\xe9 Wi-Fi",
         b"3 10;11,12",
+        b'"3","10-12"',
     ],
 )
 def test_traces_typed_by_hand_read_the_same(data, tmp_path):
@@ -30,6 +31,9 @@ def test_traces_typed_by_hand_read_the_same(data, tmp_path):
         (b"1\ntwo", "line 2: 'two' is not a packet number"),
         (b"\n", "is empty"),
         (b"1,500", "one number or several"),
+        (b'3,"1,500"', "one number or several"),
+        ("1\u202f500".encode(), "one number or several"),
+        (b"#N/A,10-12", "'#N/A' is not a packet number"),
         (b"9-4", "rising range"),
         (b"-4", "not a packet number"),
         (b"1.5", "not a packet number"),

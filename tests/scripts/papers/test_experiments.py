@@ -48,9 +48,10 @@ def test_jeongs_losses_have_the_papers_shares():
 
 
 def test_kim(script, clip):
-    isolated, consecutive = script("kim", clip, "--frames", 3, "--qp", 28)
+    isolated, consecutive, times = script("kim", clip, "--frames", 3, "--qp", 28)
     assert 20 < consecutive["weighted"] < 30 and 20 < isolated["weighted"] < 30
     assert isolated["intra-mode: gain"] != 0
+    assert list(times) == ["intra-mode", "predictors"] and min(times.values()) > 0
 
 
 def test_suh(script, clip):
