@@ -18,6 +18,7 @@ from metrics.stream import StreamStats
 from metrics.video import VideoRoutes, Videos
 
 MAX_CONNECTIONS = 64  # a browser opens up to six
+_WINSOCK = 10_000  # the C library has no words for errors from here on
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"  # the version that every Prometheus reads
 
 
@@ -78,7 +79,7 @@ class MetricsServer:
             self._listener = await asyncio.get_running_loop().create_server(self._connect, host, port)
         except OSError as error:
             await self.stop()
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            cause = os.strerror(error.errno) if error.errno and 0 < error.errno < _WINSOCK else error.strerror
             raise ServerError(f"cannot serve HTTP on {host}:{port}: {cause}; choose another --http address") from None
         addresses = [socket.getsockname() for socket in self._listener.sockets]
         self._page.loopback_only = all(ipaddress.ip_address(address[0]).is_loopback for address in addresses)

@@ -6,21 +6,17 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from proxy.system.signals import interrupt_after, stop_signals
+
 _RETRY_S = 0.01
 _GRACE_S = 3  # after a signal, to write what is held; a stalled reader or pipe is not waited for longer
 _interrupted = threading.Event()
 
 
-def stop_signals() -> list[signal.Signals]:
-    """Ctrl-C, SIGTERM, and the terminal closing unless `nohup` has said otherwise."""
-    hangs_up = hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
-    return [signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if hangs_up else [])]
-
-
 @contextmanager
 def interruptible() -> Iterator[None]:
     """Have each of the stop signals raise KeyboardInterrupt."""
-    main_thread, report = threading.get_ident(), sys.unraisablehook
+    report = sys.unraisablehook
 
     def interrupt(*_: object) -> None:
         _interrupted.set()
@@ -29,9 +25,7 @@ def interruptible() -> Iterator[None]:
     def retry(unraisable: "sys.UnraisableHookArgs") -> None:
         """In a finaliser or a callback from C, Python would print it and go on."""
         if unraisable.exc_type is KeyboardInterrupt:
-            timer = threading.Timer(_RETRY_S, signal.pthread_kill, (main_thread, signal.SIGINT))
-            timer.daemon = True
-            timer.start()
+            interrupt_after(_RETRY_S)
         elif not _interrupted.is_set():
             report(unraisable)
 
@@ -58,19 +52,19 @@ def was_interrupted() -> bool:
 def stop_on_signals() -> Iterator[Callable[[], bool]]:
     """Gives a function that says whether a stop signal has come. A second one raises KeyboardInterrupt."""
     stopped = threading.Event()
+    grace: list[threading.Timer] = []
 
     def stop(*_: object) -> None:
         if stopped.is_set():
             raise KeyboardInterrupt
         stopped.set()
-        signal.signal(signal.SIGALRM, stop)
-        signal.alarm(_GRACE_S)
+        grace.append(interrupt_after(_GRACE_S))
 
     before = {number: signal.signal(number, stop) for number in stop_signals()}
     try:
         yield stopped.is_set
     finally:
-        if stopped.is_set():
-            signal.alarm(0)
+        for timer in grace:
+            timer.cancel()
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import os
-import select
 import sys
 import threading
 import time
@@ -13,6 +12,7 @@ from typing import NamedTuple, TextIO
 
 from metrics.stream import StreamStats
 from metrics.summary import Totals
+from proxy.system.descriptors import allow_escape_codes, is_paused
 
 log = logging.getLogger(__name__)
 
@@ -74,6 +74,8 @@ class StatusLine:
         drawing = self._terminal is not None and self._terminal.isatty() and os.environ.get("TERM") != "dumb"
         handlers = [h for h in logging.getLogger().handlers if drawing and getattr(h, "stream", None) is self._terminal]
         formatters = [handler.formatter for handler in handlers]
+        if drawing:
+            allow_escape_codes()
         for handler in handlers:
             handler.setFormatter(_OverStatus(handler.formatter))
         samples = deque([self._sample()], maxlen=round(_WINDOW_SECONDS / _REFRESH_SECONDS) + 1)
@@ -96,8 +98,8 @@ class StatusLine:
 
     def _draw(self, text: str) -> None:
         try:
-            if not select.select([], [self._terminal], [], 0)[1]:
-                return  # the terminal is paused, and the event loop must not wait for it
+            if is_paused(self._terminal):
+                return  # the event loop must not wait for it
             columns = os.get_terminal_size(self._terminal.fileno()).columns or 80
             text = "".join(character if character.isprintable() else " " for character in text)
             if len(text) >= columns and len(self._streams) == 1:

@@ -12,7 +12,8 @@ import asyncio_dgram
 from proxy.errors import MendcastError, UsageError
 from proxy.inputs.base import InputSettings, LiveInput
 from proxy.inputs.datagram import Datagram
-from proxy.inputs.sockets import bind_socket, is_multicast, kernel_drops
+from proxy.inputs.sockets import bind_socket, is_multicast
+from proxy.system.datagrams import kernel_drops
 from proxy.transport.rtp.fec import PORT_OFFSETS
 from proxy.transport.settings import Address, Lane, MediaDescription
 from proxy.transport.source import AddressFilter, format_address

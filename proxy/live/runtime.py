@@ -9,7 +9,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from conceal.bands import accept_help
-from proxy.pipeline.cores import usable_cores
+from proxy.system.cores import usable_cores
+from proxy.system.event_loop import new_event_loop
 
 # At Python's default of 5 ms, a busy worker delays the reading of the socket by 5 to 14 ms.
 _SWITCH_INTERVAL_S = 0.0005
@@ -60,9 +61,5 @@ def run(main: Coroutine[Any, Any, None]) -> None:
     """Run a program whose process is ours to tune."""
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
-    if sys.platform == "win32":
-        asyncio.run(main)
-    else:
-        import uvloop
-
-        uvloop.run(main)
+    with asyncio.Runner(loop_factory=new_event_loop) as runner:
+        runner.run(main)

@@ -21,6 +21,7 @@ from proxy.live.runtime import end_start_up, open_pool, prepare_kernels, threads
 from proxy.live.stream import LiveStream
 from proxy.outputs.group import OutputGroup
 from proxy.pipeline.report import write_report
+from proxy.system.event_loop import on_signal
 
 log = logging.getLogger(__name__)
 
@@ -132,7 +133,7 @@ class Service:
 
     def stop_on_signals(self, numbers: Iterable[int] = (signal.SIGINT, signal.SIGTERM)) -> None:
         for number in numbers:
-            asyncio.get_running_loop().add_signal_handler(number, self.stop)
+            on_signal(number, self.stop)
 
     async def run(self) -> None:
         async with AsyncExitStack() as stack:

@@ -4,10 +4,8 @@ import logging
 import select
 import socket
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
 
 from proxy.errors import MendcastError
 from proxy.inputs.datagram import Datagram
@@ -16,6 +14,7 @@ from proxy.loss.address import Target
 from proxy.loss.link import Link
 from proxy.loss.model import LossModel
 from proxy.loss.resender import KEPT_S, Resender
+from proxy.system.datagrams import waiting
 from proxy.transport.retransmission.nack import split_nacks
 from proxy.transport.rtp.packet import is_rtcp
 
@@ -23,7 +22,6 @@ log = logging.getLogger(__name__)
 
 BATCH = 64  # datagrams read in a row before those that are due get their turn
 STOP_CHECK_S = 0.1
-_MAX_DATAGRAM_BYTES = 65535
 
 
 class Outlet:
@@ -127,9 +125,3 @@ def wait_for(outlets: Sequence[Outlet], seconds: float, *others: socket.socket) 
         if outlet.target.socket in readable:
             outlet.listen()
     return any(other in readable for other in others)
-
-
-def waiting(sock: socket.socket, limit: int) -> Iterator[tuple[bytes, Any]]:
-    with suppress(BlockingIOError):
-        for _ in range(limit):
-            yield sock.recvfrom(_MAX_DATAGRAM_BYTES, socket.MSG_DONTWAIT)

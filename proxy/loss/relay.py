@@ -12,8 +12,9 @@ from proxy.inputs.datagram import Datagram
 from proxy.inputs.sockets import is_local
 from proxy.loss.address import Target
 from proxy.loss.link import Link
-from proxy.loss.outlet import BATCH, STOP_CHECK_S, Outlet, wait_for, waiting
+from proxy.loss.outlet import BATCH, STOP_CHECK_S, Outlet, wait_for
 from proxy.loss.ts_wrapper import TsWrapper
+from proxy.system.datagrams import waiting
 
 _LAST_BATCH = 1 << 14  # more than a socket's buffer holds
 

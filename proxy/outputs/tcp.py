@@ -1,8 +1,6 @@
 """A TCP server that players join and leave. Each gets a header of its own, then whole frames."""
 
 import logging
-import os
-import select
 import socket
 import threading
 import time
@@ -14,6 +12,7 @@ from proxy.outputs.formats.muxer import muxer_for
 from proxy.outputs.meter import Meter
 from proxy.outputs.sinks.connection import ConnectionSink
 from proxy.outputs.spec import OutputSpec
+from proxy.system.descriptors import cause_of, is_readable
 
 log = logging.getLogger(__name__)
 
@@ -32,8 +31,7 @@ class TcpServer:
             family, _, _, _, address = socket.getaddrinfo(spec.host, spec.port, type=socket.SOCK_STREAM)[0]
             self._listener = socket.create_server(address, family=family)
         except OSError as error:
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise MendcastError(f"cannot listen on {spec.text}: {cause}; choose another address") from None
+            raise MendcastError(f"cannot listen on {spec.text}: {cause_of(error)}; choose another address") from None
         self._listener.setblocking(False)
         self._players: dict[Channel, ConnectionSink] = {}
         self._lock = threading.Lock()
@@ -71,10 +69,8 @@ class TcpServer:
             player.join()
 
     def _serve(self) -> None:
-        poller = select.poll()
-        poller.register(self._listener, select.POLLIN)
         while self._listening:
-            if not poller.poll(_WAKE_SECONDS * 1000):
+            if not is_readable(self._listener.fileno(), _WAKE_SECONDS):
                 continue
             try:
                 self._admit(self._listener.accept()[0])

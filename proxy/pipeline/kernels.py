@@ -24,8 +24,8 @@ from conceal.warm_up import warm_up
 from proxy.codecs.registry import CODECS, parser_class
 from proxy.config.settings import MASK_KERNELS, NATIVE_METHOD
 from proxy.errors import MendcastError
-from proxy.pipeline.cores import usable_cores
 from proxy.pipeline.readiness import READINESS
+from proxy.system.cores import usable_cores
 
 log = logging.getLogger(__name__)
 

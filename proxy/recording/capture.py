@@ -21,6 +21,7 @@ from proxy.inputs.capture.writer import DEFAULT_DESTINATION, FILE_HEADER, MAX_DA
 from proxy.inputs.datagram import Datagram
 from proxy.recording.entry_points import EntryPoints
 from proxy.recording.segments import Cutting, Segments, can_be_cut, unix_time
+from proxy.system.descriptors import create
 from proxy.transport.settings import Lane, MediaDescription
 
 log = logging.getLogger(__name__)
@@ -140,7 +141,7 @@ class CaptureWriter:
         self._began, self._size = first.time, 0
         self._clock_offset = time.time() - time.monotonic() if self._live else 0.0
         path = self._segments.create(unix_time(first.time, self._live)) if self._segments else self._path
-        self._descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND, 0o666)
+        self._descriptor = create(path, os.O_APPEND)
 
     def _close_file(self) -> None:
         self.flush()

@@ -12,7 +12,7 @@ import av
 
 from proxy.errors import MendcastError
 from proxy.pipeline import kernels
-from proxy.pipeline.cores import usable_cores
+from proxy.system.cores import usable_cores
 from scripts.benchmark import cost, encoding, healing, latency, service
 from scripts.benchmark.material import Material
 

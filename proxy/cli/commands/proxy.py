@@ -10,9 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from proxy.cli.options import add_stream_arguments, flag, given_options, stream_config
-from proxy.cli.signals import stop_signals
 from proxy.config.file import MAX_WORKERS, Config, read_config
 from proxy.errors import UsageError
+from proxy.system.signals import stop_signals
 
 _MAX_SHARDS = 10_000
 _LINK = re.compile("(rtp|udp|rist)://", re.IGNORECASE)

@@ -24,9 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from proxy.inputs.sockets import bind_socket, kernel_drops
+    from proxy.inputs.sockets import bind_socket
     from proxy.loss.address import Target, parse_endpoint
     from proxy.loss.relay import Relay
+    from proxy.system.datagrams import kernel_drops
 
     source, destinations = parse_endpoint(arguments.listen), [parse_endpoint(text) for text in arguments.targets]
     there, back = links_of(arguments)

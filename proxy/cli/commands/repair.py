@@ -28,12 +28,12 @@ def run(arguments: argparse.Namespace) -> None:
     config = stream_config(arguments, arguments.file)
 
     from metrics.stream import StreamStats
-    from proxy.cli.allocator import keep_freed_memory
     from proxy.config.paths import check_paths
     from proxy.outputs.group import OutputGroup
     from proxy.pipeline.kernels import announce_compiling
     from proxy.pipeline.offline import repair_file
     from proxy.pipeline.report import write_report
+    from proxy.system.allocator import keep_freed_memory
 
     check_paths([config])
     announce_compiling()

@@ -5,7 +5,6 @@ A wrong login or an unsupported codec ends it, unless video has flowed before. A
 
 import asyncio
 import logging
-import os
 import ssl
 from time import monotonic
 
@@ -14,6 +13,7 @@ from proxy.inputs.base import InputSettings, LiveInput
 from proxy.inputs.rtsp.messages import ProtocolError
 from proxy.inputs.rtsp.session import Session, TransportFailed
 from proxy.inputs.rtsp.url import parse_url
+from proxy.system.descriptors import cause_of
 from proxy.transport.settings import Address
 
 log = logging.getLogger(__name__)
@@ -100,5 +100,5 @@ def _cause(error: Exception) -> str:
     if isinstance(error, TimeoutError):
         return "no answer"
     if isinstance(error, OSError) and not isinstance(error, ssl.SSLError):
-        return os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or "cannot connect"
+        return cause_of(error) or "cannot connect"
     return str(error)

@@ -22,7 +22,7 @@ from proxy.outputs.content_package import EncodedPicture
 from proxy.outputs.encoded.captions import with_captions
 from proxy.outputs.encoded.settings import EncoderSettings
 from proxy.outputs.encoded.tuning import FIELD_CODECS, encoder_options, knows_quality
-from proxy.pipeline.cores import usable_cores
+from proxy.system.cores import usable_cores
 
 # Live, a player that joins has its picture within a second, with some time left for it to start. A file seeks by them.
 KEY_SECONDS = {True: 0.8, False: 2.0}

@@ -1,9 +1,7 @@
 """The interface of a sink, and the part that byte streams share."""
 
 import contextlib
-import fcntl
 import os
-import select
 import time
 from abc import ABC, abstractmethod
 from collections import deque
@@ -12,6 +10,7 @@ from proxy.outputs.content_package import ContentPackage
 from proxy.outputs.encoded.muxer import ContainerMuxer
 from proxy.outputs.formats.muxer import Muxer
 from proxy.outputs.formats.planes import Chunk
+from proxy.system import descriptors
 
 _CHUNKS_PER_WRITE = 512  # below IOV_MAX
 
@@ -64,7 +63,7 @@ class StreamSink(Sink):
         return self._descriptor
 
     def reader_left(self) -> bool:
-        return self.nonblocking and self._descriptor is not None and _polled(self._descriptor, select.POLLERR, 0)
+        return self.nonblocking and self._descriptor is not None and descriptors.is_broken(self._descriptor)
 
     def load(self, package: ContentPackage) -> int:
         self._chunks = deque(self._muxer.mux(package))
@@ -84,11 +83,14 @@ class StreamSink(Sink):
         deadline = time.monotonic() + limit_seconds
         while self._chunks:
             with contextlib.suppress(BlockingIOError):
-                self._advance(os.writev(descriptor, list(self._chunks)[:_CHUNKS_PER_WRITE]))
+                self._advance(self._write(descriptor, list(self._chunks)[:_CHUNKS_PER_WRITE]))
             left = deadline - time.monotonic()
-            if self._chunks and not (left > 0 and _polled(descriptor, select.POLLOUT, left)):
+            if self._chunks and (left <= 0 or self.nonblocking and not descriptors.is_writable(descriptor, left)):
                 return False
         return True
+
+    def _write(self, descriptor: int, chunks: list[Chunk]) -> int:
+        return descriptors.write(descriptor, chunks)
 
     def _finish_file(self, start: int = 0) -> None:
         if self._descriptor is None:
@@ -96,18 +98,11 @@ class StreamSink(Sink):
         with contextlib.suppress(OSError):
             if not self._chunks and (trailer := self._muxer.trailer()):
                 os.write(self._descriptor, trailer)
-            appends = fcntl.fcntl(self._descriptor, fcntl.F_GETFL) & os.O_APPEND  # then no write can go elsewhere
-            if not appends and os.fstat(self._descriptor).st_size and (header := self._muxer.corrected_header()):
-                os.pwrite(self._descriptor, header, start)
+            if os.fstat(self._descriptor).st_size and (header := self._muxer.corrected_header()):
+                descriptors.overwrite(self._descriptor, header, start)
 
     def _advance(self, size: int) -> None:
         while self._chunks and size >= len(self._chunks[0]):
             size -= len(self._chunks.popleft())
         if size:
             self._chunks[0] = memoryview(self._chunks[0])[size:]
-
-
-def _polled(descriptor: int, events: int, limit_seconds: float) -> bool:
-    poller = select.poll()
-    poller.register(descriptor, events)
-    return bool(poller.poll(limit_seconds * 1000))

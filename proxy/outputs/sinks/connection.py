@@ -4,7 +4,9 @@ import contextlib
 import socket
 
 from proxy.outputs.formats.muxer import Muxer
+from proxy.outputs.formats.planes import Chunk
 from proxy.outputs.sinks.base import StreamSink
+from proxy.system.descriptors import send
 
 _SILENCE_MS = 60_000  # a live player that takes nothing for this long has vanished, and gives up its place
 
@@ -20,6 +22,9 @@ class ConnectionSink(StreamSink):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             if live and hasattr(socket, "TCP_USER_TIMEOUT"):
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _SILENCE_MS)
+
+    def _write(self, descriptor: int, chunks: list[Chunk]) -> int:
+        return send(self._connection, chunks)
 
     def hung_up(self) -> bool:
         """Whether the player has closed its side. Some do that at once, and go on reading."""

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from proxy.outputs.formats.muxer import Muxer
 from proxy.outputs.sinks.base import StreamSink
+from proxy.system.descriptors import create
 
 
 class FileSink(StreamSink):
@@ -18,7 +19,7 @@ class FileSink(StreamSink):
 
     def _open(self) -> int:
         if self._descriptor is None:
-            self._descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
+            self._descriptor = create(self._path)
         return self._descriptor
 
     def pump(self, limit_seconds: float) -> bool:

@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import fcntl
 import os
 import stat
 import sys
@@ -11,16 +10,9 @@ from pathlib import Path
 from proxy.errors import UsageError
 from proxy.outputs.formats.muxer import Muxer
 from proxy.outputs.sinks.base import StreamSink
+from proxy.system.descriptors import is_blocking, unblock_pipe
 
 STDOUT = 1
-PIPE_BYTES = 1 << 20  # the most that Linux grants without privileges; its default of 64 KiB costs many wake-ups
-
-
-def prepare_pipe(descriptor: int) -> None:
-    os.set_blocking(descriptor, False)
-    if hasattr(fcntl, "F_SETPIPE_SZ"):
-        with contextlib.suppress(OSError):  # not a pipe, or the user's quota is used up
-            fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
 
 
 class StdoutSink(StreamSink):
@@ -32,17 +24,16 @@ class StdoutSink(StreamSink):
             raise UsageError("standard output is a terminal; pipe it into a player, name a file, or use --play")
         self._descriptor = STDOUT
         mode = os.fstat(STDOUT).st_mode
-        self.nonblocking = stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode)
-        self.recording = not self.nonblocking
+        self.recording = not (stat.S_ISFIFO(mode) or stat.S_ISSOCK(mode))
         self._start = os.lseek(STDOUT, 0, os.SEEK_CUR) if stat.S_ISREG(mode) else 0
-        self._was_blocking = os.get_blocking(STDOUT)
-        if self.nonblocking:
-            prepare_pipe(STDOUT)
+        self._was_blocking = is_blocking(STDOUT)
+        self.nonblocking = not self.recording and unblock_pipe(STDOUT)
 
     def close(self) -> None:
         if self.recording:
             self._finish_file(self._start)
-        os.set_blocking(STDOUT, self._was_blocking)  # the flag is shared with whoever writes there next
+        elif self.nonblocking:
+            os.set_blocking(STDOUT, self._was_blocking)  # the flag is shared with whoever writes there next
 
 
 class FifoSink(StreamSink):
@@ -60,7 +51,7 @@ class FifoSink(StreamSink):
                 if error.errno != errno.ENXIO:  # nobody has it open for reading
                     raise
                 return None
-            prepare_pipe(self._descriptor)
+            unblock_pipe(self._descriptor)
         return self._descriptor
 
     def close(self) -> None:

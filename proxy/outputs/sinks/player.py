@@ -10,7 +10,7 @@ from proxy.outputs.content_package import ContentPackage
 from proxy.outputs.formats.nut import NutMuxer
 from proxy.outputs.formats.y4m import Y4mMuxer
 from proxy.outputs.sinks.base import StreamSink
-from proxy.outputs.sinks.pipe import prepare_pipe
+from proxy.system.descriptors import unblock_pipe
 
 # What the players return when they are closed, or get the terminal's interrupt along with us.
 _CLOSED_STATUSES = {"mpv": (0, 4), "ffplay": (0, 123)}
@@ -52,8 +52,7 @@ class PlayerSink(StreamSink):
             self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, bufsize=0)
             assert self._process.stdin
             self._descriptor = self._process.stdin.fileno()
-            prepare_pipe(self._descriptor)
-            self.nonblocking = True
+            self.nonblocking = unblock_pipe(self._descriptor)
         return super().load(package)
 
     def close(self) -> None:

@@ -2,8 +2,6 @@
 
 import logging
 import socket
-import struct
-import sys
 import time
 
 import numpy as np
@@ -13,10 +11,10 @@ from proxy.outputs.content_package import ContentPackage
 from proxy.outputs.formats.rfc4175 import Packetiser
 from proxy.outputs.sinks.base import Sink, Unreachable
 from proxy.outputs.spec import OutputSpec
+from proxy.system.datagrams import send_segments
 
 log = logging.getLogger(__name__)
 
-_UDP_SEGMENT = 103  # Linux: the kernel cuts one buffer into datagrams of a given size
 _BATCH_PACKETS = 44  # of the largest size, these stay below the 64 KiB that one buffer may have
 # A frame is megabytes; sent at once, it would overflow switches and the receiver's socket.
 _SPREAD = 0.6  # of a frame period
@@ -37,7 +35,7 @@ class RtpSink(Sink):
         self._address = address
         self._socket = socket.socket(family, socket.SOCK_DGRAM)  # not connected: the receiver may come and go
         self._socket.settimeout(0.5)
-        self._segmenting = sys.platform == "linux"
+        self._segmenting = True
         self._packetiser: Packetiser | None = None
         self._packets = np.empty((0, 0), np.uint8)
         self._due = self._seconds_per_packet = 0.0
@@ -76,16 +74,11 @@ class RtpSink(Sink):
         self._socket.close()
 
     def _send(self, packets: np.ndarray) -> None:
-        if self._segmenting:
-            option = (socket.IPPROTO_UDP, _UDP_SEGMENT, struct.pack("H", packets.shape[1]))
-            try:
-                self._socket.sendmsg([packets.data], [option], 0, self._address)
-                return
-            except OSError:
-                pass
+        if self._segmenting and send_segments(self._socket, packets.data, packets.shape[1], self._address):
+            return
         for packet in packets:
             self._socket.sendto(packet.data, self._address)
-        self._segmenting = False  # the route works, so it was segmenting that this interface refused
+        self._segmenting = False  # the route works, so it was segmenting that was refused
 
     def _publish(self, description: str) -> None:
         if self._spec.path:

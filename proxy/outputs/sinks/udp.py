@@ -4,7 +4,6 @@ import contextlib
 import ipaddress
 import logging
 import socket
-import struct
 import time
 from collections import deque
 from typing import Any
@@ -15,6 +14,7 @@ from proxy.outputs.encoded.muxer import ContainerMuxer
 from proxy.outputs.encoded.sdp import describe
 from proxy.outputs.sinks.base import Sink, Unreachable
 from proxy.outputs.spec import OutputSpec
+from proxy.system.multicast import find_interface, send_by
 
 log = logging.getLogger(__name__)
 
@@ -55,16 +55,11 @@ class Destination:
 
 
 def _open(family: int, host: str, spec: OutputSpec) -> socket.socket:
-    index = socket.if_nametoindex(spec.interface) if spec.interface else 0
+    interface = find_interface(spec.interface, family)
     sender = socket.socket(family, socket.SOCK_DGRAM)
     sender.settimeout(0.5)
-    if ipaddress.ip_address(host).is_multicast and family == socket.AF_INET6:
-        sender.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_HOPS, spec.ttl)
-        sender.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_MULTICAST_IF, index)
-    elif ipaddress.ip_address(host).is_multicast:
-        sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, spec.ttl)
-        if index:
-            sender.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, struct.pack("8xi", index))  # ip_mreqn
+    if ipaddress.ip_address(host).is_multicast:
+        send_by(sender, interface, spec.ttl)
     return sender
 
 

@@ -5,12 +5,14 @@ import json
 import socket
 import subprocess
 import sys
+from functools import cache
+from itertools import product
 from time import monotonic
 
 import pytest
 
 from proxy.errors import MendcastError
-from proxy.inputs.live import InputSettings, open_input
+from tests.support.other_system import become
 from tests.support.tools import ENVIRONMENT, require, unavailable
 
 # Two links, each with two senders.
@@ -34,6 +36,8 @@ CASES = {  # the input, its settings, where the senders send, and who is heard
     "unknown interface": ("udp://239.1.1.1:5004", {"interface": "c"}, "239.1.1.1", "no interface 'c'"),
     "foreign address": ("udp://10.9.9.9:5004", {}, "10.1.0.1", "an address of this machine"),
 }
+# These rest on Linux's filters, or on its numbers for a source-specific join.
+ELSEWHERE = [case for case in CASES if "sender" not in case and case != "default interface"]
 
 
 def build_network():
@@ -61,9 +65,15 @@ def send(name, destination):
         sock.sendto(name.encode(), (destination, 5004))
 
 
+def listening(text, **settings):
+    from proxy.inputs.live import InputSettings, open_input  # only once the system has been chosen
+
+    return open_input(text, InputSettings(**settings))
+
+
 async def heard(text, settings, destination):
     try:
-        async with open_input(text, InputSettings(**settings)) as source:
+        async with listening(text, **settings) as source:
             for name in SENDERS:
                 send(name, destination)
             names = []
@@ -74,31 +84,49 @@ async def heard(text, settings, destination):
         return str(error)
 
 
-async def try_all():
-    """A neighbour has joined a group on the other link, which must not leak into a socket that did not."""
-    results = {}
-    async with open_input("udp://239.1.1.1:5004", InputSettings(interface="b")):
+def sent_from(interface):
+    from proxy.outputs.sinks.udp import Destination
+    from proxy.outputs.spec import parse_output
+
+    destination = Destination(parse_output(f"udp://239.1.1.1:5004?interface={interface}"))
+    destination.socket.close()
+    return destination.origin
+
+
+async def try_all(system):
+    """On Linux, a neighbour has joined a group on the other link, which must not leak into a socket that did not."""
+    results = {"sent from": [sent_from(interface) for interface in ("a", "b", "10.2.0.1")]}
+    async with listening("udp://239.1.1.1:5004", interface="b"):
         results["default interface"] = await heard(*CASES["default interface"][:3])
-    for name in CASES.keys() - results.keys():
+    for name in CASES.keys() - results.keys() if system == "linux" else ELSEWHERE:
         results[name] = await heard(*CASES[name][:3])
     return results
 
 
-@pytest.fixture(scope="module")
-def results():
+@cache
+def results(system):
     require("unshare", "ip")
     isolated = ["unshare", "--map-root-user", "--net"]
     if subprocess.run([*isolated, "true"], check=False).returncode:
         unavailable("network namespaces are not allowed here")
-    return json.loads(subprocess.check_output([*isolated, sys.executable, __file__], env=ENVIRONMENT, timeout=120))
+    return json.loads(
+        subprocess.check_output([*isolated, sys.executable, __file__, system], env=ENVIRONMENT, timeout=120)
+    )
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_who_is_heard(results, case):
-    expected = CASES[case][3]
-    assert expected in results[case] if isinstance(expected, str) else results[case] == expected
+@pytest.mark.parametrize("system, case", [*product(["linux"], CASES), *product(["macos", "windows"], ELSEWHERE)])
+def test_who_is_heard(system, case):
+    expected, result = CASES[case][3], results(system)[case]
+    assert expected in result if isinstance(expected, str) else result == expected
+
+
+@pytest.mark.parametrize("system", ["linux", "macos", "windows"])
+def test_an_output_leaves_by_the_interface_that_it_names(system):
+    assert results(system)["sent from"] == ["10.1.0.1", "10.2.0.1", "10.2.0.1"]
 
 
 if __name__ == "__main__":
     build_network()
-    print(json.dumps(asyncio.run(try_all())))
+    if sys.argv[1] != "linux":
+        become(sys.argv[1])
+    print(json.dumps(asyncio.run(try_all(sys.argv[1]))))

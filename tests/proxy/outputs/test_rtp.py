@@ -12,7 +12,6 @@ from metrics.output import OutputStats
 from proxy.frame import FieldOrder, VideoFormat
 from proxy.outputs.formats.rfc4175 import Packetiser
 from proxy.outputs.group import OutputGroup
-from proxy.outputs.sinks import rtp
 from tests.support.frames import noise_frame, wait_until, write_all
 from tests.support.programs import running
 from tests.support.tools import free_port, require
@@ -79,7 +78,7 @@ def test_a_real_receiver_gets_the_right_pixels(tmp_path, receiver, video, option
 @pytest.mark.parametrize("segmenting", [True, False])
 def test_packets_are_numbered_stamped_and_marked(segmenting, monkeypatch):
     if not segmenting:
-        monkeypatch.setattr(rtp, "_UDP_SEGMENT", 9999)  # which the kernel refuses
+        monkeypatch.setattr("proxy.system.datagrams._UDP_SEGMENT", 9999)  # which the kernel refuses
     with socket.socket(type=socket.SOCK_DGRAM) as receiver:
         receiver.bind(("127.0.0.1", 0))
         receiver.settimeout(30)
