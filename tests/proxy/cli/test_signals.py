@@ -57,7 +57,7 @@ def is_running(pid):
 @pytest.mark.parametrize("name, status", [("SIGHUP", 0), ("SIGKILL", -9)])
 def test_the_compilers_end_with_the_command(tmp_path, name, status):
     program = "from proxy.pipeline import kernels; from proxy.cli.main import main; import sys; "
-    program += "kernels.prepare = lambda _: kernels._compile_elsewhere(['h264']); sys.exit(main(['compile']))"
+    program += "kernels.prepare = lambda _: [*kernels._compiled_elsewhere(['h264'])]; sys.exit(main(['compile']))"
     environment = {**ENVIRONMENT, "MENDCAST_CACHE_DIR": str(tmp_path)}
     hang_up = lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen([sys.executable, "-c", program], env=environment, preexec_fn=hang_up) as process:
