@@ -61,6 +61,7 @@ class Source:
         self._allowance = Allowance()
         self._quarantine = Quarantine()
         self._signals_gaps = signal is not LossSignal.NONE
+        self._has_disposables = False  # pictures that are no references
         decoder, doubt = decoder_class(start.codec)(painter.native, threads), Doubt(parser.clock, presenter.holds)
         self._mender = Mender(decoder, self.dpb, painter, doubt, self._allowance, trusts_gaps)
         self._losses = LossAccount(parser.clock, self._allowance)
@@ -156,8 +157,9 @@ class Source:
         elif frame.state is FrameState.LOST:
             self._holes.offer(frame)
         else:
-            if frame.lost is not None and not self._signals_gaps:
-                self._note_gap(self._one_packet)
+            self._has_disposables |= not coded.is_reference
+            if frame.lost is not None and self._has_disposables and not self._signals_gaps:
+                self._note_gap(self._one_packet)  # no header would show that such a picture was lost with it
             self._losses.note_received()
             self._display.add(frame)
 

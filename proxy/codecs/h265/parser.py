@@ -80,6 +80,8 @@ class H265Parser(Parser):
         segment = self._parse(unit, nal_header)
         if segment is None:
             return []
+        segment.opens_stream = not self._has_joined
+        segment.cut |= self.gaps_show and segment.parameters.readable
         if self._current is not None and self._continues(self._current, segment, unit.timestamp):
             segment.header_guessed = segment.dependent and (
                 bool(self._gap) or self._current.slices.segments[-1].header_guessed

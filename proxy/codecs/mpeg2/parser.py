@@ -129,6 +129,9 @@ class Mpeg2Parser(Parser):
 
     def _begin_run(self, first: Slice, timestamp: int | None, sequence: SequenceHeader) -> list[Mpeg2Picture]:
         header, anchors, after_gap = self._headers.begin_slices(), self._anchors, self._run.has_loss
+        previous = self._run.owner
+        if header is None and not self._gap and isinstance(previous, Mpeg2Picture) and not previous.closed:
+            previous.doubted = True  # The loss may have begun in its last slice, which can read well all the same.
         if header and header.timestamp == self._timestamp:
             header = header._replace(timestamp=None)
         if anchors and anchors.header.shape == sequence.shape:

@@ -26,6 +26,7 @@ class Segment:
     cut: bool = False  # its tail may be missing
     gap_after: bool = False  # further segments may be missing
     header_guessed: bool = False  # `header` is a guess
+    opens_stream: bool = False  # no earlier picture could take the place of what is dropped from it
 
     def to_unit(self) -> bytes:
         if self.received is not None:

@@ -1,6 +1,7 @@
 """Reading a picture's slice segments in turn, and judging how much of each can be kept."""
 
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from proxy.codecs.vlc import padded
 
 NO_MOTION = np.zeros((0, 0, 2), np.int64)
 _NO_SYNTAX = Syntax.blank(0, 0)
+_LOOK_AHEAD_BYTES = 8  # a fault this near the start of a substream is that of the one before
 
 
 class SegmentExtent(NamedTuple):
@@ -104,24 +106,41 @@ class SegmentReader:
         return limits[::-1][: len(segments)]
 
     def _read_segment(self, segment: Segment, limit: int) -> SegmentExtent | None:
-        state = self._state
-        if not segment.dependent:
-            begin_slice(state, segment.header, self._references)
-            state["slice_address"] = segment.address
-        state["whole_end"], state["broken"] = segment.address, 0
-        ctbs = self._scan.ctbs[:limit]
-        outcome = read_segment_data(state, padded(segment.rbsp), segment.data_start, ctbs, *self._arrays)
-        end, bits_read = int(state["whole_end"]), int(state["end_bits_read"])
+        outcome, end, bits_read = self._parse(segment, segment.rbsp, limit)
         if end == segment.address:
             return None
         if outcome == ENDED and _is_stop_bit(segment.rbsp, bits_read):
             return SegmentExtent(segment, end)
         if outcome == ENDED and end == limit and not segment.header_guessed:
             return SegmentExtent(segment, end, exact=False)  # some senders pad a slice with junk
-        if outcome in (ENDED, BROKEN) or segment.header_guessed:
-            self.rejected = True  # the fault may lie anywhere before the place where it showed
-            return None
-        return SegmentExtent(segment, end, False, (bits_read, int(state["end_range"]), int(state["end_offset"])))
+        if outcome in (ENDED, BROKEN) or segment.header_guessed or not segment.cut:
+            self.rejected = True
+            if segment.header_guessed or segment.dependent:
+                return None
+            _, end, bits_read = self._parse(segment, segment.rbsp[: _sound_bytes(segment, bits_read // 8)], limit)
+        engine = bits_read, int(self._state["end_range"]), int(self._state["end_offset"])
+        return SegmentExtent(segment, end, False, engine) if end > segment.address else None
+
+    def _parse(self, segment: Segment, rbsp: bytes, limit: int) -> tuple[int, int, int]:
+        """The outcome, and the address and the bit after the last whole block."""
+        state = self._state
+        if not segment.dependent:
+            begin_slice(state, segment.header, self._references)
+            state["slice_address"] = segment.address
+        state["whole_end"], state["broken"] = segment.address, 0
+        outcome = read_segment_data(state, padded(rbsp), segment.data_start, self._scan.ctbs[:limit], *self._arrays)
+        return outcome, int(state["whole_end"]), int(state["end_bits_read"])
+
+
+def _sound_bytes(segment: Segment, fault: int) -> int:
+    """How much of a segment to keep, when damage has shown at this byte.
+
+    A substream's end shows it at once. Otherwise it may lie anywhere before, and half is the best bet.
+    """
+    if segment.entry_point_offsets:
+        starts = accumulate(segment.entry_point_offsets, initial=segment.data_start)
+        return max(start for start in starts if start <= max(fault - _LOOK_AHEAD_BYTES, segment.data_start))
+    return fault if segment.opens_stream else max(segment.data_start, fault // 2)
 
 
 def _is_stop_bit(rbsp: bytes, bits_read: int) -> bool:

@@ -119,8 +119,11 @@ def _read_slice(state: State, unit: State, maps: Maps) -> int:
 
 
 @inline
-def _is_believed(state: State, unit: State) -> bool:
+def _is_believed(state: State, unit: State, slices: int) -> bool:
     """Corrupt data reads well for a while, so a slice with a fault is lost whole, unless a cut explains the fault."""
+    leaves_row = (unit.end_mb - 1) // state.width_in_mbs > unit.first_mb // state.width_in_mbs
+    if leaves_row and state.mpeg2 and (unit.cut or 2 * slices * state.width_in_mbs >= state.size_in_mbs):
+        return False  # 6.1.2; libavcodec bears with an encoder that makes all of its slices so
     if unit.outcome == ENDED or (unit.cut and unit.outcome == OUT_OF_DATA):
         return True
     return unit.end_mb == state.size_in_mbs and unit.first_mb + state.width_in_mbs >= unit.end_mb  # then padding
@@ -134,7 +137,7 @@ def read_slices(reader: np.ndarray, data: np.ndarray, slices: np.ndarray, maps: 
     for index in range(slices.size):
         unit = slices[index]
         written = _read_slice(state, unit, maps)
-        if not _is_believed(state, unit):
+        if not _is_believed(state, unit, slices.size):
             unit.end_mb = unit.first_mb
         for address in range(unit.end_mb, written):
             write_macroblock(state, maps, address, 0)

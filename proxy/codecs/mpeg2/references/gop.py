@@ -77,7 +77,7 @@ class GopTracker:
             taken = base + reference == self.future and not self.future_guessed
             if floor < base + reference < floor + _WRAP // 2 and not taken:
                 return base
-        if self.loss_since_anchor:  # A GOP began unseen.
+        if self.loss_since_anchor or not (header.is_anchor or self.shown + 1 < self.future):  # A GOP began unseen.
             return max(self.future + 1, self.base + self.length)
         if header.is_anchor:  # A count that starts again near 0 is a GOP without a header; any other is wrong.
             return self.future + 1 - (reference if reference >= _LONGEST_SPAN else 0)
