@@ -8,6 +8,7 @@ import logging
 import threading
 import time
 from collections import deque
+from collections.abc import Iterator
 from concurrent.futures import Executor, Future
 
 from metrics.repair import RepairStats
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 MAX_QUEUED_BYTES = 64 << 20  # two of the largest pictures, or five seconds at 100 Mbit/s
 # Longer than the longest outage that is back-filled, so that shedding the queue makes no new work.
 MAX_QUEUED_S = 1.5
+FINISH_S = 1.0  # so that the program stops within two seconds
 _TIME_SLICE_S = 0.005
 _KEPT_AFTER_START = 4  # parameter sets, which may never come again
 
@@ -37,6 +39,8 @@ class Worker:
         self._scheduled = False
         self._idle = False
         self._healing = False  # the loop has more to do in this pause
+        self._under_way: Iterator[None] | None = None  # the rest of an event's work
+        self._give_up_at = 0.0
         self._finished: Future[None] | None = None
 
     def submit(self, events: list[Event]) -> None:
@@ -61,8 +65,9 @@ class Worker:
             self._schedule()
 
     def finish(self) -> Future[None]:
-        """Work off the queue and emit every frame that is held."""
+        """Work off the queue and emit every frame that is held, as far as that can be done in a moment."""
         with self._lock:
+            self._give_up_at = time.monotonic() + FINISH_S
             self._finished = Future()
             self._finished.set_running_or_notify_cancel()
             self._schedule()
@@ -92,7 +97,8 @@ class Worker:
         with self._lock:
             self._stats.queue_units = len(self._queue)
             self._scheduled = False
-            if self._queue or self._idle or self._healing or (self._finished and not self._finished.done()):
+            unfinished = self._finished and not self._finished.done()
+            if self._queue or self._under_way or self._idle or self._healing or unfinished:
                 self._schedule()
 
     def _work(self) -> None:
@@ -100,9 +106,11 @@ class Worker:
         with self._lock:
             if self._queue:
                 self._stats.stage_seconds["queue"].observe(max(0.0, start - self._queue[0][0]))
-        while (event := self._next()) is not None:
-            self._loop.take(event)
-            if self._queue and time.monotonic() - start > _TIME_SLICE_S:
+        if self._finished is not None and start > self._give_up_at:
+            self._give_up(self._finished)
+            return
+        while self._advance():
+            if (self._queue or self._under_way) and time.monotonic() - start > _TIME_SLICE_S:
                 return
         if self._finished is not None and not self._queue:
             self._idle = False
@@ -120,6 +128,26 @@ class Worker:
             if not self._loop.heal():
                 return
         self._healing = True
+
+    def _advance(self) -> bool:
+        """Do the next piece of work, if there is any."""
+        if self._under_way is None:
+            if (event := self._next()) is None:
+                return False
+            self._under_way = self._loop.taking(event)
+        under_way, self._under_way = self._under_way, None
+        for _ in under_way:
+            self._under_way = under_way
+            break
+        return True
+
+    def _give_up(self, finished: Future[None]) -> None:
+        with self._lock:
+            self._stats.units_rejected["overload"] += len(self._queue)
+            self._queue.clear()
+            self._under_way, self._idle = None, False
+        if not finished.done():
+            finished.set_result(None)
 
     def _next(self) -> Event | None:
         with self._lock:

@@ -1,5 +1,6 @@
 """The pipeline on stored datagrams: on their own clock, as fast as it can, with the same result every time."""
 
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
@@ -24,6 +25,7 @@ from proxy.transport.settings import MediaDescription
 from proxy.units import Event
 
 _BATCH = 64  # datagrams between polls; the transport keeps time by each one's own stamp
+_FINISH_S = 1.0  # for the work under way when it is stopped
 
 
 def repair_file(
@@ -98,10 +100,14 @@ def repair_datagrams(
         settings, stats.network, description, live=viewed, audio=bool(audio and audio.wants_audio), links=links
     )
     loop = RepairLoop(settings, stats.repair, ready.append, audio, as_viewed=viewed)
-    remaining = takewhile(lambda _: not stopped(), datagrams)
+    remaining, give_up_at = takewhile(lambda _: not stopped(), datagrams), inf
     for events in (_as_they_came if viewed else _in_batches)(intake, remaining):
         for event in events:
-            loop.take(event)
+            for _ in loop.taking(event):
+                while ready:
+                    yield ready.popleft()
+                if stopped() and time.monotonic() > (give_up_at := min(give_up_at, time.monotonic() + _FINISH_S)):
+                    return
             while ready:
                 yield ready.popleft()
         loop.pause()

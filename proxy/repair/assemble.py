@@ -112,6 +112,8 @@ class Assembler:
             return
         begins = self.open is None or coded is not self.open.coded
         if self.open is None or begins:
+            if self._signal is LossSignal.CONTINUITY_COUNTER and (coded.invented or round(coded.lateness or 0)):
+                self._suspect_open()  # the counter hides a loss of 16 packets
             self.close()
             self.open = Arrived(coded, unit.arrival, coded.invented or coded.starts_late)
         arrived = self.open

@@ -4,6 +4,7 @@ A frame leaves once more are waiting than the stream's reorder depth: at once, i
 """
 
 from collections import deque
+from collections.abc import Iterator
 from math import inf
 
 from metrics.repair import RepairStats
@@ -38,6 +39,7 @@ class Display:
         self._outlet = outlet
         self._waiting: list[DecodedFrame] = []
         self._recent: deque[tuple[int, int]] = deque(maxlen=MAX_DEPTH)  # epoch and time, in coding order
+        self._held_back = 0  # frames, as the latest one's depth has it
         self._seen = SeenDepth()
         self._sure_epochs: deque[int] = deque(maxlen=MAX_DEPTH + 1)  # those that surely follow all before them
         self._reordered = False
@@ -50,8 +52,12 @@ class Display:
             self._stats.pictures_dropped["out_of_order"] += 1
             return
         self._waiting.append(frame)
-        while len(self._waiting) > depth:
-            self._release(self._next())
+        self._held_back = depth
+
+    def releasing(self) -> Iterator[None]:
+        """Show the frames that are due. Yields after each, as painting those for a long hole takes time."""
+        while len(self._waiting) > self._held_back:
+            yield from self._releasing(self._next())
 
     def release_consecutive(self) -> None:
         """The sender has paused: show the frames that nothing still to come can precede."""
@@ -117,6 +123,11 @@ class Display:
         return last.time - frame.time <= MAX_DEPTH * self._clock.step  # further back, order has restarted
 
     def _release(self, frame: DecodedFrame) -> None:
+        for _ in self._releasing(frame):
+            pass
+
+    def _releasing(self, frame: DecodedFrame) -> Iterator[None]:
         self._waiting.remove(frame)
         for shown in self._holes.up_to(frame, self._waiting, self._reordered):
             self._outlet.show(shown, self._reordered)
+            yield

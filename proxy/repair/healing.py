@@ -56,6 +56,7 @@ class Healer:
         return oldest.dpb.is_exact
 
     def take(self, event: Unit | Checkpoint | Replay | Settled) -> None:
+        """What a unit completes is left to the running source's `working`."""
         if isinstance(event, Unit):
             self._push(event)
         elif isinstance(event, Replay):
@@ -92,7 +93,7 @@ class Healer:
             if self._clock and self._clock() - self._rewound_at > MAX_BEHIND_S:
                 log.warning("there is no time left for healing; use fewer or smaller streams, or more cores")
                 self._abandon("time")
-        self.source.push(unit)
+        self.source.accept(unit)
 
     def _rewind(self, replay: Replay) -> None:
         wanted, catch_up = Checkpoint(replay.checkpoint), self._catch_up

@@ -5,7 +5,7 @@
 All but the last start afresh with each source; the output's format and clock outlive them.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol
 
 from conceal.registry import create
@@ -96,9 +96,15 @@ class RepairLoop:
         self.pause()
 
     def take(self, event: Event) -> None:
+        for _ in self.taking(event):
+            pass
+
+    def taking(self, event: Event) -> Iterator[None]:
+        """As `take`, a picture at a time. Run it to its end before anything else is asked of the loop."""
         if isinstance(event, _VIDEO_EVENTS):
             if self._healer is not None and (self._painter.has_kernels or self._may_go_on(self._healer.source, event)):
                 self._healer.take(event)
+                yield from self._healer.source.working()
         elif isinstance(event, Start):
             try:
                 self.finish()

@@ -50,6 +50,7 @@ class Source:
         parser.gaps_show = signal is LossSignal.SEQUENCE_NUMBER
         # Not all damage leaves a gap. Where no invented sample may be shown, every picture is read for it.
         trusts_gaps = signal is not LossSignal.NONE and not presenter.holds
+        strict = presenter.holds or signal is LossSignal.CONTINUITY_COUNTER
         self._one_packet = signal.gap(1).most
         self._has_spare_cores = threads > 1
         self._expects_late = start.expects_late
@@ -60,9 +61,9 @@ class Source:
         self.random_access = RandomAccess()
         self._allowance = Allowance()
         self._quarantine = Quarantine()
-        self._signals_gaps = signal is not LossSignal.NONE
+        self._signal = signal
         self._has_disposables = False  # pictures that are no references
-        decoder, doubt = decoder_class(start.codec)(painter.native, threads), Doubt(parser.clock, presenter.holds)
+        decoder, doubt = decoder_class(start.codec)(painter.native, threads), Doubt(parser.clock, strict)
         self._mender = Mender(decoder, self.dpb, painter, doubt, self._allowance, trusts_gaps)
         self._losses = LossAccount(parser.clock, self._allowance)
         self._holes = HoleFiller(parser.clock, self._losses, painter)
@@ -79,9 +80,21 @@ class Source:
             pass
 
     def push(self, unit: Unit) -> None:
+        self.accept(unit)
+        self._work()
+
+    def accept(self, unit: Unit) -> None:
+        """As `push`, but the pictures that it closes are left to `working`."""
         self._allowance.note_bytes(0 if unit.provisional else len(unit.data))
         self.assembler.push(unit)
-        self._work()
+
+    def working(self) -> Iterator[None]:
+        """Yields after each picture, received or invented: one unit can show that many were lost."""
+        while self.assembler.closed:
+            for mended in self._take(self.assembler.closed.popleft()):
+                self._pass_on(*mended)
+                yield from self._display.releasing()
+            yield
 
     def pause(self) -> None:
         """Use the wait for the next datagram."""
@@ -112,29 +125,26 @@ class Source:
         self._display.flush()
 
     def _work(self) -> None:
-        while self.assembler.closed:
-            arrived = self.assembler.closed.popleft()
-            self._take(arrived)
+        for _ in self.working():
+            pass
 
-    def _take(self, arrived: Arrived) -> None:
-        coded = arrived.coded
+    def _take(self, arrived: Arrived) -> list[Mended]:
+        """The pictures that may go on to display."""
+        coded, mender = arrived.coded, self._mender
         self._allowance.note_picture(coded.sequence, arrived.arrival, not coded.invented)
         if arrived.gap or arrived.pictures_lost:
             self._note_gap(arrived.pictures_lost)
-        if (self._painter.overloaded(arrived.arrival) and self._mender.can_skip(coded)) or not self._mender.can_afford(
-            coded
-        ):
-            self._mender.skip(arrived)
-            self._drop("overload")
-        elif self.random_access.joined:
-            self._pass_on(coded, self._mend(arrived))
-        else:
-            frame = self._mend(arrived)
-            misread = self._signals_gaps and not arrived.suspect and frame is not None and frame.lost is not None
-            for mended in self._quarantine.passes(
-                Mended(coded, frame), misread, self._mender.has_proved(coded.sequence)
-            ):
-                self._pass_on(*mended)
+        if (self._painter.overloaded(arrived.arrival) and mender.can_skip(coded)) or not mender.can_afford(coded):
+            mender.skip(arrived)
+            if not coded.invented:
+                self._drop("overload")
+            return []
+        mended = Mended(coded, frame := self._mend(arrived))
+        if self.random_access.joined:
+            return [mended]
+        damaged = frame is not None and frame.lost is not None
+        misread = damaged and not arrived.suspect and self._signal is not LossSignal.NONE
+        return self._quarantine.passes(mended, misread, mender.has_proved(coded.sequence))
 
     def _mend(self, arrived: Arrived) -> DecodedFrame | None:
         if arrived.coded.is_key and not self.random_access.joined:
@@ -158,10 +168,17 @@ class Source:
             self._holes.offer(frame)
         else:
             self._has_disposables |= not coded.is_reference
-            if frame.lost is not None and self._has_disposables and not self._signals_gaps:
-                self._note_gap(self._one_packet)  # no header would show that such a picture was lost with it
+            if frame.lost is not None and self._may_hide_pictures:
+                self._note_gap(self._one_packet)
             self._losses.note_received()
             self._display.add(frame)
+
+    @property
+    def _may_hide_pictures(self) -> bool:
+        """Whether damage may be all that shows of a loss of whole pictures, which no later header would reveal."""
+        if self._signal is LossSignal.NONE:
+            return self._has_disposables
+        return self._signal is LossSignal.CONTINUITY_COUNTER
 
     def _drop(self, reason: str) -> None:
         self._stats.pictures_dropped[reason if self.random_access.joined else "no_key_frame"] += 1

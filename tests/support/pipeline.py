@@ -28,10 +28,10 @@ def clip(params="bframes=0", count=24, codec="h264", size=(176, 144)):
     return pictures, decode(pictures, "h264" if codec == "h264" else "hevc")
 
 
-def repair(datagrams, **options):
+def repair(datagrams, description=None, **options):
     """The frames and the measurements of a run in which no repair failed."""
     stats = StreamStats()
-    frames = list(repair_datagrams(datagrams, StreamSettings(**options), stats))
+    frames = list(repair_datagrams(datagrams, StreamSettings(**options), stats, description=description))
     assert stats.repair.repairs_degraded["error"] == 0
     return frames, stats
 

@@ -20,7 +20,11 @@ class Pool(list):
 def stream(pool, take):
     stats = RepairStats()
     return Worker(
-        SimpleNamespace(take=take, pause=lambda: None, heal=lambda: False, finish=lambda: None), pool, stats
+        SimpleNamespace(
+            taking=lambda event: iter(take(event) or ()), pause=lambda: None, heal=lambda: False, finish=lambda: None
+        ),
+        pool,
+        stats,
     ), stats
 
 
@@ -55,3 +59,33 @@ def test_an_error_costs_one_unit():
     finished = line.finish()
     pool.drain()
     assert bytes(taken) == b"ab" and finished.done() and stats.repairs_degraded["error"] == 1
+
+
+def endless(order, count):
+    """An event that shows `count` pictures to be lost."""
+
+    def take(unit):
+        for _ in range(count):
+            order.append("heavy")
+            yield
+
+    return take
+
+
+def test_a_light_stream_gets_its_turn_between_invented_pictures(monkeypatch):
+    pool, order = Pool(), []
+    monkeypatch.setattr(worker, "time", SimpleNamespace(monotonic=lambda: 0.006 * order.count("heavy")))
+    stream(pool, endless(order, 3))[0].submit([Unit(b"x")])
+    stream(pool, lambda unit: order.append("light"))[0].submit([Unit(b"x")])
+    pool.drain()
+    assert order == ["heavy", "light", "heavy", "heavy"]
+
+
+def test_finishing_gives_up_after_a_second(monkeypatch):
+    pool, order = Pool(), []
+    monkeypatch.setattr(worker, "time", SimpleNamespace(monotonic=lambda: 0.1 * len(order)))
+    heavy, stats = stream(pool, endless(order, 1000))
+    heavy.submit([Unit(b"x"), Unit(b"y")])
+    finished = heavy.finish()
+    pool.drain()
+    assert finished.done() and len(order) <= 11 and stats.units_rejected["overload"] == 1

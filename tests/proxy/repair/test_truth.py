@@ -14,6 +14,7 @@ from tests.support.ordeals import COUNT, GOP, STREAMS, repair_live
 from tests.support.pipeline import repair
 
 CLOCKS = ["even", "even", "even", "jitter", "grid", "varying", "back"]
+INSIDE_SLICES = ("renumbered", "cut")  # with no gap: only `hold` promises to find all of that
 
 
 def fingerprint(planes):
@@ -51,6 +52,8 @@ def test_clean_frames_are_exact_and_frames_never_outnumber_pictures(name):
         rng = random.Random(f"{name} {seeded.random()}")
         received, story = suffer(sent, rng)
         run, on_damage = rng.choice([repair, repair_live]), rng.choice(["conceal", "hold"])
+        if story[0] in INSIDE_SLICES:
+            on_damage = "hold"
         frames, _ = run(received, method="copy", on_damage=on_damage)
         vouched = (FrameState.CLEAN, FrameState.HELD)
         wrong = [

@@ -30,7 +30,7 @@ def test_the_demo_ends_by_itself_with_a_better_picture_than_libavcodecs(tmp_path
 async def test_a_proxy_that_cannot_keep_up_gives_the_same_frames(monkeypatch):
     received = transmission("drone").through(Link(parse_model("10%"), 1))
     expected = list(repair_datagrams(received))
-    take, send, until_idle, may_work = RepairLoop.take, loopback._send, loopback._until_idle, threading.Event()
+    take, send, until_idle, may_work = RepairLoop.taking, loopback._send, loopback._until_idle, threading.Event()
 
     async def work_only_while_the_sender_waits(stats):
         may_work.set()
@@ -44,7 +44,7 @@ async def test_a_proxy_that_cannot_keep_up_gives_the_same_frames(monkeypatch):
         finally:
             may_work.set()
 
-    monkeypatch.setattr(RepairLoop, "take", lambda loop, event: may_work.wait() and take(loop, event))
+    monkeypatch.setattr(RepairLoop, "taking", lambda loop, event: may_work.wait() and take(loop, event))
     monkeypatch.setattr(loopback, "_until_idle", work_only_while_the_sender_waits)
     monkeypatch.setattr(loopback, "_send", send_and_release)
     live = await loopback.through_proxy(received, "auto")
