@@ -149,8 +149,10 @@ class PictureClock(Flat):
     def _begin_epoch(self, picture: CodedPicture) -> None:
         """It starts as far on as its timestamp says."""
         (time, stamp), frames = self._latest, 1
-        if stamp is not None and picture.timestamp is not None and 0 < picture.timestamp - stamp <= OUTAGE_TICKS:
-            frames = max(1, round((picture.timestamp - stamp) / self.period))
+        if stamp is not None and picture.timestamp is not None:
+            passed = max(1, round((picture.timestamp - stamp) / self.period))
+            frames = passed if picture.timestamp - stamp <= OUTAGE_TICKS else 1
+            picture.lateness = passed - 1 or None
         time = 0 if self._epoch is None else time + frames * self.step
         self._epoch, self._offset, self._previous = picture.epoch, time - picture.poc, None
         self._latest = (time, picture.timestamp)

@@ -112,7 +112,9 @@ class Display:
         barrier = min((epoch for epoch in self._sure_epochs if epoch > first.coded.epoch), default=inf)
         rivals = [frame for frame in self._waiting if frame.coded.epoch < barrier]
         if len(rivals) > 1 and self._stamps_decide([frame.timestamp for frame in rivals]):
-            return min(rivals, key=lambda frame: frame.timestamp or 0)
+            earliest, shown = min(rivals, key=lambda frame: frame.timestamp or 0), self._holes.last
+            if shown is None or (earliest.timestamp or 0) > (shown.timestamp or -inf):  # or the clock has gone back
+                return earliest
         return first
 
     def _comes_too_late(self, frame: DecodedFrame, last: Instant) -> bool:

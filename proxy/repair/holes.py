@@ -35,7 +35,9 @@ class HoleFiller:
         last, this = self.last, Instant(frame.coded.epoch, frame.time, frame.timestamp)
         if last is not None:
             invented = sum(last.time < stand_in.time < this.time for stand_in in self._stand_ins)
-            missing = self._losses.missing_between(last, this, invented, self._place(frame))
+            near = [each for each in (*later, *self._shown) if each.state is not FrameState.LOST]
+            misplaced = sum(each.coded.epoch == this.epoch and last.time < each.time < this.time for each in near)
+            missing = self._losses.missing_between(last, this, invented, self._place(frame), misplaced)
             if this.timestamp is None and last.timestamp is not None:
                 frames = max(missing + 1, round((this.time - last.time) / self._clock.step))
                 this = this._replace(timestamp=last.timestamp + round(frames * self._clock.period))

@@ -73,13 +73,14 @@ class LossAccount(Flat):
         while not timestamp_guessed and self._open and self._open[0].position < horizon:
             self._open.popleft()
 
-    def missing_between(self, last: Instant, this: Instant, invented: int, place: int) -> int:
+    def missing_between(self, last: Instant, this: Instant, invented: int, place: int, misplaced: int) -> int:
         """The pictures lost between two frames that follow each other. The parser `invented` so many there.
 
-        `place` is the number of frames that POC puts before `this` in its epoch.
+        `place` is the number of frames that POC puts before `this` in its epoch. `misplaced` frames have a POC between
+        the two, and are shown elsewhere for their timestamps.
         """
         ticks = None if last.timestamp is None or this.timestamp is None else this.timestamp - last.timestamp
-        by_poc = max(0, round((this.time - last.time) / self._clock.step) - 1)
+        by_poc = max(0, round((this.time - last.time) / self._clock.step) - 1 - misplaced)
         possible, missing = sum(loss.pictures for loss in self._open), 0
         if possible and this.epoch == last.epoch:
             missing = self._within_epoch(by_poc, ticks, possible)
