@@ -14,7 +14,7 @@ from concurrent.futures import Executor, Future
 from metrics.repair import RepairStats
 from proxy.errors import log_bug
 from proxy.repair.loop import RepairLoop
-from proxy.units import Event, LossSignal, Replay, Start, Unit
+from proxy.units import Event, Lineup, LossSignal, Replay, Start, Unit
 
 log = logging.getLogger(__name__)
 
@@ -82,6 +82,7 @@ class Worker:
         events = [event for _, event in self._queue]
         starts = [index for index, event in enumerate(events) if isinstance(event, Start)]
         kept = events[starts[-1] :][: 1 + _KEPT_AFTER_START] if starts else []
+        kept += [event for event in events[max(starts, default=0) + len(kept) :] if isinstance(event, Lineup)][-1:]
         self._shed += len(events) - len(kept)
         self._stats.units_rejected["overload"] += len(events) - len(kept)
         self._queue = deque((now, event) for event in kept)

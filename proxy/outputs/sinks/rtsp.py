@@ -7,6 +7,10 @@ the one before, and fails once that has. A writer is closed only when its thread
 
 import contextlib
 import logging
+import os
+import socket
+import stat
+import sys
 import time
 
 import av
@@ -20,7 +24,8 @@ from proxy.outputs.spec import OutputSpec
 
 log = logging.getLogger(__name__)
 
-TIMEOUT_SECONDS = 2.0
+TIMEOUT_SECONDS = 2.0  # for each answer
+STALL_SECONDS = 4.0
 RETRY_SECONDS = 1.0
 _PACKAGES_TO_CONFIRM = 4  # the queue, the fifo's thread and the interleaver each take one without a server
 _FILE_PATIENCE_SECONDS = 10.0  # for which `repair` tries, without dropping a frame
@@ -29,6 +34,20 @@ _FILE_PATIENCE_SECONDS = 10.0  # for which `repair` tries, without dropping a fr
 def _fifo_options() -> dict[str, str]:
     rtsp = f"rtsp_transport=tcp:timeout={round(TIMEOUT_SECONDS * 1e6)}:user_agent=mendcast"
     return {"fifo_format": "rtsp", "queue_size": "1", "format_opts": rtsp}
+
+
+def _limit_stalls(port: int) -> None:
+    """Have the kernel end connections to that port whose data is not taken in time.
+
+    libavformat ignores a failed write to an RTSP server, and would go on for many minutes after the server has lost its
+    power. It does not give out its socket, so all of this process's connections to the port get the limit.
+    """
+    for name in os.listdir("/proc/self/fd") if sys.platform == "linux" else ():
+        with contextlib.suppress(OSError):
+            if stat.S_ISSOCK(os.fstat(int(name)).st_mode):
+                with socket.socket(fileno=os.dup(int(name))) as found:
+                    if found.family != socket.AF_UNIX and found.getpeername()[1] == port:
+                        found.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, round(STALL_SECONDS * 1000))
 
 
 class RtspSink(Sink):
@@ -85,14 +104,14 @@ class RtspSink(Sink):
             self._taken.append(package)
             if len(self._taken) >= _PACKAGES_TO_CONFIRM:
                 self._confirmed, self._taken, self._failing_since = True, [], None
+                _limit_stalls(self._spec.port)
                 log.info("publishing to %s", self._spec.text)
 
     def _fail(self, error: av.FFmpegError) -> None:
         """The error's own text holds the URL, and so the password."""
         now, refused = time.monotonic(), isinstance(error, av.error.HTTPUnauthorizedError | av.error.HTTPForbiddenError)
         self._failure = f"{error.strerror}; {'check the user and password' if refused else 'check the server'}"
-        # A server that stopped reading also holds up the TEARDOWN.
-        self._retry_at = self._closable_at = now + RETRY_SECONDS + TIMEOUT_SECONDS * isinstance(error, TimeoutError)
+        self._retry_at, self._closable_at = now + RETRY_SECONDS, now
         self._pending, self._taken, self._confirmed = self._taken + self._pending, [], False
         self._failing_since = self._failing_since or now
         if self._live:

@@ -5,7 +5,9 @@ import socket
 import struct
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import replace
+from itertools import count
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,6 +18,7 @@ from proxy.errors import MendcastError
 from proxy.frame import VideoFormat
 from proxy.outputs.channel import Channel
 from proxy.outputs.content_package import ContentPackage, EncodedPicture
+from proxy.outputs.group import OutputGroup
 from proxy.outputs.meter import Meter
 from proxy.outputs.sinks import rtsp, udp
 from proxy.outputs.sinks.base import Sink
@@ -32,7 +35,7 @@ from tests.support.encoded import (
     smooth_frame,
     smooth_frames,
 )
-from tests.support.frames import wait_until, write_all
+from tests.support.frames import noise_frame, wait_until, write_all
 from tests.support.listening import free_ports
 from tests.support.tools import free_port
 
@@ -176,6 +179,18 @@ def test_a_server_that_never_answers_holds_up_nothing_else(tmp_path, port, monke
             wait_until(lambda: stats.frames_written[str(tmp_path / "a.ts")] > 12)
             server.kill()
             wait_until(lambda: stats.frames_dropped["unreachable"])
+
+
+def test_a_server_that_stops_reading_is_given_up(tmp_path, port, monkeypatch):
+    monkeypatch.setattr(rtsp, "STALL_SECONDS", 0.3)
+    stats, noise = OutputStats(), noise_frame(0, VideoFormat(640, 480))
+    address = f"rtsp://writer:{PASSWORD}@127.0.0.1:{port}/cam?encoder_options=qp=0,g=1,preset=ultrafast"
+    with closing(OutputGroup([address], stats, live=True)) as group, mediamtx(tmp_path, port) as server:
+        times = count(step=1 / 30)
+        wait_until(lambda: group.send(replace(noise, timestamp=next(times))) or stats.frames_written.total())
+        os.kill(server.pid, signal.SIGSTOP)
+        earlier = stats.frames_dropped["unreachable"]
+        wait_until(lambda: group.send(replace(noise, timestamp=next(times))) or stats.frames_dropped["unreachable"] > earlier)
 
 
 @pytest.mark.parametrize(
