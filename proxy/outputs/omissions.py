@@ -7,10 +7,12 @@ from proxy.frame import FieldOrder, Frame
 from proxy.outputs.encoded.captions import CAPTIONED_CODECS
 from proxy.outputs.encoded.tuning import FIELD_CODECS
 from proxy.outputs.sound.choice import usable
-from proxy.outputs.spec import OutputSpec
+from proxy.outputs.spec import Kind, OutputSpec
 from proxy.units import Track
 
 log = logging.getLogger(__name__)
+
+_WITH_FIELD_ORDER = ("y4m", "mkv", "mp4", "mov")
 
 
 class Omissions:
@@ -25,7 +27,8 @@ class Omissions:
         lost = [str(track) for track in tracks if track not in held]
         if frame.captions and self._codec not in CAPTIONED_CODECS:
             lost.append("closed captions")
-        keeps_fields = self._codec in FIELD_CODECS or spec.format in ("y4m", "yuv", "mkv", "mp4", "mov")
+        raw_rtp = spec.kind is Kind.RTP and self._codec is None
+        keeps_fields = self._codec in FIELD_CODECS or spec.format in _WITH_FIELD_ORDER and not raw_rtp or spec.fields
         if frame.format.field_order is not FieldOrder.PROGRESSIVE and not keeps_fields:
             lost.append("the field order")
         if not self._told.issuperset(lost):
@@ -33,7 +36,7 @@ class Omissions:
             self._told.update(news)
             complete = spec.format == "ts" or len(usable(tracks)) < len(tracks)
             log.warning(
-                "%s leaves out %s%s", spec.text, ", ".join(news), "" if complete else "; a .ts output holds all"
+                "output %s leaves out %s%s", spec.text, ", ".join(news), "" if complete else "; a .ts output holds all"
             )
 
     def _held(self, tracks: list[Track]) -> list[Track]:

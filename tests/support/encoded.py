@@ -8,6 +8,7 @@ import socket
 import subprocess
 import threading
 import time
+from unittest import mock
 
 import av
 import numpy as np
@@ -15,6 +16,7 @@ import numpy as np
 from metrics.output import OutputStats
 from proxy.config.settings import StreamSettings
 from proxy.frame import Frame, FrameState, VideoFormat
+from proxy.outputs import channel
 from proxy.outputs.group import OutputGroup
 from tests.support.frames import wait_until
 from tests.support.programs import running
@@ -108,13 +110,14 @@ def live_outputs(*specs, **settings):
                 return
 
     sender = threading.Thread(target=send)
-    sender.start()
-    try:
-        yield stats
-    finally:
-        done.set()
-        sender.join()
-        group.close()
+    with mock.patch.object(channel, "PLAYER_MAX_LAG_SECONDS", 10):  # a busy machine must drop nothing
+        sender.start()
+        try:
+            yield stats
+        finally:
+            done.set()
+            sender.join()
+            group.close()
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""Repair a live stream, and hand raw video to a player.
+"""Repair a live stream, and hand it to a player, a file or a server.
 
 Example: mendcast proxy rtp://0.0.0.0:5004 --play
 """

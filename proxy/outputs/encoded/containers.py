@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from proxy.outputs.formats.sdp import PAYLOAD_TYPE
 from proxy.units import Track
 
 _H26X = frozenset({"h264", "hevc"})
@@ -65,13 +66,14 @@ CONTAINERS = {
         _BROADCAST_AUDIO,
         frozenset({"dvb_subtitle"}),
         follows_size=False,
-        options={"cluster_time_limit": "0"},
+        # Without bitexact, each file has random identifiers.
+        options={"cluster_time_limit": "0", "fflags": "+bitexact"},
         file_options={"cluster_time_limit": str(_UNWRITTEN_MS)},
     ),
     "mp4": _iso_media("MP4", "mp4"),
     "mov": _iso_media("QuickTime", "mov"),
     "annexb": Container("an elementary stream", "data", _H26X),
-    "rtp": Container("RTP", "rtp", _H26X, options={"payload_type": "96"}),
+    "rtp": Container("RTP", "rtp", _H26X, options={"payload_type": str(PAYLOAD_TYPE)}),
     "rtsp": Container(
         "RTSP", "rtsp", _H26X, frozenset({"aac", "mp2", "mp3", "pcm_alaw", "pcm_mulaw"}), one_audio_track=True
     ),

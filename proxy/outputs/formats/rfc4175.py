@@ -7,16 +7,15 @@ line, and all packets have one size, so that the kernel can cut many from one bu
 evenly, its last packet repeats a few pixels of the one before.
 """
 
-import ipaddress
 import random
 
 import numpy as np
 
 from proxy.frame import FieldOrder, Frame, VideoFormat
 from proxy.outputs.formats.planes import sampling_of
+from proxy.outputs.formats.sdp import PAYLOAD_TYPE, describe
 from proxy.units import CLOCK_HZ
 
-PAYLOAD_TYPE = 96
 MULTICAST_TTL = 1
 _MARKER = _SECOND_FIELD = 0x80
 _PIXEL_BYTES = 1400  # with all headers, and IPv6's, a packet fits an Ethernet frame
@@ -64,9 +63,7 @@ class Packetiser:
 
     def description(self, origin: str, host: str, port: int) -> str:
         """The SDP (section 6.1), with SMPTE ST 2110-20's parameters for rate, range, HDR and aspect ratio."""
-        video, address = self._video, ipaddress.ip_address(host)
-        family = f"IN IP{address.version}"
-        scope = f"/{MULTICAST_TTL}" if address.is_multicast and address.version == 4 else ""
+        video = self._video
         parameters = [
             "sampling=YCbCr-4:2:2",
             f"width={2 * self._groups}",
@@ -82,18 +79,8 @@ class Packetiser:
             parameters.append(f"PAR={video.sample_aspect.numerator}:{video.sample_aspect.denominator}")
         if self._as_fields:
             parameters += ["top-field-first=1"] * (video.field_order is FieldOrder.TOP_FIRST) + ["interlace=1"]
-        lines = [
-            "v=0",
-            f"o=- {self._ssrc} 1 {family} {origin}",
-            "s=mendcast",
-            f"c={family} {host}{scope}",
-            "t=0 0",
-            f"m=video {port} RTP/AVP {PAYLOAD_TYPE}",
-            f"a=rtpmap:{PAYLOAD_TYPE} raw/{CLOCK_HZ}",
-            f"a=fmtp:{PAYLOAD_TYPE} {'; '.join(parameters)}",
-            f"a=framerate:{float(video.rate):.5g}",
-        ]
-        return "\r\n".join(lines) + "\r\n"
+        rate = f"a=framerate:{float(video.rate):.5g}"
+        return describe(origin, host, port, MULTICAST_TTL, "raw", "; ".join(parameters), rate)
 
     def packets(self, frame: Frame) -> np.ndarray:
         """uint8 [packet, byte]."""

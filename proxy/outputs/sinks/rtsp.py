@@ -9,6 +9,7 @@ import contextlib
 import logging
 import os
 import socket
+import ssl
 import stat
 import sys
 import time
@@ -19,7 +20,7 @@ from proxy.errors import MendcastError
 from proxy.outputs.content_package import ContentPackage
 from proxy.outputs.encoded.muxer import ContainerWriter
 from proxy.outputs.sinks.base import Sink, Unreachable
-from proxy.outputs.sinks.udp import PlayClock
+from proxy.outputs.sinks.datagrams import PlayClock
 from proxy.outputs.spec import OutputSpec
 
 log = logging.getLogger(__name__)
@@ -32,7 +33,9 @@ _FILE_PATIENCE_SECONDS = 10.0  # for which `repair` tries, without dropping a fr
 
 
 def _fifo_options() -> dict[str, str]:
-    rtsp = f"rtsp_transport=tcp:timeout={round(TIMEOUT_SECONDS * 1e6)}:user_agent=mendcast"
+    rtsp = f"rtsp_transport=tcp:timeout={round(TIMEOUT_SECONDS * 1e6)}:user_agent=mendcast:pkt_size=1400"
+    issuers = ssl.get_default_verify_paths().cafile  # PyAV's own TLS library need not know where this system has them
+    rtsp += ":tls_verify=1" + (f":ca_file='{issuers}'" if issuers else "")
     return {"fifo_format": "rtsp", "queue_size": "1", "format_opts": rtsp}
 
 
@@ -110,7 +113,9 @@ class RtspSink(Sink):
     def _fail(self, error: av.FFmpegError) -> None:
         """The error's own text holds the URL, and so the password."""
         now, refused = time.monotonic(), isinstance(error, av.error.HTTPUnauthorizedError | av.error.HTTPForbiddenError)
-        self._failure = f"{error.strerror}; {'check the user and password' if refused else 'check the server'}"
+        cause = "no RTSP answer came" if isinstance(error, av.InvalidDataError) else error.strerror
+        server = "the server" + ", and that SSL_CERT_FILE names its issuer" * self._spec.url.startswith("rtsps")
+        self._failure = f"{cause}; check {'the user and password' if refused else server}"
         self._retry_at, self._closable_at = now + RETRY_SECONDS, now
         self._pending, self._taken, self._confirmed = self._taken + self._pending, [], False
         self._failing_since = self._failing_since or now

@@ -1,82 +1,24 @@
 """Encoded video in datagrams to one address: a transport stream, or RTP."""
 
 import contextlib
-import ipaddress
-import logging
-import socket
 import time
 from collections import deque
-from typing import Any
 
-from proxy.errors import MendcastError
 from proxy.outputs.content_package import ContentPackage
 from proxy.outputs.encoded.muxer import ContainerMuxer
-from proxy.outputs.encoded.sdp import describe
+from proxy.outputs.formats.sdp import describe_encoded
 from proxy.outputs.sinks.base import Sink, Unreachable
+from proxy.outputs.sinks.datagrams import Destination, PlayClock
 from proxy.outputs.spec import OutputSpec
-from proxy.system.multicast import find_interface, send_by
-
-log = logging.getLogger(__name__)
 
 _TS_DATAGRAM_BYTES = 7 * 188
 _RTP_DATAGRAM_BYTES = 1400  # leaves room for a tunnel's headers, and fits the radio frames of ground stations
 _RTCP_TYPES = range(200, 205)
-_LONGEST_PAUSE_SECONDS = 1.0  # between two frames of a file
 # A transport stream leaves a little faster than its mean rate, and a key frame within the lead that the PCR gives it.
 _HEADROOM, _LONGEST_SPREAD_SECONDS, _MEAN_SECONDS = 1.4, 0.12, 2.0
 # RTP is for the least delay. Only what might overflow a receiver's default socket buffer is held back.
 _RTP_BURST_BYTES, _RTP_BYTES_PER_SECOND = 64_000, 25e6
 _SHORTEST_SLEEP_SECONDS = 0.001
-
-
-class Destination:
-    """A socket that is not connected, since the receiver may come and go."""
-
-    def __init__(self, spec: OutputSpec) -> None:
-        try:
-            family, _, _, _, address = socket.getaddrinfo(spec.host, spec.port, type=socket.SOCK_DGRAM)[0]
-            self.address: tuple[Any, ...] = address
-            self.host = str(self.address[0])
-            with _open(family, self.host, spec) as probe:
-                probe.connect(self.address)  # sends nothing, but finds the route
-                self.origin: str = probe.getsockname()[0]
-            self.socket = _open(family, self.host, spec)
-        except OSError as error:
-            remedy = "check the address" + " and the interface" * bool(spec.interface)
-            raise MendcastError(f"cannot send to {spec.text}: {error.strerror or error}; {remedy}") from None
-        self._spec = spec
-
-    def publish(self, description: str) -> None:
-        """Give receivers their SDP."""
-        if self._spec.path:
-            self._spec.path.write_bytes(description.encode())
-        else:
-            log.info("receivers of %s need this SDP:\n%s", self._spec.text, description.replace("\r", "").strip())
-
-
-def _open(family: int, host: str, spec: OutputSpec) -> socket.socket:
-    interface = find_interface(spec.interface, family)
-    sender = socket.socket(family, socket.SOCK_DGRAM)
-    sender.settimeout(0.5)
-    if ipaddress.ip_address(host).is_multicast:
-        send_by(sender, interface, spec.ttl)
-    return sender
-
-
-class PlayClock:
-    """Slows a file down to its own speed, where no reader does."""
-
-    def __init__(self, live: bool) -> None:
-        self._live = live
-        self._previous: tuple[float, float] | None = None  # the last frame's timestamp, and when it was due
-
-    def due(self, timestamp: float) -> float:
-        now = due = time.monotonic()
-        if not self._live and self._previous:
-            due = self._previous[1] + min(timestamp - self._previous[0], _LONGEST_PAUSE_SECONDS)
-            due = due if due > now - _LONGEST_PAUSE_SECONDS else now  # a short delay is made up for
-        self._previous = timestamp, due
-        return max(due, now)
 
 
 class _DatagramSink(Sink):
@@ -148,7 +90,7 @@ class CodedRtpSink(_DatagramSink):
     def __init__(self, spec: OutputSpec, codec: str, live: bool) -> None:
         super().__init__(spec, live, spec.datagram_bytes or _RTP_DATAGRAM_BYTES)
         destination = self._destination
-        destination.publish(describe(codec, destination.origin, destination.host, spec.port, spec.ttl))
+        destination.publish(describe_encoded(codec, destination.origin, destination.host, spec.port, spec.ttl))
 
     def load(self, package: ContentPackage) -> int:
         packets = [bytes(packet) for packet in self._muxer.mux(package)]

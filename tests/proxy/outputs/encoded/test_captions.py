@@ -48,7 +48,7 @@ def test_a_lost_picture_costs_only_its_own_captions_and_none_is_repeated(on_dama
 
 def test_an_output_without_a_place_for_them_says_so_once(tmp_path, caplog):
     write_all([tmp_path / "a.y4m", tmp_path / "a.mkv"], repair(ts_stream(captioned("h264")))[0])
-    assert caplog.messages == [f"{tmp_path}/a.y4m leaves out closed captions; a .ts output holds all"]
+    assert caplog.messages == [f"output {tmp_path}/a.y4m leaves out closed captions; a .ts output holds all"]
 
 
 def test_only_whole_triplets_of_the_latest_picture_are_kept():

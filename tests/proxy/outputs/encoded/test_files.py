@@ -135,3 +135,8 @@ def test_a_file_is_left_alone_until_there_is_a_frame(tmp_path):
     (tmp_path / "a.mp4").write_text("earlier")
     write_all([tmp_path / "a.mp4"], [])
     assert (tmp_path / "a.mp4").read_text() == "earlier"
+
+
+def test_the_same_frames_give_the_same_file(tmp_path, folder):
+    write_all([tmp_path / f"a.{ending}" for ending in CONTAINERS], smooth_frames())
+    assert all(path.read_bytes() == (folder / path.name).read_bytes() for path in tmp_path.iterdir())

@@ -20,7 +20,7 @@ from proxy.outputs.channel import Channel
 from proxy.outputs.content_package import ContentPackage, EncodedPicture
 from proxy.outputs.group import OutputGroup
 from proxy.outputs.meter import Meter
-from proxy.outputs.sinks import rtsp, udp
+from proxy.outputs.sinks import datagrams, rtsp, udp
 from proxy.outputs.sinks.base import Sink
 from proxy.outputs.spec import parse_output
 from tests.support.encoded import (
@@ -85,9 +85,9 @@ def test_multicast_goes_by_the_named_interface_in_datagrams_of_the_given_size():
         membership = struct.pack("4s4s", socket.inet_aton(group), socket.inet_aton("127.0.0.1"))
         listener.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, membership)
         write_all([f"udp://{group}:{port}?interface=lo&ttl=0&pkt_size=752"], smooth_frames(5))
-        datagrams = datagrams_of(listener)
-    assert max(map(len, datagrams)) == 752 and not any(len(datagram) % 188 for datagram in datagrams)
-    frames = decoded(io.BytesIO(b"".join(datagrams)))
+        found = datagrams_of(listener)
+    assert max(map(len, found)) == 752 and not any(len(datagram) % 188 for datagram in found)
+    frames = decoded(io.BytesIO(b"".join(found)))
     assert numbers_of(frame.to_ndarray()[:144] for frame in frames) == list(range(5))
 
 
@@ -106,6 +106,7 @@ def test_a_transport_stream_leaves_evenly_and_at_the_speed_of_its_video(monkeypa
     now, sent = [1000.0], []
     clock = SimpleNamespace(monotonic=lambda: now[0], sleep=lambda seconds: now.__setitem__(0, now[0] + seconds + 1e-5))
     monkeypatch.setattr(udp, "time", clock)
+    monkeypatch.setattr(datagrams, "time", clock)
     monkeypatch.setattr(udp.TransportStreamSink, "_send", lambda self, data: sent.append((now[0], len(data))))
     write_all(["udp://127.0.0.1:9?bitrate=2M"], smooth_frames(90, VideoFormat(640, 360)))
     times, sizes = np.array(sent).T
@@ -190,7 +191,9 @@ def test_a_server_that_stops_reading_is_given_up(tmp_path, port, monkeypatch):
         wait_until(lambda: group.send(replace(noise, timestamp=next(times))) or stats.frames_written.total())
         os.kill(server.pid, signal.SIGSTOP)
         earlier = stats.frames_dropped["unreachable"]
-        wait_until(lambda: group.send(replace(noise, timestamp=next(times))) or stats.frames_dropped["unreachable"] > earlier)
+        wait_until(
+            lambda: group.send(replace(noise, timestamp=next(times))) or stats.frames_dropped["unreachable"] > earlier
+        )
 
 
 @pytest.mark.parametrize(

@@ -141,7 +141,7 @@ def test_a_transport_stream_lists_its_tracks_as_dvb_does(folder):
 def test_one_warning_names_what_each_output_cannot_hold(tmp_path, caplog):
     opus = Stream(0x206, 0x06, b"\x05\x04Opus", "opus")
     repair(tmp_path, [FRENCH, GERMAN, SUBTITLES, opus], *(f"-o{tmp_path}/a.{each}" for each in ("ts", "mp4", "nut")))
-    assert [each.removeprefix(f"{tmp_path}/") for each in caplog.messages if "leaves out" in each] == [
+    assert [each.removeprefix(f"output {tmp_path}/") for each in caplog.messages if "leaves out" in each] == [
         "a.ts leaves out opus audio",
         "a.mp4 leaves out DVB subtitle (fra), opus audio",
         "a.nut leaves out eac3 audio (ger), DVB subtitle (fra), opus audio",

@@ -1,4 +1,4 @@
-"""The description of an RTP output. Parameter sets come with every key frame, so it is known before the first."""
+"""The session description of an RTP output (RFC 8866)."""
 
 import ipaddress
 
@@ -8,7 +8,7 @@ PAYLOAD_TYPE = 96
 _FORMATS = {"h264": ("H264", "packetization-mode=1"), "hevc": ("H265", "")}  # RFC 6184, RFC 7798
 
 
-def session(origin: str, host: str, port: int, ttl: int, encoding: str, parameters: str, *attributes: str) -> str:
+def describe(origin: str, host: str, port: int, ttl: int, encoding: str, parameters: str, *attributes: str) -> str:
     address = ipaddress.ip_address(host)
     family = f"IN IP{address.version}"
     scope = f"/{ttl}" if address.is_multicast and address.version == 4 else ""
@@ -26,5 +26,6 @@ def session(origin: str, host: str, port: int, ttl: int, encoding: str, paramete
     return "\r\n".join(lines) + "\r\n"
 
 
-def describe(codec: str, origin: str, host: str, port: int, ttl: int) -> str:
-    return session(origin, host, port, ttl, *_FORMATS[codec])
+def describe_encoded(codec: str, origin: str, host: str, port: int, ttl: int) -> str:
+    """Parameter sets come with every key frame, so this is known before the first."""
+    return describe(origin, host, port, ttl, *_FORMATS[codec])
