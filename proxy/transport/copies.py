@@ -44,7 +44,12 @@ class Copies:
         if (packet := parse(data, now, flow.payload_type)) is None:
             return False
         if packet.ssrc == flow.ssrc and packet.payload_type == flow.payload_type:
-            return self.are_expected and self._take_unchanged(flow, packet, source, link)
+            if self.are_expected:
+                return self._take_unchanged(flow, packet, source, link)
+            # It is from another address. That may take the stream over, but not rewrite its past.
+            is_late = flow.buffer.index_of(packet.sequence) in flow.journal.missing and self._is_missed(flow, packet)
+            self._stats.packets_resent["stranger"] += is_late
+            return is_late
         if self._take_changed(flow, packet, source, link):
             return True
         if self.links and packet.ssrc == flow.ssrc:  # it may use up a sequence number

@@ -100,6 +100,13 @@ def test_a_strangers_answer_is_refused_and_draws_no_feedback(form, stranger):
     assert session.peers == {SENDER}
 
 
+def test_a_stranger_heals_nothing_where_nothing_is_asked_for():
+    late = later([SENT[index] for index in LOST], 0.1)
+    forged = edited(later(late, -0.05, source=OTHER), lambda data: data[:-9])
+    session = Session(SENT, merged(without(SENT, *LOST), forged, late), asking=Asking.NEVER, heal_ms=500)
+    assert is_whole(session) and outcomes(session) == {"stranger": 8}
+
+
 def test_random_damage_to_answers_never_restarts_the_stream():
     rng = random.Random(0)
 
