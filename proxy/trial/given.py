@@ -16,7 +16,7 @@ from proxy.errors import MendcastError
 from proxy.frame import Frame, FrameState
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.sdp import read_sdp
-from proxy.loss.coded import Carrier, CodedVideo, timestamp_of
+from proxy.loss.coded import AccessUnit, Carrier, CodedVideo, timestamp_of
 from proxy.loss.copy import CODECS, copy_video
 from proxy.loss.packetise import packetise
 from proxy.loss.recordings import captured_video, holds_capture, holds_transport_stream
@@ -165,7 +165,8 @@ def _timed(video: CodedVideo) -> CodedVideo:
                 places[frame.pts] = len(places)
         except av.InvalidDataError:
             continue  # Recordings often begin or end in the middle of a picture.
-    timed, place, coded = [], 0, -1
+    timed: list[AccessUnit] = []
+    place, coded = 0, -1
     for number, picture in enumerate(pictures):  # A second field gives no frame, and goes with the first.
         place, coded = places.get(number, place), coded + (number in places)
         dts = max(timestamp_of(coded, video.rate), timed[-1].dts + 1 if timed else 0)

@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from metrics.stream import StreamStats
 from proxy.api import FrameStream, open_stream
@@ -28,7 +29,7 @@ class LiveRun:
 
 async def through_proxy(datagrams: Sequence[Datagram], method: str) -> LiveRun:
     frames, latencies_s = [], []
-    options = {"method": method, "budget_ms": _NO_HURRY_MS, "reorder_ms": 1000 * SHORTEST_SECONDS}
+    options: dict[str, Any] = {"method": method, "budget_ms": _NO_HURRY_MS, "reorder_ms": 1000 * SHORTEST_SECONDS}
     async with open_stream("rtp://127.0.0.1:0", buffer_frames=len(datagrams) + 1024, **options) as stream:
         sender = asyncio.create_task(_send(datagrams, stream))
         sender.add_done_callback(lambda _: stream.stop())

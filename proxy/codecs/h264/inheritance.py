@@ -19,8 +19,8 @@ class H264Inheritance(Inheritance):
     suppositions = (True, False)  # spatial direct prediction asks only whether the co-located block is still
 
     def slice_map(self, picture: H264Picture) -> np.ndarray:
-        rows, columns = np.indices(picture.read().lost.shape)
-        width = rows.shape[1]
+        height, width = picture.read().lost.shape
+        rows, columns = np.indices((height, width))
         addresses = 2 * (rows // 2 * width + columns) + rows % 2 if picture.header.mbaff else rows * width + columns
         starts = [each.first_mb_address for each in picture.slices]
         return np.searchsorted(starts, addresses, "right").astype(np.int32)

@@ -73,7 +73,7 @@ class Tracer(Shared):
             return None
         rows = -(-parts[0].coded.sequence.coded_height // 16)
         blocks = taint[: BLOCKS_PER_MACROBLOCK * rows] > THRESHOLD
-        return blocks.reshape(rows, BLOCKS_PER_MACROBLOCK, -1, BLOCKS_PER_MACROBLOCK).any(axis=(1, 3))
+        return np.asarray(blocks.reshape(rows, BLOCKS_PER_MACROBLOCK, -1, BLOCKS_PER_MACROBLOCK).any(axis=(1, 3)))
 
     def _predicted(self, part: Part, others: dict[int, Part]) -> np.ndarray:
         """A block is tainted until its references clear it, so one that names an unknown picture stays so."""
