@@ -28,8 +28,7 @@ class Destination:
                 self.origin: str = probe.getsockname()[0]
             self.socket = _open(family, self.host, spec)
         except OSError as error:
-            remedy = "check the address" + " and the interface" * bool(spec.interface)
-            raise MendcastError(f"cannot send to {spec.text}: {error.strerror or error}; {remedy}") from None
+            raise MendcastError(f"cannot send to {spec.text}: {error.strerror or error}; check the address") from None
         self._spec = spec
 
     def publish(self, description: str) -> None:

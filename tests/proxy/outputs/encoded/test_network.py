@@ -228,5 +228,5 @@ def test_a_login_and_the_servers_own_options_are_passed_on():
 
 
 def test_an_interface_that_is_not_there_is_named_at_the_start():
-    with pytest.raises(MendcastError, match="check the address and the interface"):
+    with pytest.raises(MendcastError, match="no interface 'nothing0'"):
         write_all(["udp://127.0.0.1:9?interface=nothing0"], [])
