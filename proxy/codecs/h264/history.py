@@ -53,8 +53,10 @@ class H264History(History[H264Picture]):
         return other
 
     def record(self, picture: H264Picture, slices: tuple[CodedSlice, ...]) -> None:
-        state, first = self._state, self._first_field
+        state, first, self._first_field = self._state, self._first_field, None
         self._sei = [unit for unit in picture.sei if _X264_VERSION in unit] or self._sei
+        if picture.ends_frame and not picture.is_reference:
+            return
         collocated = tuple(fed for serial in self.collocated(picture) for fed in self._held[serial])
         if not (first and picture.second_field):
             state.current = None  # the decoder may have been spared a field
@@ -63,7 +65,8 @@ class H264History(History[H264Picture]):
         chain = max((fed.chain + 1 for fed in collocated), default=0)
         kept = None if picture.intra and picture.ends_frame else slices
         fed = _Fed(bare, state.frames_before, kept, picture.parameter_sets, collocated * (chain <= MAX_CHAIN), chain)
-        self._first_field = None if picture.ends_frame else fed
+        if not picture.ends_frame:
+            self._first_field = fed
         if picture.is_reference:
             if not state.frames_before or picture.header.idr:
                 self._passed.clear()
@@ -76,7 +79,9 @@ class H264History(History[H264Picture]):
 
     def collocated(self, picture: H264Picture) -> set[int]:
         named = {each.lists[1][0].poc for each in picture.slices if each.lists[1]}
-        if named and any(parts[0].picture.header.has_mmco5 for parts in self._held.values()):
+        if not named:
+            return set()
+        if any(parts[0].picture.header.has_mmco5 for parts in self._held.values()):
             return set(self._held)  # libavcodec leaves that picture its old POC, and so may order the lists otherwise
         frames = [frame for frame in self._state.frames if frame.pictures and named.intersection(frame.field_pocs)]
         return self._held.keys() & {frame.pictures[0].serial for frame in frames}

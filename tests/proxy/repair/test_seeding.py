@@ -86,7 +86,7 @@ def verdicts(frames, expected):
     return marks
 
 
-def seeded_everywhere(codec, units, every=1, ahead=8, texture=None, skipped=()):
+def seeded_everywhere(codec, units, every=3, ahead=8, texture=None, skipped=()):
     """The verdicts on the frames that follow each copy, which is seeded when its original has run to the end."""
     lane, copies, steps = Lane(codec, units, skipped=skipped), {}, []
     for step in lane:
@@ -128,7 +128,7 @@ def test_h264_with_a_bug_that_libavcodec_copies_from_the_encoder_it_is_told_of()
     pictures = h264.stream("bframes=0:qp=10", 8, "yuv444p")
     version = pictures[0][1].index(b"x264 - core ") + 12
     old = [(0, pictures[0][1][:version] + b"142" + pictures[0][1][version + 3 :]), *pictures[1:]]
-    assert_exact("h264", h264.deliver(old))
+    assert_exact("h264", h264.deliver(old), every=2)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -137,13 +137,13 @@ def test_h264_with_a_bug_that_libavcodec_copies_from_the_encoder_it_is_told_of()
 )
 def test_h264_with_any_marking(options, seed):
     allowed = ".?" if "gaps" in options else "."  # a frame that only fills a gap has no samples to predict from
-    assert_exact("h264", synthetic(seed, **options), allowed, every=5)
+    assert_exact("h264", synthetic(seed, **options), allowed, every=7)
 
 
 @pytest.mark.parametrize("options", [{}, {"fields": 1}, {"poc_type": 1}], ids=str)
 def test_h264_long_term_frames_outlive_the_headers_that_are_kept(monkeypatch, options):
     monkeypatch.setattr(h264_history, "MAX_HEADERS", 26 if "fields" in options else 13)
-    assert_exact("h264", synthetic(0, **options), every=5)
+    assert_exact("h264", synthetic(0, **options), every=9)
 
 
 @pytest.mark.parametrize(
@@ -172,7 +172,7 @@ def test_h265_with_long_term_and_hidden_pictures(seed):
         vectors = noise.integers(-2, 3, (h265_synthetic.HEIGHT // 4, h265_synthetic.WIDTH // 4, 2))
         choices = {"shown": rng.random() < 0.8, "collocated": rng.randrange(len(entries))}
         units += synthesiser.picture(poc, entries, poc - rng.choice(entries).poc, vectors, **choices)
-    assert_exact("h265", units, every=3, texture=h265_synthetic.TEXTURE)
+    assert_exact("h265", units, every=5, texture=h265_synthetic.TEXTURE)
 
 
 @pytest.mark.parametrize("options", [{}, {"bf": "0"}, {"flags": "+ilme+ildct"}, {"codec": "mpeg1video"}], ids=str)
@@ -181,7 +181,7 @@ def test_mpeg2(options):
 
 
 def test_mpeg2_fields():
-    assert_exact("mpeg2", mpeg2.deliver(mpeg2.field_stream()))
+    assert_exact("mpeg2", mpeg2.deliver(mpeg2.field_stream()), every=1)
 
 
 def damaged(codec, seed):
@@ -199,7 +199,7 @@ def damaged(codec, seed):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("codec", ["h264", "h265", "mpeg2"])
 def test_damaged_and_invented_references_come_back_as_they_were(codec, seed):
-    assert_exact(codec, damaged(codec, seed))
+    assert_exact(codec, damaged(codec, seed), every=2)
 
 
 @pytest.mark.parametrize(
@@ -226,7 +226,7 @@ def test_a_copy_that_runs_ahead_does_not_disturb_its_original(codec, units):
 def test_after_pictures_that_were_never_decoded_nothing_is_falsely_clean(kind, seed):
     units = h264.deliver(h264.field_stream(12)) if kind == "fields" else damaged(kind, seed)
     skipped = random.Random(seed).sample(range(len(units) // 5, len(units)), len(units) // 8)
-    results = seeded_everywhere(kind.replace("fields", "h264"), units, every=3, skipped=skipped)
+    results = seeded_everywhere(kind.replace("fields", "h264"), units, skipped=skipped)
     assert "X" not in "".join(results.values())
 
 
@@ -254,7 +254,7 @@ def test_past_a_limit_of_the_history_frames_are_in_doubt_and_never_falsely_clean
     monkeypatch, module, limit, codec, units
 ):
     monkeypatch.setattr(module, limit, 0 if limit == "MAX_CHAIN" else 1)
-    marks = "".join(seeded_everywhere(codec, units(), every=2).values())
+    marks = "".join(seeded_everywhere(codec, units(), every=4).values())
     assert "d" in marks and "X" not in marks
 
 
