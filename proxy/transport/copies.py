@@ -140,8 +140,9 @@ class Copies:
         """A packet that the leader has passed."""
         buffer, now = flow.buffer, packet.arrival
         index = buffer.index_of(packet.sequence)
-        first_came_at = buffer.arrival_of(index)
-        is_wanted = buffer.lacks(index)
+        is_wanted, first_came_at = buffer.lacks(index), buffer.arrival_of(index)
+        if not (is_wanted or buffer.remembers(index)):  # at a high rate, the skew is longer than the history
+            first_came_at = now - flow.seconds_behind(packet)
         if not (links.has_source(link, source) or links.is_vacant(link, now) and not is_wanted):
             self._stats.packets_ignored["other_source"] += 1
             return

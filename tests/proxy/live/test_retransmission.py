@@ -10,7 +10,9 @@ import pytest
 
 from proxy.api import open_stream
 from proxy.cli.main import main
+from proxy.config.file import read_config
 from proxy.frame import FrameState
+from proxy.pipeline.report import summarise
 from tests.support.listening import PATIENCE_SECONDS, free_ports, running, until
 from tests.support.packets import rtp, rtp_stream, without
 from tests.support.pipeline import clip as coded_clip
@@ -101,6 +103,14 @@ async def test_two_links_heal_each_other():
         await until(lambda: stats.packets_received == 2 * len(sent) - 1)
     assert (stats.packets_healed, stats.source_changes, dict(stats.link_packets_lost)) == (1, 0, {"1": 1, "2": 0})
     assert len([frame async for frame in stream]) == len(clean)
+    report = summarise(stream.stats)
+    assert [link["packets_lost"] for link in report["links"]] == [1, 0] and report["round_trip_seconds"] is None
+
+
+def test_a_config_lists_its_links(tmp_path):
+    links = ("rtp://127.0.0.1:5004", "rtp://127.0.0.1:5006")
+    (tmp_path / "c.toml").write_text(f"[streams.drone]\ninput = {list(links)}\nnack = true\n")
+    assert [(each.inputs, each.settings.nack) for each in read_config(tmp_path / "c.toml").streams] == [(links, True)]
 
 
 async def test_an_sdp_turns_nack_on_and_a_key_frame_is_asked_for_only_when_healing_has_failed(tmp_path):

@@ -137,6 +137,13 @@ def test_the_slower_link_heals_what_the_faster_lost(skew, source):
     assert session.stats.packets_healed == {0.0001: 0, 0.004: 1}.get(skew, 8)
 
 
+def test_a_skew_longer_than_the_history(monkeypatch):
+    monkeypatch.setattr("proxy.transport.rtp.jitter_buffer.HISTORY", 32)
+    session = two_links(without(SENT, *LOST), SENT, 1.0)
+    assert is_whole(session) and link_losses(session) == [8, 0]
+    assert session.stats.link_lag_seconds["2"] == pytest.approx(1, abs=0.05)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_links_that_take_turns_to_lead(seed):
     rng = random.Random(seed)
