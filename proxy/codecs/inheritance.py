@@ -30,6 +30,10 @@ class Inheritance(Shared):
         """What sets the strength of its loop filter."""
         return None
 
+    def lists_are_fragile(self, picture: Any) -> bool:
+        """Whether a lost picture is likely to have changed which of the references before it these lists name."""
+        return False
+
     def note_exact(self, picture: Any) -> None:
         """Keep what it takes to read the pictures after this one."""
 

@@ -28,6 +28,9 @@ class H264Inheritance(Inheritance):
     def deblocking_qp(self, picture: H264Picture) -> int:
         return picture.header.slice_qp
 
+    def lists_are_fragile(self, picture: H264Picture) -> bool:
+        return any(entry.long_term for entries in picture.lists for entry in entries)
+
     def suppose(self, picture: H264Picture, earlier: Mapping[int, Reading], moving: bool) -> Supposition:
         reading, syntax = picture.reading, None
         if earlier and any(each.lists[1] for each in picture.slices):

@@ -79,6 +79,9 @@ class Tracer(Shared):
         """A block is tainted until its references clear it, so one that names an unknown picture stays so."""
         syntax, field = part.picture.syntax, part.parity is not None
         taint = (syntax.intra_modes == NOT_INTRA).astype(np.float32)
+        if self._codec.lists_are_fragile(part.coded):
+            lost = max((serial for serial, other in others.items() if other.coded.invented), default=0)
+            others = {serial: other for serial, other in others.items() if serial >= lost}
         named: defaultdict[int, list[Part | None]] = defaultdict(list)  # by distance, which two fields can share
         for poc, serial in part.coded.dependencies:
             named[part.coded.poc - poc or 1].append(others.get(serial))

@@ -5,11 +5,13 @@ import subprocess
 import sys
 from collections import Counter
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from PIL import Image
 
+from conceal.picture import Syntax
 from metrics.page.picture import render
 from proxy.codecs.h265.inheritance import H265Inheritance
 from proxy.frame import FrameState
@@ -114,6 +116,19 @@ def test_healing_takes_its_own_damage_out_of_the_mask_and_leaves_the_rest(params
     assert stats.network.packets_healed == 1 and counts["covered"] == counts["wrong"] > 0
     assert frames[12].inexact[7].any() and frames[-1].state is FrameState.INHERITED
     assert frames[-1].inexact[:3].any() and not frames[-1].inexact[6:].any()
+
+
+@pytest.mark.parametrize("long_term", [False, True])
+def test_beside_long_term_references_those_before_a_lost_picture_count_as_lost(long_term):
+    def part(serial, invented=False):
+        coded = SimpleNamespace(serial=serial, invented=invented)
+        return SimpleNamespace(coded=coded, exact=not invented, trace=None)
+
+    syntax = Syntax.blank(16, 16)
+    syntax.distances[0] = 4
+    coded = SimpleNamespace(poc=4, dependencies=[(0, 1), (2, 2)], lists=([SimpleNamespace(long_term=long_term)], []))
+    later = SimpleNamespace(coded=coded, parity=None, picture=SimpleNamespace(syntax=syntax, interlaced=False))
+    assert (tracer.Tracer("h264")._predicted(later, {1: part(1), 2: part(2, invented=True)}) == long_term).all()
 
 
 def test_taint_moves_with_the_vectors_and_mixes_as_samples_do():
