@@ -85,6 +85,8 @@ class Healer:
             pass
 
     def _push(self, unit: Unit) -> None:
+        if self._clock is None:  # it is never short of time; waiting until now serves a burst of late packets at once
+            self.catch_up()
         self._arrival = unit.arrival
         if self._spoils_next:
             unit, self._spoils_next = replace(unit, data=b"", gap=Gap(1, 1), provisional=False), unit.provisional
@@ -109,7 +111,7 @@ class Healer:
             self._spoils_next = not replay.seamless
             return
         catch_up.backlog.extend(event for event in replay.events if isinstance(event, Unit | Checkpoint))
-        if self._clock is None or not replay.seamless:
+        if not replay.seamless:
             self.catch_up()
 
     def _step(self, catch_up: _CatchUp) -> None:

@@ -12,7 +12,7 @@ class HoldBack:
 
     def take(self, events: list[Event]) -> list[Event]:
         """Those that are now certain, without any checkpoint or replay."""
-        held, certain = self._held, []
+        held = self._held
         for event in events:
             if isinstance(event, Settled):
                 self._settled = event.checkpoint
@@ -22,6 +22,7 @@ class HoldBack:
                 held += event.events
             else:
                 held.append(event)
+        certain = []
         while held and not (isinstance(held[0], Checkpoint) and held[0].number > self._settled):
             if not isinstance(event := held.popleft(), Checkpoint):
                 certain.append(event)
