@@ -1,7 +1,7 @@
 """Shows whether libavcodec wrote every macroblock, without reading any slice.
 
 It says nothing of blocks that no slice covers: they keep what its buffer held. A new buffer holds zeros, so a row in
-each macroblock is set to zero before a buffer goes back to it. Black is not zero in both luma and chroma.
+each macroblock is set to zero before a buffer goes back to it: in Cb, if there is one, which is hardly ever zero.
 """
 
 from collections import deque
@@ -34,33 +34,19 @@ class Coverage:
             self._lent.remove(loan)
             _blank(loan.frame)
         self._lent.append(_Loan(frame, [ref(plane.base) for plane in planes]))
-        return any(_is_blank(planes, row) for row in _ROWS)
+        luma, plane = planes[0], planes[:2][-1]
+        down, across = round(len(luma) / len(plane)), round(luma.shape[1] / plane.shape[1])
+        return not all(rows[:, 5 // across :: 16 // across].all() for rows in _marked_rows(plane, down))
 
 
 def _blank(frame: av.VideoFrame) -> None:
     frame.make_writable()  # takes a copy if libavcodec is still using it
-    for plane in frame.planes[:2]:
-        rows = np.frombuffer(memoryview(plane), np.uint8).reshape(plane.height, -1)
-        down = round(frame.height / plane.height)
-        for row in _ROWS:
-            rows[_row_of(row, down) :: 32 // down] = 0
+    plane = frame.planes[:2][-1]
+    samples = np.frombuffer(memoryview(plane), np.uint8).reshape(plane.height, -1)
+    for rows in _marked_rows(samples, round(frame.height / plane.height)):
+        rows[:] = 0
 
 
-def _is_blank(planes: Planes, row: int) -> bool:
-    luma = planes[0]
-    blank = _middles(luma[row::32], 1) == 0
-    if not blank.any():
-        return False
-    for chroma in planes[1:2]:
-        down, across = round(len(luma) / len(chroma)), round(luma.shape[1] / chroma.shape[1])
-        blank &= _middles(chroma[_row_of(row, down) :: 32 // down], across) == 0
-    return bool(blank.any())
-
-
-def _row_of(luma_row: int, down: int) -> int:
-    """In the same field."""
-    return luma_row // down & ~1 | luma_row & 1
-
-
-def _middles(rows: np.ndarray, across: int) -> np.ndarray:
-    return rows[:, 5 // across :: 16 // across]
+def _marked_rows(plane: np.ndarray, down: int) -> list[np.ndarray]:
+    """Of a plane with one row for so many of luma. Each stays in its field."""
+    return [plane[row // down & ~1 | row & 1 :: 32 // down] for row in _ROWS]

@@ -41,6 +41,7 @@ class Assembler:
         self._taken_early: bytes | None = None
         self._captions = CaptionCollector()
         self._was_cut = False  # the last slice
+        self._last_stamp: int | None = None
 
     def start_reading(self) -> None:
         self._parser.reads_slices, self._end = True, self._watch
@@ -88,7 +89,7 @@ class Assembler:
         elif self._captions.data and self.open and not self.open.coded.invented:
             self.open.coded.captions = self._captions.take()
         if pictures:
-            self._was_cut = unit.cut
+            self._was_cut, self._last_stamp = unit.cut, unit.timestamp
         if self._end and self.open and (self._end.at_slice(unit) if pictures else self._end.at_other(unit)):
             self.close()
 
@@ -130,7 +131,12 @@ class Assembler:
         """Each takes a packet at least, and so does the tail or the head of a picture beside them."""
         if self._signal is not LossSignal.SEQUENCE_NUMBER or coded.timestamp is None:
             return self._gap.most
-        return max(0, self._gap.most - self._was_cut - coded.starts_late) if begins else 0
+        most, clock = self._gap.most - self._was_cut - coded.starts_late, self._parser.clock
+        if clock.stamps_give_order is False and self._last_stamp is not None and coded.timestamp > self._last_stamp:
+            most = min(
+                most, round((coded.timestamp - self._last_stamp) / clock.period) - 1
+            )  # they count in coding order
+        return max(0, most) if begins else 0
 
     def _suspect_open(self) -> None:
         if self.open is not None:

@@ -76,7 +76,7 @@ class Doubt:
             explained = damaged or self._last_damaged or self._follows_hole(coded)
             if sets.vary or (coded.is_key and sets.in_band) or not explained:
                 self._suspect_gap = sets.gaps
-        elif coded.is_key and not sets.vary:
+        elif (coded.is_key or coded.recovery_frames is not None) and not sets.vary:
             self._suspect_gap = 0  # or a stream that never repeats them would never be clean again
         stale_sequence_set = coded.is_key and after_gap and sets.in_band and sets.sequence_set < self._suspect_gap
         return stale_sequence_set or sets.picture_set < self._suspect_gap

@@ -185,3 +185,15 @@ def test_an_outage_that_a_transport_streams_counter_hides():
             frames, _ = repair(datagrams(packets[: video[start]] + packets[video[start + length] :]), method="copy")
             clean = [frame for frame in frames if frame.state is CLEAN]
             assert all(any(same(frame.planes, planes) for planes in sent.truth) for frame in clean), (start, length)
+
+
+def test_an_intra_refresh_ends_the_doubt_about_sets_that_are_never_repeated():
+    sent = stream("h264-refresh")
+    pictures = [
+        (stamp, [unit for unit in units if not at or unit[0] & 31 not in (7, 8)])
+        for at, (stamp, units) in enumerate(sent.pictures)
+    ]
+    pictures[5][1].insert(0, b"\x09\xf0")
+    frames, _ = repair(datagrams([each for each in as_rtp("h264", pictures) if each[1][12] != 9]))
+    clean = clean_ones(frames, sent)
+    assert 5 not in clean and clean[-GOP:] == list(range(len(frames)))[-GOP:]
