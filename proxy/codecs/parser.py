@@ -33,14 +33,15 @@ class Parser(ABC):
         if unit.gap:
             self._gap += unit.gap
             self.clock.note_gap()
+        if unit.gap.least:
             self._ledger.note_gap()
-        after_gap = bool(self._gap)
+        gap = self._gap
         pictures = self.clock.place(self._accept(unit)) if unit.data else []
         if pictures:
             picture = pictures[-1]
             if picture.serial == self._latest and not picture.closed:
-                picture.doubted |= after_gap
-                if not after_gap:
+                picture.doubted |= gap.least > 0
+                if not gap:
                     self.clock.note_further_slice(unit.timestamp)
             self._latest = picture.serial
             self.clock.slice_timestamp = unit.timestamp

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from proxy.codecs.clock import PictureClock
 from proxy.codecs.picture import CodedPicture, Provenance
 from proxy.repair.assemble import Arrived
+from proxy.units import Gap
 
 _ON_TIME_FRAMES = 0.5
 _SHORTEST_WRAP = 16  # pictures, of frame_num or of POC
@@ -42,7 +43,7 @@ class Doubt:
         """Take the next picture in coding order."""
         coded = arrived.coded
         stale = coded.provenance is not None and self._has_stale_sets(coded, coded.provenance, damaged)
-        breaks = self._breaks(coded, bool(arrived.gap)) or (self._strict and self._may_hide_a_cycle(coded))
+        breaks = self._breaks(coded, arrived.gap) or (self._strict and self._may_hide_a_cycle(coded))
         doubted = coded.doubted or stale or (self._unsettled and not coded.is_key)
         self._unsettled |= damaged or coded.doubted
         self._last_damaged = damaged
@@ -53,8 +54,8 @@ class Doubt:
             self._key_time = coded.time
         return Verdict(breaks, doubted)
 
-    def _breaks(self, coded: CodedPicture, after_gap: bool) -> bool:
-        self._unsettled |= after_gap
+    def _breaks(self, coded: CodedPicture, gap: Gap) -> bool:
+        self._unsettled |= gap.least > 0 or bool(gap and round(coded.lateness or 0))  # the second may be no loss at all
         if not self._unsettled or coded.invented:
             return False
         if coded.lateness is None and (coded.starts_late or coded.second_field):

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from fractions import Fraction
 
 from metrics.network import NetworkStats
-from proxy.units import Checkpoint, Event, LossSignal, Start, Unit
+from proxy.units import Checkpoint, Event, Gap, LossSignal, Start, Unit
 
 # Above the largest picture that any level of the three codecs allows at 8K and usual bit rates.
 MAX_UNIT_BYTES = 32 << 20
@@ -20,6 +20,7 @@ class EventQueue:
         self._stats = stats
         self._signal = LossSignal.SEQUENCE_NUMBER
         self.lost = 0  # packets, since the last unit
+        self._doubted = False  # some may be
         self._checkpoints = 0
         self._has_audio = False
 
@@ -36,9 +37,13 @@ class EventQueue:
     def gap(self, packets: int) -> None:
         self.lost += packets
 
+    def doubt(self) -> None:
+        """A packet may be missing here, or none."""
+        self._doubted = True
+
     def unit(self, data: bytes, timestamp: int | None, arrival: float, cut: bool = False, marked: bool = False) -> None:
-        self.pending.append(Unit(data, timestamp, arrival, self._signal.gap(self.lost), cut, marked))
-        self.lost = 0
+        self.pending.append(Unit(data, timestamp, arrival, self._gap, cut, marked))
+        self.lost, self._doubted = 0, False
 
     def empty_unit(self, timestamp: int | None, arrival: float, marked: bool) -> None:
         """An empty unit, for data whose start was lost. It leaves the gap open for the next unit too."""
@@ -46,7 +51,11 @@ class EventQueue:
         self.lost = 1
 
     def offer(self, data: bytes, timestamp: int | None, arrival: float) -> None:
-        self.pending.append(Unit(data, timestamp, arrival, self._signal.gap(self.lost), provisional=True))
+        self.pending.append(Unit(data, timestamp, arrival, self._gap, provisional=True))
+
+    @property
+    def _gap(self) -> Gap:
+        return Gap(0, self._signal.gap(1).most) if self._doubted and not self.lost else self._signal.gap(self.lost)
 
     def checkpoint(self) -> int:
         self._checkpoints += 1

@@ -99,4 +99,4 @@ class StartCodeSplitter:
             self._watch.unit(bytes(unit), self._unit_timestamp, self._arrival, cut or doubted)
         if doubted:
             self._watch.release()
-            self._events.gap(1)
+            self._events.doubt()

@@ -162,7 +162,7 @@ class Mpeg2Parser(Parser):
         if pictures and not pictures[-1].invented:
             self._run.owner = pictures[-1]
             self._ledger.enter(pictures[-1])
-            pictures[-1].doubted |= self._headers.gap_since_picture or bool(first.gap)
+            pictures[-1].doubted |= self._headers.gap_since_picture or first.gap.least > 0
             pictures[-1].starts_late = bool(first.row(anchors.header) or first.column(anchors.header))
         return pictures
 

@@ -80,7 +80,8 @@ class NalDepacketiser(Depacketiser):
         if self._fragments:
             self._doubted = True
         else:
-            self.gap(1)
+            self._events.doubt()
+            self._after_loss = True
 
     def give_up_picture(self) -> None:
         self.gap(1)
@@ -160,7 +161,7 @@ class NalDepacketiser(Depacketiser):
             self._fragments.clear()
             if self._doubted:
                 self._doubted = False
-                self.gap(1)
+                self.doubt()
 
     def _emit(self, data: bytes, cut: bool = False, marked: bool = False) -> None:
         self._emitted_timestamp, self._interleaved = self._timestamp, False

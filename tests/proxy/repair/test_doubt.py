@@ -197,3 +197,12 @@ def test_an_intra_refresh_ends_the_doubt_about_sets_that_are_never_repeated():
     frames, _ = repair(datagrams([each for each in as_rtp("h264", pictures) if each[1][12] != 9]))
     clean = clean_ones(frames, sent)
     assert 5 not in clean and clean[-GOP:] == list(range(len(frames)))[-GOP:]
+
+
+@pytest.mark.parametrize("name", ["h264", "h264-spatial", "h265", "mpeg2"])
+def test_sequence_numbers_that_start_again_put_nothing_in_doubt(name):
+    sent = stream(name)
+    packets = as_rtp(sent.codec, sent.pictures, 60)
+    restarted = [(index, data[:2] + (at % 150).to_bytes(2) + data[4:]) for at, (index, data) in enumerate(packets)]
+    frames, _ = repair(datagrams(restarted), method="copy")
+    assert len(clean_ones(frames, sent)) == len(frames)

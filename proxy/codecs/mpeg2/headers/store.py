@@ -27,7 +27,7 @@ class HeaderStore:
         """Any unit but a slice. `gap` counts from the last slice."""
         code, data = unit.data[0], unit.data
         extension = data[1] >> 4 if code == syntax.EXTENSION and len(data) > 1 else None
-        self.gap_since_picture = code != syntax.PICTURE and (self.gap_since_picture or bool(unit.gap))
+        self.gap_since_picture = code != syntax.PICTURE and (self.gap_since_picture or unit.gap.least > 0)
         earlier, self._unextended = self._unextended, None
         if isinstance(earlier, PictureHeader):
             if extension == syntax.PICTURE_CODING_EXTENSION and not unit.gap:
