@@ -13,10 +13,12 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from metrics.fields import Histogram, MetricSpec
+from metrics.health import State
 from metrics.stream import StreamStats
 
 PREFIX = "mendcast_"
-STREAM_UP = MetricSpec("gauge", "stream_up", "1 while frames are coming, 0 while the stream reports trouble.")
+STREAM_UP = MetricSpec("gauge", "stream_up", "1 while the stream's state is clean or impaired, else 0.")
+STREAM_STATE = MetricSpec("gauge", "stream_state", "1 for the state that it is in, else 0.", "state", tuple(State))
 BUILD_INFO = MetricSpec("gauge", "build_info", "Always 1; the labels give the versions in use.")
 BUILD_LABELS = ("version", "python", "av", "numba")
 _FAMILIES: dict[str, Any] = {
@@ -29,7 +31,9 @@ _FAMILIES: dict[str, Any] = {
 def measurements(stats: Any) -> Iterator[tuple[MetricSpec, Any]]:
     """Every self-describing field of a dataclass and of the dataclasses in it, with its value."""
     if isinstance(stats, StreamStats):
-        yield STREAM_UP, int(stats.trouble is None)
+        now = stats.health.state
+        yield STREAM_UP, int(now.is_up)
+        yield STREAM_STATE, {state: int(state is now) for state in State}
     for field in fields(stats):
         value = getattr(stats, field.name)
         if "metric" in field.metadata:
@@ -48,7 +52,7 @@ class StreamCollector(Collector):
         build.add_metric(self._versions, 1)
         yield build
         families: dict[str, Any] = {}
-        for stream in self._streams:
+        for stream in list(self._streams):  # a copy, as a reload may change it
             for description, value in measurements(stream):
                 if description.name not in families:
                     labels = ["stream", description.label] if description.label else ["stream"]

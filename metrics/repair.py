@@ -22,7 +22,7 @@ class RepairStats:
         "pictures_dropped_total",
         "Pictures received and not decoded or not shown, by reason.",
         "reason",
-        ("no_key_frame", "overload", "out_of_order", "decoder"),
+        ("no_key_frame", "overload", "out_of_order", "decoder", "shed"),
     )
     units_rejected: Counter[str] = counter(
         "units_rejected_total",
@@ -64,3 +64,8 @@ class RepairStats:
         label="stage",
         values=("queue", "read", "complete", "decode", "conceal", "revise"),
     )
+
+    @property
+    def pictures_shed(self) -> int:
+        """For lack of time: one by one, or with the whole queue."""
+        return self.pictures_dropped["overload"] + self.pictures_dropped["shed"]

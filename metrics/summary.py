@@ -19,6 +19,7 @@ class Totals(NamedTuple):
     packets_healed: int = 0
     heal_seconds: float = 0.0
     heal_count: int = 0
+    frames_held: int = 0
 
     @classmethod
     def of(cls, *streams: StreamStats) -> "Totals":
@@ -45,6 +46,12 @@ def links_of(stream: StreamStats) -> list[dict[str, float]]:
     ]
 
 
+def idle_outputs(stream: StreamStats) -> list[str]:
+    """A line for each output that nobody gets."""
+    idle = [name for name, players in list(stream.output.players.items()) if not players and name != "http"]
+    return [f"no player is connected to {name}" if "tcp://" in name.lower() else f"{name} has closed" for name in idle]
+
+
 def _sum(counts: Counter[str]) -> int:
     return sum(list(counts.values()))  # a copy, as another thread may add a key
 
@@ -55,12 +62,13 @@ def _totals(stream: StreamStats) -> Totals:
         packets_lost=_sum(stream.network.packets_lost),
         bytes_received=stream.network.bytes_received,
         frames=_sum(stream.repair.frames),
-        frames_repaired=stream.repair.pictures_damaged,
-        frames_dropped=stream.repair.pictures_dropped["overload"] + _sum(stream.output.frames_dropped),
+        frames_repaired=stream.repair.frames["concealed"] + stream.repair.frames["lost"],
+        frames_dropped=stream.repair.pictures_shed + _sum(stream.output.frames_dropped),
         latency_seconds=stream.output.latency_seconds.sum,
         latency_count=sum(stream.output.latency_seconds.counts),
         packets_requested=stream.network.packets_requested,
         packets_healed=stream.network.packets_healed,
         heal_seconds=stream.repair.heal_seconds.sum,
         heal_count=sum(stream.repair.heal_seconds.counts),
+        frames_held=stream.repair.frames["held"],
     )

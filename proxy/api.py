@@ -24,6 +24,7 @@ from proxy.inputs.stored import StoredBytes
 from proxy.live.runtime import open_pool, prepare_kernels, threads_for_a_picture
 from proxy.live.stream import LiveStream
 from proxy.pipeline.offline import repair_file
+from proxy.system.event_loop import run_loop
 
 _INTERRUPTIBLE_S = 0.2  # on Windows, Ctrl-C does not end a wait
 _SDP_START = re.compile(rb"\W*v\0?=\0?0")  # in UTF-8 or UTF-16
@@ -180,7 +181,7 @@ class FrameStream:
     def _run(self) -> None:
         try:
             if self._live:
-                asyncio.run(self._listen(self._live))
+                run_loop(self._listen(self._live))
             else:
                 for frame in repair_file(
                     self._input, self._settings, self.stats, flow=self._flow, stopped=lambda: self._stopping

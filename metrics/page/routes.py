@@ -11,7 +11,7 @@ from typing import Any
 from aiohttp import web
 
 from metrics.stream import StreamStats
-from metrics.summary import Totals, links_of
+from metrics.summary import Totals, idle_outputs, links_of
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 LatestFrame = Callable[[str], Any]  # a stream's name to its newest frame (see picture.Shown), or None
@@ -82,7 +82,9 @@ class Page:
         video = frame and f"{frame.format.width}×{frame.format.height} {frame.format.pixel_format}"
         return {
             "name": stream.name,
-            "trouble": stream.trouble,
+            "started": stream.started,
+            **stream.health._asdict(),
+            "idle_outputs": idle_outputs(stream),
             "video": video,
             "totals": Totals.of(stream)._asdict(),
             "round_trip_seconds": stream.network.round_trip_seconds,

@@ -5,20 +5,24 @@ const PICTURE_MS = 100;
 const TIMEOUT_MS = 5000;
 const HISTORY_SECONDS = 60;
 const CHARTS = { loss: { unit: "%", least: 2 }, latency: { unit: "ms", least: 10 } };
+const MOST_NAMED = 5;
+const UP = ["clean", "impaired"];
+const SHOWING = [...UP, "damaged", "frozen", "overloaded"];
 const PAUSES = { unanswered: "The sender answers no NACK.", congestion: "NACKs are paused: the link is congested." };
 
 const cards = new Map();
 const byId = (id) => document.getElementById(id);
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const get = (url) => fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+const create = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
 
+// One run of a stream: after a restart or a reload its counts begin again, and so it gets a new card.
 class Card {
-  constructor(name) {
-    this.name = name;
+  constructor({ name, started }) {
+    Object.assign(this, { name, started });
     this.element = byId("card").content.firstElementChild.cloneNode(true);
     this.history = [];
     this.find("h2").textContent = name;
-    byId("streams").append(this.element);
     this.showPictures();
   }
 
@@ -27,16 +31,23 @@ class Card {
   }
 
   update(stream, time) {
-    const { trouble, video, totals, links } = stream;
-    this.element.classList.toggle("troubled", trouble !== null);
-    this.find(".trouble").textContent = trouble ?? "";
-    this.find(".video").textContent = video ?? "";
-    this.wantsPicture = video !== null && totals.frames !== this.previous?.totals.frames;
-    this.showFigures({ repaired: totals.frames_repaired, dropped: totals.frames_dropped });
-    const restarted = this.previous && (totals.frames < this.previous.totals.frames || time <= this.previous.time);
-    if (restarted) this.history = [];
-    else if (this.previous) this.showRates(totals, time);
-    this.showHealing(stream, restarted ? undefined : this.previous);
+    const { state, reason, video, totals, links } = stream;
+    this.element.dataset.state = state;
+    this.element.classList.toggle("stopped", !SHOWING.includes(state));
+    // Text that has not changed is left alone, so that an address in it can be selected.
+    for (const [selector, text] of Object.entries({ ".state": state, ".reason": reason, ".video": video ?? "" })) {
+      if (this.find(selector).textContent !== text) this.find(selector).textContent = text;
+    }
+    const idle = this.find(".idle");
+    if (idle.textContent !== stream.idle_outputs.join("")) {
+      idle.replaceChildren(...stream.idle_outputs.map((line) => create("li", line)));
+    }
+    this.isMoving = video !== null && totals.frames !== this.previous?.totals.frames;
+    this.isStale ||= this.isMoving;
+    this.showFigures({ repaired: totals.frames_repaired, held: totals.frames_held, dropped: totals.frames_dropped });
+    this.find("[data-figure=held]").parentElement.hidden = !totals.frames_held;
+    if (this.previous) this.showRates(totals, time);
+    this.showHealing(stream, this.previous);
     this.previous = { totals, links, time };
   }
 
@@ -56,8 +67,7 @@ class Card {
       const linkChange = (key) => link[key] - (previous?.links[index]?.[key] ?? 0);
       const percent = (100 * linkChange("packets_lost")) / linkChange("packets_expected");
       const loss = Number.isNaN(percent) ? "–" : `${percent.toFixed(1)} %`;
-      const textContent = `Link ${index + 1}: loss ${loss}, ${milliseconds(link.lag_seconds)} behind`;
-      return Object.assign(document.createElement("li"), { textContent });
+      return create("li", `Link ${index + 1}: loss ${loss}, ${milliseconds(link.lag_seconds)} behind`);
     });
     this.find(".links").replaceChildren(...lines);
   }
@@ -88,15 +98,20 @@ class Card {
 
   async showPictures() {
     const image = this.find("img");
-    while (this.element.isConnected) {
+    while (!this.isGone) {
       const pause = sleep(PICTURE_MS);
       const box = image.parentElement.getBoundingClientRect();
       const inView = !document.hidden && box.bottom > 0 && box.top < innerHeight;
-      if (inView && (this.wantsPicture || (image.hidden && this.find(".video").textContent))) {
-        await this.loadPicture(image).catch(() => sleep(STATE_MS));
+      if (inView && (this.isMoving || this.isStale)) {
+        this.isStale = false;
+        await this.loadPicture(image).catch(() => {
+          this.isStale = true;
+          return sleep(STATE_MS);
+        });
       }
       await pause;
     }
+    URL.revokeObjectURL(image.src);
   }
 
   async loadPicture(image) {
@@ -149,25 +164,53 @@ function drawChart(canvas, points, { unit, least }) {
   pen.stroke();
 }
 
+function summarise(streams) {
+  const bad = streams.filter(({ state }) => !UP.includes(state));
+  const parts = [`${streams.length - bad.length} of ${streams.length} ${streams.length === 1 ? "stream" : "streams"} up`];
+  const named = [...bad, ...streams.filter(({ state }) => state === "impaired")];
+  for (const { name, state } of named.slice(0, MOST_NAMED)) {
+    const link = Object.assign(create("a", `${name}: ${state}`), { href: "#" });
+    link.dataset.state = state;
+    link.onclick = (event) => {
+      event.preventDefault();
+      cards.get(name).element.scrollIntoView();
+    };
+    parts.push(" · ", link);
+  }
+  if (named.length > MOST_NAMED) parts.push(` · and ${named.length - MOST_NAMED} more`);
+  announce(...parts);
+}
+
+// Only changes, as a screen reader reads each one out.
+function announce(...parts) {
+  const text = parts.map((part) => part.textContent ?? part).join("");
+  if (byId("summary").textContent !== text) byId("summary").replaceChildren(...parts);
+}
+
 function show({ time, streams }) {
+  const main = byId("streams");
   for (const [name, card] of cards) {
-    if (streams.some((stream) => stream.name === name)) continue;
+    if (streams.some((stream) => stream.name === name && stream.started === card.started)) continue;
     card.element.remove();
+    card.isGone = true;
     cards.delete(name);
   }
-  byId("streams").classList.toggle("many", streams.length > 2);
-  for (const stream of streams) {
-    if (!cards.has(stream.name)) cards.set(stream.name, new Card(stream.name));
-    cards.get(stream.name).update(stream, time);
+  main.classList.toggle("many", streams.length > 2);
+  for (const [index, stream] of streams.entries()) {
+    if (!cards.has(stream.name)) cards.set(stream.name, new Card(stream));
+    const card = cards.get(stream.name);
+    if (main.children[index] !== card.element) main.insertBefore(card.element, main.children[index] ?? null);
+    card.update(stream, time);
   }
-  const up = streams.filter((stream) => stream.trouble === null).length;
-  byId("summary").textContent = `${up} of ${streams.length} ${streams.length === 1 ? "stream" : "streams"} up`;
+  summarise(streams);
 }
+
+byId("marked").onchange = () => cards.forEach((card) => (card.isStale = true));
 
 for (;; await sleep(STATE_MS)) {
   if (document.hidden) continue;
   const state = await get("page/state").then((response) => response.json()).catch(() => null);
   document.body.classList.toggle("offline", state === null);
   if (state) show(state);
-  else byId("summary").textContent = "The proxy does not answer; trying again";
+  else announce("The proxy does not answer; trying again");
 }

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TextIO
 
 from metrics.stream import StreamStats
-from metrics.summary import Totals
+from metrics.summary import Totals, idle_outputs
 from proxy.system.descriptors import allow_escape_codes, is_paused
 
 log = logging.getLogger(__name__)
@@ -28,9 +28,9 @@ class Sample(NamedTuple):
 
 def describe(streams: Sequence[StreamStats], earlier: Sample, now: Sample) -> str:
     """Rates between the two samples, and counts since the start."""
-    troubled = [stream for stream in streams if stream.trouble]
-    if len(streams) == 1 and troubled:
-        return str(troubled[0].trouble)
+    bad = [stream for stream in streams if not stream.health.state.is_up]
+    if len(streams) == 1 and bad and not bad[0].health.state.is_spoilt:
+        return str(bad[0].health)
     seconds, recent = max(now.time - earlier.time, 1e-3), now.totals.minus(earlier.totals)
     parts = [
         f"{recent.frames / seconds:.1f} fps",
@@ -38,16 +38,19 @@ def describe(streams: Sequence[StreamStats], earlier: Sample, now: Sample) -> st
         f"loss {recent.loss_ratio:.1%}",
         f"repaired {now.totals.frames_repaired}",
     ]
+    if now.totals.frames_held:
+        parts.append(f"held {now.totals.frames_held}")
     if now.totals.packets_healed:
         parts.append(f"healed {now.totals.packets_healed}")
     if recent.latency_count:
         parts.append(f"latency {1000 * recent.latency_seconds / recent.latency_count:.1f} ms")
     if now.totals.frames_dropped:
         parts.append(f"dropped {now.totals.frames_dropped}")
-    if len(streams) > 1:
-        parts.insert(0, f"{len(streams) - len(troubled)}/{len(streams)} streams up")
-        parts += [f"{stream.name}: {stream.trouble}" for stream in troubled[:1]]
-    return "  ".join(parts)
+    if len(streams) == 1:
+        state, reason = streams[0].health
+        return "  ".join(filter(None, [state, *parts, reason, *idle_outputs(streams[0])]))
+    names = ", ".join(f"{stream.name} {stream.health.state}" for stream in bad)
+    return "  ".join([f"{len(streams) - len(bad)}/{len(streams)} streams up" + f" ({names})" * bool(bad), *parts])
 
 
 class _OverStatus(logging.Formatter):
@@ -79,9 +82,14 @@ class StatusLine:
         for handler in handlers:
             handler.setFormatter(_OverStatus(handler.formatter))
         samples = deque([self._sample()], maxlen=round(_WINDOW_SECONDS / _REFRESH_SECONDS) + 1)
+        counted = list(self._streams)
         try:
             while True:
                 await asyncio.sleep(_REFRESH_SECONDS)
+                if list(map(id, counted)) != list(map(id, self._streams)):  # a reload has changed them
+                    counted = list(self._streams)
+                    samples.clear()
+                    self._troubles = {each.name: self._troubles.get(each.name) for each in self._streams}
                 if drawing:
                     samples.append(self._sample())
                     self._draw(describe(self._streams, samples[0], samples[-1]))
@@ -111,7 +119,7 @@ class StatusLine:
 
     def _log_changes(self) -> None:
         for stream in self._streams:
-            trouble = stream.trouble
+            trouble = str(stream.health) if stream.health.state.is_spoilt else stream.trouble
             if trouble != self._troubles.get(stream.name):
                 self._troubles[stream.name] = trouble
                 prefix = f"{stream.name}: " if len(self._streams) > 1 else ""

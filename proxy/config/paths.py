@@ -39,13 +39,17 @@ def check_paths(streams: Sequence[StreamConfig], config: Path | None = None, liv
         raise error if config is None else MendcastError(f"{config}: {error}") from None
 
 
+def recordings_of(stream: StreamConfig) -> list[Path]:
+    """The files of its video and packets."""
+    files = [spec.path for spec in map(parse_output, stream.outputs) if spec.kind is Kind.PATH]
+    return [path for name in (*files, stream.settings.record) if name and can_be_cut(path := Path(name))]
+
+
 def _check_segments(stream: StreamConfig, others: list[Path]) -> None:
     """A file that is named like a segment would be removed as one."""
     if stream.settings.cutting is None:
         return
-    files = [spec.path for spec in map(parse_output, stream.outputs) if spec.kind is Kind.PATH]
-    recordings = [path for name in (*files, stream.settings.record) if name and can_be_cut(path := Path(name))]
-    if not recordings:
+    if not (recordings := recordings_of(stream)):
         raise UsageError("there is no file to cut into segments; add --record FILE.pcap, or -o with a file")
     for recording, other in product(recordings, others if stream.settings.keep_mb else ()):
         for name in (other, Path(os.path.realpath(other))):

@@ -10,7 +10,7 @@ from typing import Any
 
 from conceal.bands import accept_help
 from proxy.system.cores import usable_cores
-from proxy.system.event_loop import new_event_loop
+from proxy.system.event_loop import run_loop
 
 # At Python's default of 5 ms, a busy worker delays the reading of the socket by 5 to 14 ms.
 _SWITCH_INTERVAL_S = 0.0005
@@ -61,5 +61,4 @@ def run(main: Coroutine[Any, Any, None]) -> None:
     """Run a program whose process is ours to tune."""
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
-    with asyncio.Runner(loop_factory=new_event_loop) as runner:
-        runner.run(main)
+    run_loop(main)

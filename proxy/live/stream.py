@@ -14,7 +14,9 @@ from proxy.config.settings import StreamSettings
 from proxy.frame import Frame
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.live import Batch, InputSettings, open_input
+from proxy.inputs.rtsp.client import RtspInput
 from proxy.inputs.sdp import read_sdp
+from proxy.live.health import TROUBLE_AFTER_S, HealthWatch
 from proxy.live.worker import Worker
 from proxy.pipeline.intake import Intake
 from proxy.pipeline.readiness import READINESS
@@ -25,7 +27,6 @@ from proxy.transport.settings import Asking
 log = logging.getLogger(__name__)
 
 SILENCE_S = 0.25  # longer than a frame period, and than any wait for a reordered packet by default
-_TROUBLE_AFTER_S = 2.0
 _KEY_PICTURE_S = 0.25  # for a stream's first one to arrive, and to be healed if need be
 _KEPT_WHILE_STARTING_S = 2.0  # a sender that starts with the proxy keeps its first key frame
 _STARTING_POLL_S = 0.05
@@ -64,7 +65,7 @@ class LiveStream:
         self._warned: set[str] = set()
         self._inexact_since = inf
         self._stopping = False
-        self._heard_at = self._shown_at = time.monotonic()
+        self._began_at = self._heard_at = self._shown_at = -inf
 
     def stop(self) -> None:
         self._stopping = True
@@ -91,6 +92,7 @@ class LiveStream:
     async def _repair(
         self, pool: Executor, kernels: asyncio.Future[None], emit: Callable[[Frame], None], audio: AudioSink | None
     ) -> None:
+        watch = HealthWatch(self.stats, self.input.name, not isinstance(self.input, RtspInput), kernels.done)
         early = await self._read_until(kernels)
         if kernels.done():
             kernels.result()
@@ -128,7 +130,7 @@ class LiveStream:
             links=self.input.links,
         )
         try:
-            await self._pump(early, intake, worker, loop)
+            await self._pump(early, intake, worker, loop, watch)
         finally:
             worker.submit(intake.flush())
             await asyncio.wrap_future(worker.finish())
@@ -151,11 +153,11 @@ class LiveStream:
             held += batch.datagrams
             while held and held[0].time < time.monotonic() - _KEPT_WHILE_STARTING_S:
                 held.popleft()
-        now = self._heard_at = self._shown_at = time.monotonic()
+        now = self._began_at = time.monotonic()
         # They waited for the start, not for the worker, which would take their age for overload and skip pictures.
         return Batch(description, {}, [datagram._replace(time=now) for datagram in held])
 
-    async def _pump(self, batch: Batch, intake: Intake, worker: Worker, loop: RepairLoop) -> None:
+    async def _pump(self, batch: Batch, intake: Intake, worker: Worker, loop: RepairLoop, watch: HealthWatch) -> None:
         silent = True
         while True:
             now = time.monotonic()
@@ -173,6 +175,7 @@ class LiveStream:
                 silent = True
                 worker.note_silence()
             self.stats.trouble = self._trouble(now, intake, loop)
+            watch.update(now, self._heard_at, self._shown_at, self.input.trouble)
             if self._stopping:
                 return
             deadline = min(intake.deadline or now + SILENCE_S, now + SILENCE_S)
@@ -195,10 +198,11 @@ class LiveStream:
                 log.warning("%s: %s", self.input.name, _PAUSE_WARNINGS[reason])
 
     def _trouble(self, now: float, intake: Intake, loop: RepairLoop) -> str | None:
-        if now - self._shown_at < _TROUBLE_AFTER_S:
+        if now - max(self._shown_at, self._began_at) < TROUBLE_AFTER_S:
             return None
-        if now - self._heard_at >= _TROUBLE_AFTER_S:
+        if now - self._heard_at >= TROUBLE_AFTER_S:
             return self.input.trouble or (
                 f"nothing is arriving at {self.input.name}; check the sender's address and port, and the firewall"
             )
-        return intake.receiver.trouble or loop.trouble or "packets arrive but give no picture; check the sender"
+        trouble = intake.receiver.trouble_since(now - TROUBLE_AFTER_S)
+        return trouble or loop.trouble or "packets arrive but give no picture; check the sender"

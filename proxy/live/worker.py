@@ -14,6 +14,7 @@ from concurrent.futures import Executor, Future
 from metrics.repair import RepairStats
 from proxy.errors import log_bug
 from proxy.repair.loop import RepairLoop
+from proxy.transport.detect import begins_picture
 from proxy.units import Event, Lineup, LossSignal, Replay, Start, Unit
 
 log = logging.getLogger(__name__)
@@ -35,7 +36,7 @@ class Worker:
         self._queue: deque[tuple[float, Event]] = deque()  # each with the time that it was queued
         self._queued_bytes = 0
         self._shed = 0  # units dropped, and not yet reported to the loop as a gap
-        self._signal = LossSignal.SEQUENCE_NUMBER
+        self._codec, self._signal = "", LossSignal.SEQUENCE_NUMBER
         self._scheduled = False
         self._idle = False
         self._healing = False  # the loop has more to do in this pause
@@ -50,7 +51,7 @@ class Worker:
                 self._shed_queue(now)
             for event in events:
                 if isinstance(event, Start):
-                    self._signal = event.loss_signal
+                    self._codec, self._signal = event.codec, event.loss_signal
                 elif self._shed and isinstance(event, Unit) and not event.provisional:
                     event.gap, self._shed = event.gap + self._signal.gap(self._shed), 0
                 self._queue.append((now, event))
@@ -85,9 +86,14 @@ class Worker:
         kept += [event for event in events[max(starts, default=0) + len(kept) :] if isinstance(event, Lineup)][-1:]
         self._shed += len(events) - len(kept)
         self._stats.units_rejected["overload"] += len(events) - len(kept)
+        self._stats.pictures_dropped["shed"] += self._pictures_in(events) - self._pictures_in(kept)
         self._queue = deque((now, event) for event in kept)
         self._queued_bytes = sum(map(_size, kept))
         log.warning("the worker is too far behind, and video is dropped; use fewer or smaller streams, or more cores")
+
+    def _pictures_in(self, events: list[Event]) -> int:
+        units = (event for event in events if isinstance(event, Unit) and not event.provisional)
+        return sum(begins_picture(self._codec, unit.data) for unit in units)
 
     def _run(self) -> None:
         try:
@@ -145,6 +151,7 @@ class Worker:
     def _give_up(self, finished: Future[None]) -> None:
         with self._lock:
             self._stats.units_rejected["overload"] += len(self._queue)
+            self._stats.pictures_dropped["shed"] += self._pictures_in([event for _, event in self._queue])
             self._queue.clear()
             self._under_way, self._idle = None, False
         if not finished.done():

@@ -33,6 +33,7 @@ _ROOT = Path(__file__).resolve().parents[2]
 _NOTICE = "compiling kernels; this happens once after installing, and takes up to a minute"
 _POLL_S = 0.1
 _preparing = threading.Lock()
+_loaded: set[str] = set()  # running streams must not do without these while a further part is compiled
 
 
 class _NotCached(BaseException):
@@ -67,7 +68,7 @@ def prepare(methods: Iterable[str]) -> None:
     with _preparing:
         for index, part in enumerate(parts):
             if not _load_cached(part):
-                _compile(parts[index:])
+                _compile([each for each in parts[index:] if each not in _loaded])
                 return
 
 
@@ -101,6 +102,7 @@ def _load(part: str) -> None:
         tracer.warm_up()
     else:
         _try_method(part)
+    _loaded.add(part)
 
 
 def _try_method(name: str) -> None:

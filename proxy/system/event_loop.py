@@ -2,13 +2,19 @@
 
 import asyncio
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
+from typing import Any
 
 from proxy.system import WINDOWS
 
 
-def new_event_loop() -> asyncio.AbstractEventLoop:
-    if WINDOWS:  # before Python 3.11.9, its usual loop stops reading a UDP socket at the first ICMP error
+def run_loop(main: Coroutine[Any, Any, None]) -> None:
+    with asyncio.Runner(loop_factory=_new_loop) as runner:
+        runner.run(main)
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    if WINDOWS:  # its usual loop can stop reading a UDP socket after an ICMP error (CPython, gh-127057)
         return asyncio.SelectorEventLoop()
     import uvloop
 

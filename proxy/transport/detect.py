@@ -144,3 +144,14 @@ def _has_header(codec: str, payload: bytes) -> bool:
     if payload[0] & 31 == _H264_STAP_A if codec == "h264" else payload[0] >> 1 == _H265_AP:
         return _AT_START[codec].search(payload, 0, 32) is not None
     return _AT_START[codec].match(payload) is not None
+
+
+def begins_picture(codec: str, unit: bytes) -> bool:
+    """Whether it is a picture's first slice, or an MPEG-2 picture header."""
+    if len(unit) < 3:
+        return False
+    if codec == "h264":
+        return unit[0] & 31 in (1, 5) and unit[1] >= 0x80  # first_mb_in_slice is 0
+    if codec == "h265":
+        return unit[0] >> 1 < 32 and unit[2] >= 0x80  # first_slice_segment_in_pic_flag
+    return unit[0] == 0

@@ -63,14 +63,14 @@ class Probation:
     def deadline(self) -> float | None:
         return self._held[0].time + HOLD_SECONDS if self._held else None
 
-    @property
-    def trouble(self) -> str | None:
-        for sender in sorted(self._senders.values(), key=lambda sender: -(sender.key.payload_type or 0)):
+    def trouble_since(self, time: float) -> str | None:
+        present = [sender for sender in self._senders.values() if sender.last_seen > time]
+        for sender in sorted(present, key=lambda sender: -(sender.key.payload_type or 0)):
             if sender.sequential and sender.key.payload_type is not None:
                 return describe_payload(sender.key.payload_type, sender.payloads)
             if sender.unsupported:
                 return f"the input is {sender.unsupported}, which is not supported; {SUPPORTED} in RTP or MPEG-TS"
-        if self._senders:
+        if present:
             return "the input is not RTP, MPEG-TS, or an elementary stream with its parameter sets; check the sender"
         return None
 

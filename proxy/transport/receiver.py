@@ -1,5 +1,7 @@
 """Turns datagrams into events: the transport's public face. It does no I/O, and is told the time."""
 
+from math import inf
+
 from metrics.network import NetworkStats
 from proxy.transport.audio.session import AudioSession
 from proxy.transport.copies import Copies
@@ -25,6 +27,7 @@ class Receiver:
         self._selector = SourceSelector(self._context)
         self._filter = AddressFilter(settings.source, "--source") if settings.source else None
         self._refused: Address | None = None
+        self._refused_at = -inf
         self._audio: AudioSession | None = None
         self._copies = Copies(self._context, self._selector)
         self._feedback = Feedback(stats)
@@ -43,8 +46,12 @@ class Receiver:
     @property
     def trouble(self) -> str | None:
         """Why no units come out, where the input shows a reason."""
-        trouble = self._selector.trouble
-        if trouble is None and self._selector.flow is None and self._refused:
+        return self.trouble_since(-inf)
+
+    def trouble_since(self, time: float) -> str | None:
+        """The same, leaving out the senders that have not been heard since then."""
+        trouble = self._selector.trouble_since(time)
+        if trouble is None and not self._selector.is_followed_since(time) and self._refused and self._refused_at > time:
             return f"packets come from {format_address(self._refused)}, which --source excludes"
         return trouble
 
@@ -125,7 +132,7 @@ class Receiver:
             self._stats.packets_malformed += 1
         elif not self._admits(source):
             self._stats.packets_ignored["other_source"] += 1
-            self._refused = source
+            self._refused, self._refused_at = source, now
         elif self._copies.are_expected or not self._copies.take(data, now, source):
             self._selector.push_other(data, now, source)
 

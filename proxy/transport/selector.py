@@ -40,9 +40,11 @@ class SourceSelector(Stage):
             return own
         return earliest(own, self._probation.deadline, *map(self._takeover_time, self._probation.candidates))
 
-    @property
-    def trouble(self) -> str | None:
-        return (self.flow or self._probation).trouble
+    def is_followed_since(self, time: float) -> bool:
+        return self.flow is not None and self.heard_at > time
+
+    def trouble_since(self, time: float) -> str | None:
+        return self.flow.trouble if self.flow and self.heard_at > time else self._probation.trouble_since(time)
 
     def push_own(self, data: bytes, now: float, source: Address | None) -> bool:
         """False if the datagram is not of the current stream."""

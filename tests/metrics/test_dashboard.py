@@ -38,6 +38,15 @@ def test_every_alert_is_documented_and_has_a_unit_test():
         assert set(re.findall(r"Mendcast\w+", text)) == {rule["alert"] for rule in RULES}
 
 
+def test_no_panel_or_alert_merges_the_streams_of_two_proxies():
+    targets = [target for panel in PANELS for target in panel.get("targets", [])]
+    queries = " ".join(each["expr"] for each in (*targets, *RULES))
+    groups = set(re.findall(r"\b(?:by|on) \(([^)]*\bstream\b[^)]*)\)", queries))
+    assert groups and all("instance" in group for group in groups)
+    assert all("$instance" in target["expr"] for target in targets)
+    assert all("{{instance}}" in target["legendFormat"] for target in targets if "$stream" in target["expr"])
+
+
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -70,7 +79,7 @@ def test_every_panel_and_alert_gets_data_from_a_real_prometheus(tmp_path):
     queries |= {re.sub(r" (>|==) [\d.]+\s*$", "", rule["expr"]) for rule in RULES}  # without their thresholds
 
     def values(query):
-        query = query.replace("$stream", ".+").replace("$__rate_interval", "20s")
+        query = re.sub(r"\$(stream|instance)", ".+", query).replace("$__rate_interval", "20s")
         answer = fetch(f"http://{server}/api/v1/query?{urlencode({'query': query})}")
         return [float(series["value"][1]) for series in json.loads(answer)["data"]["result"]] if answer else []
 

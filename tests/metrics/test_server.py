@@ -10,6 +10,7 @@ import pytest
 from PIL import Image
 from prometheus_client.parser import text_string_to_metric_families
 
+from metrics.health import Health, State
 from metrics.page import picture
 from metrics.server import MAX_CONNECTIONS, MetricsServer, ServerError, parse_address
 from metrics.stream import StreamStats
@@ -68,7 +69,7 @@ async def test_it_is_healthy_at_once_and_ready_when_told(site):
 
 async def test_each_streams_fields_are_exported_under_its_name(site):
     stream = site.streams[1]
-    stream.trouble = "silent"
+    site.streams[0].health, stream.health = Health(State.IMPAIRED, ""), Health(State.FROZEN, "")
     stream.network.packets_lost["kernel"] += 7
     stream.output.frames_written["not \udcff utf-8"] += 2
     for seconds in (0.001, 0.004, 9):
@@ -81,6 +82,7 @@ async def test_each_streams_fields_are_exported_under_its_name(site):
         return found
 
     assert [value("mendcast_stream_up", stream=name) for name in ("one", ODD_NAME)] == [1, 0]
+    assert [value("mendcast_stream_state", stream=name, state="frozen") for name in ("one", ODD_NAME)] == [0, 1]
     assert [value("mendcast_packets_lost_total", stream=name, cause="kernel") for name in ("one", ODD_NAME)] == [0, 7]
     assert value("mendcast_output_frames_total", output="not ? utf-8") == 2
     decode = {"stream": ODD_NAME, "stage": "decode"}

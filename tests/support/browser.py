@@ -37,6 +37,11 @@ class Browser:
     def texts(self, selector):
         return self.evaluate(f"[...document.querySelectorAll({selector!r})].map(found => found.textContent)")
 
+    def resize(self, width, height):
+        """The viewport, which may be narrower than a window can be."""
+        screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+        self.call("goog/cdp/execute", cmd="Emulation.setDeviceMetricsOverride", params=screen)
+
     def screenshot(self):
         return base64.b64decode(json.loads(fetch(f"{self.url}/screenshot"))["value"])
 

@@ -6,13 +6,16 @@ Example: mendcast proxy rtp://0.0.0.0:5004 --play
 import argparse
 import os
 import re
+import signal
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from proxy.cli.options import add_stream_arguments, flag, given_options, stream_config
 from proxy.config.file import MAX_WORKERS, Config, read_config
 from proxy.errors import UsageError
-from proxy.system.signals import stop_signals
+from proxy.system.signals import HANG_UP, stop_signals
 
 _MAX_SHARDS = 10_000
 _LINK = re.compile("(rtp|udp|rist)://", re.IGNORECASE)
@@ -31,31 +34,43 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     service = parser.add_argument_group("as a service")
     service.add_argument("--http", metavar="[HOST:]PORT", help="serve /metrics, /healthz, /readyz and a live page")
     service.add_argument(
-        "--config", type=Path, metavar="FILE", help="run the streams of a TOML file, in place of INPUT"
+        "--config", type=Path, metavar="FILE", help="in place of INPUT, a TOML file of streams; SIGHUP reloads it"
     )
     service.add_argument("--shard", metavar="I/N", help="run only part I, from 0, of N parts of the config's streams")
     service.add_argument("--workers", type=int, metavar="N", help="threads that repair (default: one for each core)")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    config = _from_file(arguments) if arguments.config else _from_flags(arguments)
-    if arguments.workers is not None and not 1 <= arguments.workers <= MAX_WORKERS:
-        raise UsageError(f"--workers: must be from 1 to {MAX_WORKERS}")
-    config = replace(config, http=arguments.http or config.http, workers=arguments.workers or config.workers)
+    hang_ups: list[int] = []  # those that come before the service can take them
+    if arguments.config and HANG_UP:
+        signal.signal(HANG_UP, lambda number, _: hang_ups.append(number))
+    config = _config(arguments)
 
     from proxy.live import runtime
 
-    runtime.run(_serve(config))
+    runtime.run(_serve(config, partial(_config, arguments), hang_ups))
 
 
-async def _serve(config: Config) -> None:
+def _config(arguments: argparse.Namespace) -> Config:
+    config = _from_file(arguments) if arguments.config else _from_flags(arguments)
+    if arguments.workers is not None and not 1 <= arguments.workers <= MAX_WORKERS:
+        raise UsageError(f"--workers: must be from 1 to {MAX_WORKERS}")
+    return replace(config, http=arguments.http or config.http, workers=arguments.workers or config.workers)
+
+
+async def _serve(config: Config, read_again: Callable[[], Config], hang_ups: list[int]) -> None:
     import asyncio
 
     from proxy.cli.status import StatusLine
     from proxy.live.service import Service
+    from proxy.system.event_loop import on_signal
 
     service = Service(config)
-    service.stop_on_signals(stop_signals())
+    service.stop_on_signals(number for number in stop_signals() if not (config.path and number == HANG_UP))
+    if config.path and HANG_UP:
+        on_signal(HANG_UP, partial(service.reload, read_again))
+    if hang_ups:
+        service.reload(read_again)
     status = asyncio.create_task(StatusLine(service.stats).run())
     try:
         await service.run()

@@ -1,9 +1,13 @@
 from types import SimpleNamespace
 
+import pytest
+
 from metrics.repair import RepairStats
 from proxy.live import worker
 from proxy.live.worker import Worker
 from proxy.units import Start, Unit
+from tests.support.packets import units_of
+from tests.support.pipeline import clip
 from tests.support.video import packets_lost
 
 
@@ -50,6 +54,17 @@ def test_a_full_queue_is_shed_counted_and_reported_as_a_gap(monkeypatch):
     pool.drain()
     assert taken[0] == Start("h264") and taken[-1] == Unit(b"next", gap=packets_lost(16))
     assert stats.units_rejected["overload"] == 16 == 22 - len(taken)
+
+
+@pytest.mark.parametrize("codec", ["h264", "h265", "mpeg2"])
+def test_shed_pictures_are_counted_whatever_their_slices(monkeypatch, codec):
+    monkeypatch.setattr(worker, "MAX_QUEUED_BYTES", 1)
+    line, stats = stream(pool := Pool(), lambda event: None)
+    line.submit([Start(codec)])
+    pool.drain()
+    line.submit([Unit(data) for data in units_of(clip("bframes=2:slices=2", 24, codec)[0])])
+    line.submit([])
+    assert stats.pictures_dropped["shed"] == 24 < stats.units_rejected["overload"]
 
 
 def test_an_error_costs_one_unit():

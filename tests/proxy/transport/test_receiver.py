@@ -177,6 +177,18 @@ def test_input_that_is_not_usable_video_is_named(payloads, words):
     assert received.events == [] and words in received.receiver.trouble
 
 
+def test_the_reason_does_not_describe_a_sender_that_has_left():
+    def packets(payload, payload_type, start, source=CAMERA):
+        return paced([rtp(payload, index, payload_type=payload_type) for index in range(20)], 0.4, start, source)
+
+    jpeg, audio = packets(bytes(100), 26, 0), packets(b"\xd5" * 160, 8, 10)
+    assert "only RTP audio" in Received(jpeg + audio).receiver.trouble_since(9)
+    assert "only RTP audio" in Received(stream("rtp", PICTURES) + audio).receiver.trouble_since(9)
+    stranger = packets(bytes(100), 26, 5, STRANGER)
+    assert "--source" in Received(stream("rtp", PICTURES) + stranger, source=CAMERA[0]).receiver.trouble_since(4)
+    assert Received(stranger, source=CAMERA[0]).receiver.trouble_since(9) is None
+
+
 def test_a_flood_of_senders_neither_grows_nor_hides_the_stream(monkeypatch):
     monkeypatch.setattr(probation, "MAX_HELD_DATAGRAMS", 500)
     flood = [Datagram(i / 2000, rtp(b"\x41\x9a", 0, ssrc=i), (STRANGER[0], i)) for i in range(4000)]
