@@ -34,6 +34,7 @@ _LOSS = "2%"
 _WAIT_ROUND_TRIPS = 4  # what the SRT Deployment Guide advises for up to 3 % loss; the jitter buffer gets the same
 _SETTLING_FRAMES = 30  # left out at the start, where the jitter buffer holds everything for its whole wait
 _LAST_FRAMES = 5  # left out at the end, where no later packet shows a loss
+_RTCP_SESSION_BANDWIDTH = 10_000_000  # GStreamer spaces its NACKs by this; by default most wait too long at 20 ms
 _LOOPBACK = "127.0.0.1"
 
 Processes = list[subprocess.Popen[bytes]]  # the receiver's; the first writes Y4M
@@ -144,13 +145,16 @@ def _mendcast(route: _Route, stack: ExitStack) -> tuple[int, Processes]:
 
 
 def _jitter_buffer(route: _Route, stack: ExitStack) -> tuple[int, Processes]:
-    """It waits only at a gap, as nothing after it keeps to a clock."""
+    """Told the round trip and the SSRC, and to ask at once. It waits only at a gap: nothing after it has a clock."""
     source = f"udpsrc address={_LOOPBACK} port={route.far} buffer-size={receivers.BUFFER_BYTES}"
     feedback = f"udpsink host={_LOOPBACK} port={route.back} bind-address={_LOOPBACK} bind-port={route.far + 1}"
-    pipeline = f"""rtpbin name=bin rtp-profile=avpf do-retransmission=true latency={route.wait_ms}
-        {source} caps={receivers.RTP_CAPS},payload=96,rtcp-fb-nack=true ! bin.recv_rtp_sink_0
-        bin.send_rtcp_src_0 ! {feedback} sync=false async=false
-        bin. ! rtph264depay ! avdec_h264 max-threads=1 ! y4menc ! fdsink sync=false"""
+    pipeline = f"""rtpsession name=session rtp-profile=avpf bandwidth={_RTCP_SESSION_BANDWIDTH}
+        {source} caps={receivers.RTP_CAPS},payload=96,rtcp-fb-nack=true ! session.recv_rtp_sink
+        session.send_rtcp_src ! {feedback} sync=false async=false
+        session.recv_rtp_src ! rtpssrcdemux name=sources sources.src_1
+        ! rtpjitterbuffer do-retransmission=true latency={route.wait_ms} rtx-next-seqnum=false
+        rtx-delay=0 rtx-retry-timeout={round(1.25 * route.wait_ms / _WAIT_ROUND_TRIPS)}
+        ! rtph264depay ! avdec_h264 max-threads=1 ! y4menc ! fdsink sync=false"""
     process = stack.enter_context(running(["gst-launch-1.0", "-q", *pipeline.split()], **receivers.PIPE))
     time.sleep(receivers.START_S)
     return route.near, [process]

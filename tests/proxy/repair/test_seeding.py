@@ -125,7 +125,7 @@ def test_h264(params):
 
 
 def test_h264_with_a_bug_that_libavcodec_copies_from_the_encoder_it_is_told_of():
-    pictures = h264.stream("bframes=0:qp=0:keyint=3:8x8dct=1", 8, "yuv444p")
+    pictures = h264.stream("bframes=0:qp=0:keyint=3:8x8dct=1:cabac=0", 8, "yuv444p")
     version = pictures[0][1].index(b"x264 - core ") + 12
     old = [(0, pictures[0][1][:version] + b"142" + pictures[0][1][version + 3 :]), *pictures[1:]]
     assert_exact("h264", h264.deliver(old), every=2)
