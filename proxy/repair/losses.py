@@ -83,7 +83,7 @@ class LossAccount(Flat):
         by_poc = max(0, round((this.time - last.time) / self._clock.step) - 1 - misplaced)
         possible, missing = sum(loss.pictures for loss in self._open), 0
         if possible and this.epoch == last.epoch:
-            missing = self._within_epoch(by_poc, ticks, possible)
+            missing = self._within_epoch(by_poc, ticks, possible, invented)
         elif possible:
             missing = self._across_epochs(by_poc, ticks, possible, invented, place)
         elif this.epoch == last.epoch and by_poc:
@@ -96,11 +96,14 @@ class LossAccount(Flat):
         self._settle(missing)
         return self._allowance.grant(missing) if missing else 0
 
-    def _within_epoch(self, by_poc: int, ticks: int | None, possible: int) -> int:
+    def _within_epoch(self, by_poc: int, ticks: int | None, possible: int, invented: int) -> int:
         by_stamps, poc_counts = self._by_stamps(ticks), self._displayed - self._poc_wrong_at >= _MEMORY_FRAMES
         if by_stamps is not None:
             overrules = by_stamps <= possible and (not poc_counts or by_stamps >= by_poc + _SHORTEST_CYCLE)
-            return by_stamps if overrules else min(by_poc, by_stamps, possible)
+            if overrules:
+                return by_stamps
+            slipped_back = by_poc == invented < by_stamps + _SHORTEST_CYCLE
+            return min(by_poc if slipped_back else min(by_poc, by_stamps), possible)
         if ticks is not None and not (poc_counts and self._fits(by_poc, ticks)):
             by_poc = min(by_poc, self._roughly(ticks))
         return min(by_poc, possible)
@@ -124,9 +127,8 @@ class LossAccount(Flat):
         """None unless the timestamps count frames."""
         if ticks is None or ticks <= 0 or self._displayed - self._stamps_wrong_at < _MEMORY_FRAMES:
             return None
-        return (
-            max(0, floor(ticks / self._clock.period + _JITTER_FRAMES) - 1) if self._clock.stamps_are_regular else None
-        )
+        frames = floor(ticks / self._clock.period + _JITTER_FRAMES)
+        return max(0, frames - 1) if self._clock.stamps_are_regular else None
 
     def _roughly(self, ticks: int) -> int:
         return max(0, floor(ticks / self._clock.mean_period) - 1)

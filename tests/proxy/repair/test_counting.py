@@ -28,6 +28,14 @@ def test_odd_timestamps_near_a_gap_do_not_outweigh_picture_numbers(name, clock):
         )
 
 
+@pytest.mark.parametrize("name", ["h264", "h265"])
+@pytest.mark.parametrize("back", [1, 2, 5])
+def test_a_first_step_back_hides_no_picture_that_was_lost_with_it(name, back):
+    sent = stream(name)
+    packets = as_rtp(name, [(stamp - back * TICKS * (stamp > 17 * TICKS), units) for stamp, units in sent.pictures])
+    assert len(repair(datagrams([each for each in packets if each[0] not in (17, 18)]), method="copy")[0]) == COUNT
+
+
 @pytest.mark.parametrize("name", ["h264-long", "h265-slices"])
 def test_a_timestamp_for_each_unit_splits_no_picture(name):
     sent = stream(name)

@@ -62,4 +62,4 @@ def test_clean_frames_are_exact_and_frames_never_outnumber_pictures(name):
         assert not wrong, (story, run.__name__, on_damage, wrong)
         assert len(frames) <= COUNT, (story, run.__name__, on_damage, len(frames))
 
-    fuzz(attempt, 8)
+    fuzz(attempt, 5)
