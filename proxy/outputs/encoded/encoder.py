@@ -27,7 +27,7 @@ from proxy.system.cores import usable_cores
 # Live, a player that joins has its picture within a second, with some time left for it to start. A file seeks by them.
 KEY_SECONDS = {True: 0.8, False: 2.0}
 _LONGEST_GOP = 600  # key frames go by the clock, since a live stream's rate may not be known
-_MOST_LIVE_THREADS = 4  # each takes a slice of the picture, which costs bits
+_MOST_LIVE_THREADS = 8  # each takes a slice of the picture, which costs bits
 _RATE_TOLERANCE = 0.25
 _USUAL_ENCODERS = {"h264": "libx264", "h265": "libx265", "hevc": "libx265", "mpeg2": "mpeg2video"}
 _IN_BAND_HEADERS = ("h264", "hevc", "mpeg2video", "mpeg4")

@@ -7,7 +7,14 @@ import av
 from proxy.codecs.libavcodec import owned_packet
 from proxy.outputs.content_package import AudioFrame, TrackData
 from proxy.outputs.encoded.containers import Container
-from proxy.outputs.encoded.templates import aac_config, add_copy, audio_template, listed_template, without_adts
+from proxy.outputs.encoded.templates import (
+    aac_config,
+    add_copy,
+    audio_template,
+    listed_template,
+    subtitle_template,
+    without_adts,
+)
 from proxy.outputs.encoded.transcode import AacTranscoder
 
 
@@ -70,7 +77,7 @@ def track_lane(output: Any, container: Container, data: TrackData) -> Lane:
     listed, audio, is_ts = listed_template(data.track), data.audio_format, container.muxer == "mpegts"
     lane: Lane
     if audio is None:
-        lane = Lane(add_copy(output, listed), data)
+        lane = Lane(add_copy(output, subtitle_template(data.track)), data)
     elif audio.codec not in container.audio:
         lane = _TranscodedLane(AacTranscoder(output, audio), data)
     else:

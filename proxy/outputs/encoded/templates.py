@@ -1,6 +1,7 @@
 """Describes copied tracks to a muxer. PyAV takes such a description only from a stream that libavformat has read."""
 
 import io
+from dataclasses import replace
 from typing import Any
 
 import av
@@ -10,6 +11,7 @@ from proxy.transport.ts.tables import tables_for
 from proxy.units import Track
 
 _DEMUXERS = {"mp2": "mp3", "aac_latm": "loas", "pcm_alaw": "alaw", "pcm_mulaw": "mulaw"}
+_SUBTITLE_TAGS = {"dvb_subtitle": 0x59, "dvb_teletext": 0x56}
 _PROBED_FRAMES = 8  # a parser gives up a frame only when it has seen the next
 
 
@@ -26,6 +28,15 @@ def listed_template(track: Track) -> Any:
         return None
     source = av.open(io.BytesIO(tables_for(track.table_entry)), "r", "mpegts", metadata_errors="replace")
     return next(iter(source.streams), None)
+
+
+def subtitle_template(track: Track) -> Any:
+    """A table entry that libavformat takes for something else gives way to one that says no more than the codec."""
+    listed = listed_template(track)
+    is_bitmap = listed is not None and getattr(listed.codec_context, "name", "") == "dvbsub"
+    if listed is not None and listed.type == "subtitle" and is_bitmap == (track.codec == "dvb_subtitle"):
+        return listed
+    return listed_template(replace(track, table_entry=bytes([6, 0, 0, 0, 0, _SUBTITLE_TAGS[track.codec], 0])))
 
 
 def aac_config(adts: bytes) -> bytes:

@@ -173,7 +173,7 @@ def _language(descriptors: list[tuple[int, bytes]]) -> str:
 
 def tables_for(entry: bytes) -> bytes:
     """The packets of a PAT and a PMT for a programme of one stream, from which libavformat can read its descriptors."""
-    pmt_pid = 0x20 + (_pid(entry, 1) == 0x20)
+    pmt_pid, entry = 0x20, entry[:1] + b"\xe1\x00" + (0xF000 | len(entry) - 5).to_bytes(2) + entry[5:]
     pat = _section(_PAT_TABLE, b"\x00\x01" + (0xE000 | pmt_pid).to_bytes(2))
     pmt = _section(_PMT_TABLE, b"\xff\xff\xf0\x00" + entry)
     packets = []

@@ -1,6 +1,7 @@
 """A broadcast, through `mendcast repair`, and what is left of it."""
 
 import io
+import random
 import struct
 from dataclasses import replace
 from fractions import Fraction
@@ -12,6 +13,10 @@ import pytest
 
 from metrics.output import OutputStats
 from proxy.cli.main import main
+from proxy.outputs.content_package import AudioFrame, ContentPackage, TrackData
+from proxy.outputs.encoded.encoder import VideoEncoder
+from proxy.outputs.encoded.settings import EncoderSettings
+from proxy.outputs.formats.muxer import muxer_for
 from proxy.outputs.group import OutputGroup
 from proxy.units import Audio, Track
 from tests.support.audio import coded_noise
@@ -232,3 +237,24 @@ def test_sound_waits_for_an_encoder_that_looks_far_ahead(tmp_path):
             group.send(smooth_frame(index // 8, replace(VIDEO, rate=1 / Fraction(8 * duration).limit_denominator())))
     group.close()
     assert [data for _, data in tracks_of(path)[1]][: len(coded)] == coded
+
+
+def test_any_bytes_in_a_tracks_table_entry_cost_at_most_that_track():
+    rng = random.Random(0)
+    ((frame, picture),) = VideoEncoder(EncoderSettings(), live=True).encode(smooth_frame(0))
+    for _ in range(150):
+        stream = rng.choice([SUBTITLES, PAGE_888])
+        parts = [
+            stream.descriptors,
+            GERMAN.descriptors,
+            language("\0é"),
+            b"\x05\x04KLVA",
+            b"\x59\x00",
+            rng.randbytes(5),
+        ]
+        descriptors = b"".join(rng.choices(parts, k=rng.choice([1, 2, 3, 60])))[: rng.choice([1, 4, 900])]
+        entry = struct.pack("!BHH", 6, rng.choice([0, 0x11, 0x20, 0x1FFF, 0x200]), rng.choice([len(descriptors), 999]))
+        data = TrackData(Track(1, stream.codec, "", entry + descriptors), None, (AudioFrame(rng.randbytes(9), 0.0),))
+        for muxer in map(muxer_for, ("ts", "mkv")):
+            written = b"".join(muxer.mux(ContentPackage(frame, picture=picture, tracks=(data,)))) + muxer.trailer()
+            assert len(written) > len(picture.data)
