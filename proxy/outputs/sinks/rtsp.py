@@ -7,11 +7,7 @@ the one before, and fails once that has. A writer is closed only when its thread
 
 import contextlib
 import logging
-import os
-import socket
 import ssl
-import stat
-import sys
 import time
 
 import av
@@ -22,6 +18,7 @@ from proxy.outputs.encoded.muxer import ContainerWriter
 from proxy.outputs.sinks.base import Sink, Unreachable
 from proxy.outputs.sinks.datagrams import PlayClock
 from proxy.outputs.spec import OutputSpec
+from proxy.system.connections import limit_stalls
 
 log = logging.getLogger(__name__)
 
@@ -37,20 +34,6 @@ def _fifo_options() -> dict[str, str]:
     issuers = ssl.get_default_verify_paths().cafile  # PyAV's own TLS library need not know where this system has them
     rtsp += ":tls_verify=1" + (f":ca_file='{issuers}'" if issuers else "")
     return {"fifo_format": "rtsp", "queue_size": "1", "format_opts": rtsp}
-
-
-def _limit_stalls(port: int) -> None:
-    """Have the kernel end connections to that port whose data is not taken in time.
-
-    libavformat ignores a failed write to an RTSP server, and would go on for many minutes after the server has lost its
-    power. It does not give out its socket, so all of this process's connections to the port get the limit.
-    """
-    for name in os.listdir("/proc/self/fd") if sys.platform == "linux" else ():
-        with contextlib.suppress(OSError):
-            if stat.S_ISSOCK(os.fstat(int(name)).st_mode):
-                with socket.socket(fileno=os.dup(int(name))) as found:
-                    if found.family != socket.AF_UNIX and found.getpeername()[1] == port:
-                        found.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, round(STALL_SECONDS * 1000))
 
 
 class RtspSink(Sink):
@@ -107,7 +90,8 @@ class RtspSink(Sink):
             self._taken.append(package)
             if len(self._taken) >= _PACKAGES_TO_CONFIRM:
                 self._confirmed, self._taken, self._failing_since = True, [], None
-                _limit_stalls(self._spec.port)
+                # libavformat ignores a failed write, and would go on for many minutes after the server lost its power.
+                limit_stalls(self._spec.port, STALL_SECONDS)
                 log.info("publishing to %s", self._spec.text)
 
     def _fail(self, error: av.FFmpegError) -> None:
