@@ -107,7 +107,7 @@ class LiveStream:
             self.latest_frame, self._shown_at = frame, time.monotonic()
 
         def has_kernels(codec: str) -> bool:
-            return READINESS.has(codec, self._settings.painting_method)
+            return READINESS.has(codec, *self._settings.kernel_sets)
 
         loop = RepairLoop(
             self._settings,

@@ -72,6 +72,8 @@ class RepairLoop:
     def trouble(self) -> str | None:
         """Why video that arrives gives no frames."""
         source = self._source
+        if self._presenter.lacks_clean_frame and not self._painter.has_kernels:
+            return "hold shows only frames that have been checked; wait until the kernels are compiled"
         if self._presenter.lacks_clean_frame:
             return "no key frame has come whole, and hold shows nothing else; use --on-damage conceal, or lose less"
         if source is None or source.random_access.joined:
@@ -102,6 +104,9 @@ class RepairLoop:
     def taking(self, event: Event) -> Iterator[None]:
         """As `take`, a picture at a time. Run it to its end before anything else is asked of the loop."""
         if isinstance(event, _VIDEO_EVENTS):
+            if isinstance(event, Replay):  # its sound comes too late to be heard, but a late table still holds
+                for lineup in [each for each in event.events if isinstance(each, Lineup)][-1:]:
+                    self.take(lineup)
             if self._healer is not None and (self._painter.has_kernels or self._may_go_on(self._healer.source, event)):
                 self._healer.take(event)
                 yield from self._healer.source.working()

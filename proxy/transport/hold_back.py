@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from proxy.units import Checkpoint, Event, Replay, Settled
+from proxy.units import Audio, Checkpoint, Event, Replay, Settled
 
 
 class HoldBack:
@@ -10,16 +10,14 @@ class HoldBack:
         self._held: deque[Event] = deque()
         self._settled = 0
 
-    def take(self, events: list[Event]) -> list[Event]:
-        """Those that are now certain, without any checkpoint or replay."""
+    def take(self, events: list[Event], separate_audio: bool) -> list[Event]:
+        """Those that are now certain, without any checkpoint or replay. A replay lacks `separate_audio`."""
         held = self._held
         for event in events:
             if isinstance(event, Settled):
                 self._settled = event.checkpoint
             elif isinstance(event, Replay):
-                while held.pop() != Checkpoint(event.checkpoint):
-                    pass
-                held += event.events
+                self._replace(event, separate_audio)
             else:
                 held.append(event)
         certain = []
@@ -27,3 +25,12 @@ class HoldBack:
             if not isinstance(event := held.popleft(), Checkpoint):
                 certain.append(event)
         return certain
+
+    def _replace(self, replay: Replay, keeps_audio: bool) -> None:
+        replaced, events = [], [*replay.events]
+        while (event := self._held.pop()) != Checkpoint(replay.checkpoint):
+            replaced.append(event)
+        for place, event in enumerate(reversed(replaced)):
+            if keeps_audio and isinstance(event, Audio):
+                events.insert(place, event)
+        self._held += events

@@ -118,7 +118,7 @@ class Receiver:
     def _take_events(self) -> list[Event]:
         events = self._context.events.take()
         events = self._audio.join(events) if self._audio else events
-        return self._hold_back.take(events) if self._hold_back else events
+        return self._hold_back.take(events, self._audio is not None) if self._hold_back else events
 
     def _push_unusual(self, data: bytes, now: float, source: Address | None, lane: Lane) -> None:
         if lane is Lane.FEC:

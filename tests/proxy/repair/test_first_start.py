@@ -44,6 +44,7 @@ def run(datagrams, ready_at, monkeypatch, **options):
             if (state.now < ready_at) != (datagram.time < ready_at):
                 patch.undo()
                 state.early = len(state.frames)
+                state.trouble = loop.trouble
             state.now = datagram.time
             intake.push([datagram])
             loop.push(intake.poll(datagram.time))
@@ -81,6 +82,11 @@ def test_under_loss_only_exact_frames_are_clean_and_concealment_takes_over(codec
         assert frame.state is not FrameState.CLEAN or same(frame.planes, planes)
     painted = state.stats.repair.macroblocks_concealed
     assert 0 < painted["ffmpeg"] < painted.total() and state.frames[-1].state is FrameState.CLEAN
+
+
+def test_under_hold_the_wait_for_the_kernels_is_not_blamed_on_loss(monkeypatch):
+    sent, _ = sent_as("h265", "keyint=12")
+    assert "until the kernels are compiled" in run(sent, 1.0, monkeypatch, on_damage="hold").trouble
 
 
 def test_under_hold_a_slice_that_is_cut_without_a_gap_is_not_shown(monkeypatch):

@@ -10,12 +10,26 @@ from metrics.stream import StreamStats
 from proxy.config.settings import StreamSettings
 from proxy.frame import FrameState
 from proxy.pipeline.intake import Intake
+from proxy.pipeline.offline import repair_datagrams
 from proxy.repair import healing
 from proxy.repair.loop import RepairLoop
 from proxy.transport.heal_window import PACKETS_TO_TRUST
 from proxy.units import Checkpoint, Replay
 from tests.support.h264 import field_stream
-from tests.support.packets import PERIOD, Received, chunks, merged, paced, protected, rtp, rtp_stream, ts_stream
+from tests.support.packets import (
+    PERIOD,
+    VIDEO_PID,
+    Muxer,
+    Received,
+    chunks,
+    merged,
+    paced,
+    pes,
+    protected,
+    rtp,
+    rtp_stream,
+    ts_stream,
+)
 from tests.support.pipeline import clip, repair, timestamp_of
 from tests.support.video import TICKS, decode, same
 
@@ -109,6 +123,20 @@ def test_parity_that_comes_after_the_picture_has_left_heals():
     assert frames[20].state is not FrameState.CLEAN and states(frames[-8:]) == "." * 8
     assert_truthful(frames, clean)
     assert stats.network.packets_healed == stats.network.packets_recovered == 1
+
+
+def test_a_track_that_a_late_table_adds_is_announced():
+    pictures, muxer, parts = clip(LOW_DELAY, 16)[0], Muxer(), []
+    for index, (timestamp, data) in enumerate(pictures):
+        if index in (0, 8):
+            table_at = len(parts)
+            parts.append(b"".join(muxer.tables({VIDEO_PID: "h264"} | ({0x200: 0x03} if index else {}))))
+        parts += muxer.packets(VIDEO_PID, pes(data, timestamp))
+    sent = paced([rtp(part, index, index, payload_type=33) for index, part in enumerate(parts)])
+    announced = []
+    outputs = SimpleNamespace(wants_audio=True, announce=announced.append, expect_audio=lambda _: None)
+    list(repair_datagrams(delayed(sent, {table_at: [0.05]}), StreamSettings(**VIEWED), audio=outputs))
+    assert [[track.number for track in tracks] for tracks in announced] == [[0x200]]
 
 
 def test_where_nothing_ever_comes_late_checkpoints_stop_until_something_does():

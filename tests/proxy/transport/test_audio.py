@@ -19,15 +19,17 @@ AAC = "m=audio 0 RTP/AVP 97\na=rtpmap:97 MPEG4-GENERIC/48000/2\na=fmtp:97 mode=A
 FIRST_STAMP = 2**32 - 1000  # of the audio, which soon wraps
 
 
-def receive(sdp, packets, pictures=30, wanted=True):
-    """`packets` are (time, data, lane), and go among those of a second's video."""
-    receiver, events = Receiver(ReceiverSettings(live=True, audio=wanted), stats := NetworkStats()), []
+def receive(sdp, packets, pictures=30, wanted=True, live=True, delays=()):
+    """`packets` are (time, data, lane), and go among those of a second's video, of which some have `delays`."""
+    receiver, events = Receiver(ReceiverSettings(live=live, audio=wanted), stats := NetworkStats()), []
     receiver.describe(parse_sdp((VIDEO + sdp).encode()))
     video = [(each.time, each.data, Lane.MEDIA) for each in rtp_stream(made_up_pictures(pictures))]
+    for index, delay in delays:
+        video[index] = video[index][0] + delay, *video[index][1:]
     for time, data, lane in sorted(video + packets, key=lambda each: each[0]):
         receiver.push(data, time, ("127.0.0.1", 5000), lane)
         events += receiver.poll(time)
-    return events, stats
+    return events + receiver.flush(), stats
 
 
 def times_of(events):
@@ -73,6 +75,18 @@ def test_without_reports_audio_is_placed_by_its_arrival():
     events, _ = receive(PCMA, pcma())
     assert (type(events[0]), events[0].has_audio, type(events[1])) == (Start, True, Lineup)
     assert times_of(events) == pytest.approx([n / 50 for n in range(50)], abs=0.01)
+
+
+def test_a_late_video_packet_in_a_capture_costs_no_sound():
+    events, stats = receive(PCMA, pcma(), live=False, delays=[(40, 0.3), (60, 0.4)])
+    assert stats.packets_healed == 2
+    assert times_of(events) == pytest.approx([n / 50 for n in range(50)], abs=0.01)
+    latest = 0
+    for event in events:
+        if isinstance(event, Unit):
+            latest = event.timestamp
+        elif isinstance(event, Audio) and latest:
+            assert abs(event.timestamp - latest) < 0.1 * 90_000
 
 
 @pytest.mark.parametrize("clock_error, lateness", [(0, 0), (3600, 0.3)], ids=["believed", "nonsense"])
