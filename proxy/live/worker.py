@@ -15,7 +15,7 @@ from metrics.repair import RepairStats
 from proxy.errors import log_bug
 from proxy.repair.loop import RepairLoop
 from proxy.transport.detect import begins_picture
-from proxy.units import Event, Lineup, LossSignal, Replay, Start, Unit
+from proxy.units import Checkpoint, Event, Lineup, LossSignal, Replay, Start, Unit
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +52,8 @@ class Worker:
             for event in events:
                 if isinstance(event, Start):
                     self._codec, self._signal = event.codec, event.loss_signal
+                elif self._shed and isinstance(event, Checkpoint):
+                    continue  # a replay from here would know nothing of what was shed
                 elif self._shed and isinstance(event, Unit) and not event.provisional:
                     event.gap, self._shed = event.gap + self._signal.gap(self._shed), 0
                 self._queue.append((now, event))

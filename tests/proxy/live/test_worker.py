@@ -5,7 +5,7 @@ import pytest
 from metrics.repair import RepairStats
 from proxy.live import worker
 from proxy.live.worker import Worker
-from proxy.units import Start, Unit
+from proxy.units import Checkpoint, Start, Unit
 from tests.support.packets import units_of
 from tests.support.pipeline import clip
 from tests.support.video import packets_lost
@@ -54,6 +54,16 @@ def test_a_full_queue_is_shed_counted_and_reported_as_a_gap(monkeypatch):
     pool.drain()
     assert taken[0] == Start("h264") and taken[-1] == Unit(b"next", gap=packets_lost(16))
     assert stats.units_rejected["overload"] == 16 == 22 - len(taken)
+
+
+def test_healing_cannot_go_back_to_between_what_was_shed_and_its_gap(monkeypatch):
+    monkeypatch.setattr(worker, "MAX_QUEUED_BYTES", 1000)
+    pool, taken = Pool(), []
+    line, _ = stream(pool, taken.append)
+    line.submit([Unit(bytes(1000))])
+    line.submit([Checkpoint(1), Unit(b"next"), Checkpoint(2)])
+    pool.drain()
+    assert taken == [Unit(b"next", gap=packets_lost(1)), Checkpoint(2)]
 
 
 @pytest.mark.parametrize("codec", ["h264", "h265", "mpeg2"])
