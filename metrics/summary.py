@@ -49,7 +49,13 @@ def links_of(stream: StreamStats) -> list[dict[str, float]]:
 def idle_outputs(stream: StreamStats) -> list[str]:
     """A line for each output that nobody gets."""
     idle = [name for name, players in list(stream.output.players.items()) if not players and name != "http"]
-    return [f"no player is connected to {name}" if "tcp://" in name.lower() else f"{name} has closed" for name in idle]
+    return list(map(_why_idle, idle))
+
+
+def _why_idle(output: str) -> str:
+    if "tcp://" in output.lower():
+        return f"no player is connected to {output}"
+    return f"{output} cannot be reached" if "://" in output else f"{output} has closed"
 
 
 def _sum(counts: Counter[str]) -> int:

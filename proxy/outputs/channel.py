@@ -75,7 +75,8 @@ class Channel:
         self._sink_in_use = False  # by the channel's thread or a direct write, whatever the state
         self._state, self._drain_deadline = _ChannelState.OPEN, inf
         self._failure: MendcastError | None = None
-        meter.connected(+1)
+        self._connected = False
+        self._note_connected(True)
         self._thread = threading.Thread(target=self._run, name=f"output {meter.name}", daemon=True)
         if live:
             self._thread.start()
@@ -202,16 +203,23 @@ class Channel:
             if self._current and self._sink.pump(limit_seconds):
                 self._in_doubt.append(self._current_bytes)
                 while self._in_doubt and not self._sink.in_doubt:
+                    self._note_connected(True)
                     self._meter.written(self._in_doubt.pop(), self._current.frame.arrival if self._live else None)
                 self._current = None
         except Unreachable as error:
             if str(error) != self._complaint[0] or self._clock() - self._complaint[1] > _COMPLAINT_SECONDS:
                 self._complaint = str(error), self._clock()
                 log.warning("cannot send to %s: %s", self._meter.name, error)
+            self._note_connected(False)
             self._meter.dropped("unreachable", 1 + len(self._in_doubt))
             self._current, self._in_doubt = None, []
         except Exception as error:  # whatever it is, it ends this output alone
             self._stop(error)
+
+    def _note_connected(self, connected: bool) -> None:
+        if connected != self._connected:
+            self._connected = connected
+            self._meter.connected(+1 if connected else -1)
 
     def _stop(self, error: Exception) -> None:
         with self._changed:
@@ -241,6 +249,6 @@ class Channel:
             self._sink.close()
         except Exception as error:
             self._stop(error)
-        self._meter.connected(-1)
+        self._note_connected(False)
         self._state = _ChannelState.CLOSED
         self._on_end(self._failure)

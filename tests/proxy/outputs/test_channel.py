@@ -6,10 +6,12 @@ from queue import SimpleQueue
 import pytest
 
 from metrics.output import OutputStats
+from metrics.stream import StreamStats
+from metrics.summary import idle_outputs
 from proxy.outputs.channel import PLAYER_MAX_LAG_SECONDS, Channel
 from proxy.outputs.content_package import ContentPackage
 from proxy.outputs.meter import Meter
-from proxy.outputs.sinks.base import Sink
+from proxy.outputs.sinks.base import Sink, Unreachable
 from tests.support.frames import noise_frame
 
 PACKAGES = [ContentPackage(noise_frame(index)) for index in range(5)]
@@ -62,6 +64,23 @@ def test_draining_takes_no_more_and_ends_at_its_deadline(stalled):
     stalled.channel.join()
     assert stalled.channel.ended and stalled.ends == [None]
     assert +stalled.stats.frames_dropped == {"closed": 2}
+
+
+def test_an_output_is_named_for_as_long_as_it_cannot_be_reached():
+    def refuse(package):
+        raise Unreachable("Connection refused")
+
+    stream, server = StreamStats(), Player(live=False)
+    server.reading.set()
+    channel = Channel(server, Meter(stream.output, "rtsp://127.0.0.1:8554/gate"), False, server.ends.append)
+    named = []
+    for load in (refuse, refuse, server.load, refuse):
+        server.load = load
+        channel.put(PACKAGES[0])
+        named += [idle_outputs(stream)]
+    assert named[0] == named[1] == named[3] == ["rtsp://127.0.0.1:8554/gate cannot be reached"] and named[2] == []
+    channel.join()
+    assert stream.output.players.total() == 0
 
 
 @pytest.mark.parametrize("error, is_bug", [(ZeroDivisionError(), True), (OSError(5, "I/O error"), False)])
