@@ -57,6 +57,8 @@ class Mender:
     def can_afford(self, coded: CodedPicture) -> bool:
         """Whether what has been received pays for repairing it. A whole one, with its references, is free."""
         allowance = self._allowance
+        if coded.second_field:
+            return self._dpb.first_field is not None  # the decoder must have both fields or neither
         if coded.invented:
             return allowance.grant(1) == 1
         if allowance.covers_a_picture:
