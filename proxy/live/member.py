@@ -43,8 +43,10 @@ class Member:
         """`prepare` is called before any output is opened."""
         loop, config = asyncio.get_running_loop(), self.config
         try:
-            prepare()
-            outputs = self.outputs = OutputGroup(
+            # On a thread, since a name lookup or a slow disk must not hold up the streams that are running.
+            await asyncio.to_thread(prepare)
+            outputs = self.outputs = await asyncio.to_thread(
+                OutputGroup,
                 config.outputs,
                 self.stats.output,
                 live=True,

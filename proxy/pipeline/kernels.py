@@ -25,7 +25,8 @@ from proxy.codecs.registry import CODECS, parser_class
 from proxy.config.settings import MASK_KERNELS, NATIVE_METHOD
 from proxy.errors import MendcastError
 from proxy.pipeline.readiness import READINESS
-from proxy.system.cores import usable_cores
+from proxy.system.cores import give_way, usable_cores
+from proxy.system.descriptors import take_stdin
 
 log = logging.getLogger(__name__)
 
@@ -66,9 +67,10 @@ def prepare(methods: Iterable[str]) -> None:
     """Load or compile every codec's kernels, and these methods'. The same kernels serve every bit depth."""
     parts = [*sorted(set(methods) - {NATIVE_METHOD}), *CODECS]
     with _preparing:
+        parts = [part for part in parts if part not in _loaded]
         for index, part in enumerate(parts):
             if not _load_cached(part):
-                _compile([each for each in parts[index:] if each not in _loaded])
+                _compile(parts[index:])
                 return
 
 
@@ -144,14 +146,13 @@ def _compiled_elsewhere(parts: list[str]) -> Iterator[str]:
                 yield part
 
 
-def _end_with_parent() -> None:
+def _end_with_parent(pipe: int) -> None:
     """Standard input is a pipe that closes when the parent ends, even if it is killed."""
-    os.read(sys.stdin.fileno(), 1)
+    os.read(pipe, 1)
     os._exit(1)
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    if hasattr(os, "nice"):
-        os.nice(10)  # video may be flowing meanwhile
+    threading.Thread(target=_end_with_parent, args=[take_stdin()], daemon=True).start()
+    give_way()  # video may be flowing meanwhile
     _load(sys.argv[1])

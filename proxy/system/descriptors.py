@@ -105,6 +105,14 @@ def _polled(descriptor: int, events: int, limit_seconds: float) -> bool:
     return bool(poller.poll(limit_seconds * 1000))
 
 
+def take_stdin() -> int:
+    """Move it to another descriptor. On Windows, a library that is being loaded may wait for a thread that reads it."""
+    moved = os.dup(0)
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return moved
+
+
 def allow_escape_codes() -> None:
     if WINDOWS:
         import colorama

@@ -19,7 +19,7 @@ import proxy.system
 
 _LINUX_ONLY = {os: "sched_getaffinity", fcntl: "F_SETPIPE_SZ", socket: "TCP_USER_TIMEOUT"}
 _UNIX_ONLY = {
-    os: "writev pwrite get_blocking set_blocking O_NONBLOCK mkfifo killpg",
+    os: "writev pwrite get_blocking set_blocking O_NONBLOCK mkfifo killpg nice",
     select: "poll POLLIN POLLOUT POLLERR",
     signal: "SIGHUP SIGALRM SIGPIPE SIGKILL SIGUSR1 alarm setitimer pthread_kill",
     socket: "MSG_DONTWAIT SO_REUSEPORT",

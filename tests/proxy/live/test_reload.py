@@ -7,6 +7,7 @@ import math
 import os
 import signal
 import socket
+import subprocess
 import threading
 from contextlib import asynccontextmanager
 from itertools import groupby
@@ -22,7 +23,8 @@ from tests.support.frames import read_planes
 from tests.support.listening import free_ports, until
 from tests.support.packets import rtp_stream
 from tests.support.pipeline import PATIENCE_S, clip, fetch, running_proxy, send, timestamp_of, wait_for
-from tests.support.tools import free_port
+from tests.support.programs import running
+from tests.support.tools import ENVIRONMENT, MENDCAST, free_port
 from tests.support.video import TICKS, same
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="there is no SIGHUP")
@@ -87,6 +89,17 @@ def test_without_a_config_it_stops_cleanly_and_writes_its_report(tmp_path):
     assert json.loads(report.read_text())["frames"] == 24
 
 
+def test_a_hang_up_during_the_start_is_neither_fatal_nor_lost(tmp_path):
+    os.mkfifo(config := tmp_path / "c.toml")
+    with running([*MENDCAST, "proxy", "--config", config], env=ENVIRONMENT, stderr=subprocess.PIPE) as process:
+        with config.open("w") as first:  # once the proxy has begun to read it
+            config.unlink()
+            config.write_text(entry("later", 0))
+            process.send_signal(signal.SIGHUP)
+            first.write(entry("first", 0))
+        assert any(b"added later; removed first" in line for line in process.stderr)
+
+
 @pytest.fixture
 def serving(tmp_path, caplog, monkeypatch):
     """Runs a config in this process; gives the service, and a function that reloads and returns what was logged."""
@@ -101,18 +114,18 @@ def serving(tmp_path, caplog, monkeypatch):
             path.unlink() if new is None else path.write_text(new)
             caplog.clear()
             service.reload(lambda: read_config(path))
-            await until(lambda: "reloaded" in caplog.text or running.done(), PATIENCE_S)
+            await until(lambda: "reloaded" in caplog.text or task.done(), PATIENCE_S)
             return "\n".join(caplog.messages)
 
         path.write_text(text)
         service = Service(read_config(path))
-        running = asyncio.create_task(service.run())
+        task = asyncio.create_task(service.run())
         try:
-            await until(lambda: service.ready or running.done() or not ready, PATIENCE_S)
+            await until(lambda: service.ready or task.done() or not ready, PATIENCE_S)
             yield service, reload
         finally:
             service.stop()
-            await running
+            await task
 
     return serve
 
@@ -156,6 +169,34 @@ async def test_a_changed_stream_starts_again_on_its_ports_and_its_earlier_files_
     assert earlier.name in logged and len(list(tmp_path.glob("in*.pcap"))) == 2
     assert all(same(*pair) for pair in zip(read_planes(earlier), clean, strict=True))
     assert len(read_planes(tmp_path / "out.y4m")) == 12
+
+
+async def test_an_output_that_is_slow_to_open_holds_up_no_other_stream(serving, monkeypatch):
+    asked, answered, look_up, port = threading.Event(), threading.Event(), socket.getaddrinfo, free_port()
+
+    def slowly(host, *rest, **options):
+        if host == "localhost":
+            asked.set()
+            assert answered.wait(60)
+        return look_up(host, *rest, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", slowly)
+    added = entry("b", 0, f'outputs = ["tcp://localhost:{free_port(socket.SOCK_STREAM)}"]')
+    async with serving(entry("a", port)) as (service, reload):
+        reloading = asyncio.create_task(reload(entry("a", port) + added))
+        await until(asked.is_set)
+        await asyncio.to_thread(send, {port: rtp_stream(clip()[0])}, 4)
+        await until(lambda: service.stats[0].repair.frames["clean"] == 24)
+        answered.set()
+        assert "added b" in await reloading
+
+
+def test_compiling_a_further_method_takes_no_kernel_from_the_running_streams(monkeypatch):
+    kernels.prepare(["copy"])
+    monkeypatch.setattr(kernels, "_load_cached", lambda part: False)
+    monkeypatch.setattr(kernels, "_compile", (compiled := []).extend)
+    kernels.prepare(["another", "copy"])
+    assert compiled == ["another"]
 
 
 async def test_a_stream_that_ended_by_a_failure_is_tried_again(serving):

@@ -87,7 +87,7 @@ def test_every_module_imports_on_windows():
 
 def test_what_differs_between_systems_stays_in_one_folder():
     names = re.compile(
-        r"\b(fcntl|termios|uvloop|sys\.platform|os\.(writev|pwrite|pread|sched_\w+|fork|killpg|O_CREAT)|select\.e?poll"
+        r"\b(fcntl|termios|uvloop|sys\.platform|os\.(writev|pwrite|pread|sched_\w+|fork|nice|killpg|O_CREAT)|select\.e?poll"
         r"|add_signal_handler|signal\.(SIG(HUP|ALRM|PIPE|KILL)|alarm|pthread_kill)|MSG_\w+|(send|recv)m?msg)\b"
     )
     files = [path for folder in ("conceal", "metrics", "proxy") for path in (ROOT / folder).rglob("*.py")]
