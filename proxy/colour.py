@@ -5,7 +5,7 @@ import numpy as np
 from av.video.reformatter import ColorRange
 
 from proxy.frame import VideoFormat
-from proxy.repair.conform import MATRICES, av_frame, usual_matrix
+from proxy.repair.conform import av_frame, matrix_of
 
 
 def packed(planes: tuple[np.ndarray, ...], video: VideoFormat, pixel_format: str) -> np.ndarray:
@@ -13,7 +13,7 @@ def packed(planes: tuple[np.ndarray, ...], video: VideoFormat, pixel_format: str
     if len(planes) == 1:  # libswscale takes gray for full range, whatever it is told
         neutral = np.full_like(planes[0], 1 << av.VideoFormat(video.pixel_format).components[0].bits - 1)
         planes = (*planes, neutral, neutral)
-    matrix = MATRICES.get(video.matrix_coefficients, MATRICES[usual_matrix(video.height)])
+    matrix = matrix_of(video)
     converted = av_frame(planes, video.pixel_format.replace("gray", "yuv444p")).reformat(
         format=pixel_format,
         src_colorspace=matrix,

@@ -8,7 +8,7 @@ import av
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 
 from proxy.frame import Frame, VideoFormat
-from proxy.repair.conform import MATRICES, av_frame, usual_matrix
+from proxy.repair.conform import av_frame, matrix_of
 
 _QUANTISER = "3"  # of 1 to 31; about quality 90 on libjpeg's scale
 _MAX_SIDE = 16384
@@ -29,7 +29,7 @@ def jpeg(frame: Frame) -> bytes:
         min(max(round(video.width * (video.sample_aspect or 1)), 2), _MAX_SIDE),
         video.height,
         "yuv420p",
-        MATRICES.get(video.matrix_coefficients) or MATRICES[usual_matrix(video.height)],
+        matrix_of(video),
         Colorspace.ITU601,
         src_color_range=ColorRange.JPEG if video.full_range else ColorRange.MPEG,
         dst_color_range=ColorRange.JPEG,

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from proxy.transport.detect import payload_format, stream_codec
+from proxy.transport.rtp.nal import H264Depacketiser, H265Depacketiser, NalDepacketiser
 from proxy.transport.rtp.packet import parse
 from proxy.transport.settings import MediaDescription
 
@@ -11,18 +12,14 @@ _MOST_PARAMETER_SETS = 16
 
 
 class _NalTypes(NamedTuple):
-    shift: int
-    mask: int
-    header_bytes: int
-    aggregate: int
-    fragment: int
+    layout: type[NalDepacketiser]
     parameter_sets: range  # the first begins a set of them
     keys: range
 
 
 _NAL_TYPES = {
-    "h264": _NalTypes(0, 31, 1, 24, 28, range(7, 9), range(5, 6)),
-    "h265": _NalTypes(1, 63, 2, 48, 49, range(32, 35), range(16, 22)),
+    "h264": _NalTypes(H264Depacketiser, range(7, 9), range(5, 6)),
+    "h265": _NalTypes(H265Depacketiser, range(32, 35), range(16, 22)),
 }
 
 
@@ -48,15 +45,16 @@ class EntryPoints:
         return True
 
     def _take(self, types: _NalTypes, payload: bytes) -> bool:
-        kind, body = payload[0] >> types.shift & types.mask, payload[types.header_bytes :]
-        if kind == types.fragment:
-            return bool(body) and body[0] >= 0x80 and body[0] & types.mask in types.keys
-        is_key, at, units = False, 0, [] if kind == types.aggregate else [payload]
-        while kind == types.aggregate and (unit := body[at + 2 : at + 2 + int.from_bytes(body[at : at + 2])]):
+        layout = types.layout
+        kind, body = payload[0] >> layout.type_shift & layout.type_mask, payload[layout.header_bytes :]
+        if kind == layout.fragment_type:
+            return bool(body) and body[0] >= 0x80 and body[0] & layout.type_mask in types.keys
+        is_key, at, units = False, 0, [] if kind == layout.aggregate_type else [payload]
+        while kind == layout.aggregate_type and (unit := body[at + 2 : at + 2 + int.from_bytes(body[at : at + 2])]):
             units.append(unit)
             at += 2 + len(unit)
         for unit in units:
-            unit_type = unit[0] >> types.shift & types.mask
+            unit_type = unit[0] >> layout.type_shift & layout.type_mask
             if unit_type in types.parameter_sets:
                 self._remember(unit, afresh=unit_type == types.parameter_sets[0])
             is_key |= unit_type == types.parameter_sets[0] or unit_type in types.keys

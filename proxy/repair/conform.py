@@ -15,7 +15,7 @@ from proxy.frame import FieldOrder, VideoFormat
 
 _SAME_SHAPE = 0.03  # as 704 and 720 columns are, or 1080 and 1088 rows: bars would be slivers
 # H.273's matrix coefficients, as libswscale knows them.
-MATRICES = {
+_MATRICES = {
     1: Colorspace.ITU709,
     4: Colorspace.FCC,
     5: Colorspace.ITU601,
@@ -64,7 +64,12 @@ def resized(video: VideoFormat, size: tuple[int, int]) -> VideoFormat:
     return replace(video, width=size[0], height=size[1], sample_aspect=Fraction(1))
 
 
-def usual_matrix(height: int) -> int:
+def matrix_of(video: VideoFormat) -> Colorspace:
+    """Its own, or else that of its size."""
+    return _MATRICES.get(video.matrix_coefficients, _MATRICES[_usual_matrix(video.height)])
+
+
+def _usual_matrix(height: int) -> int:
     """What players assume of video that does not say."""
     return _BT709 if height > _TALLEST_SD else _BT601
 
@@ -76,7 +81,7 @@ def shown(planes: Planes, sequence: Sequence) -> Planes:
         return planes
     yuv = _as_yuv(sequence)
     frame = av_frame(planes, yuv.pixel_format.replace("yuv444p", "gbrp"))
-    matrix = MATRICES[yuv.colour.matrix]
+    matrix = _MATRICES[yuv.colour.matrix]
     return plane_views(
         VideoReformatter().reformat(
             frame, format=yuv.pixel_format, dst_colorspace=matrix, dst_color_range=ColorRange.MPEG, threads=1
@@ -90,7 +95,7 @@ def _is_rgb(sequence: Sequence) -> bool:
 
 def _as_yuv(sequence: Sequence) -> Sequence:
     """No output takes RGB."""
-    colour = sequence.colour._replace(matrix=usual_matrix(sequence.crop[3]))
+    colour = sequence.colour._replace(matrix=_usual_matrix(sequence.crop[3]))
     pixel_format = sequence.pixel_format.replace("gbrp", "yuv444p")
     return replace(sequence, pixel_format=pixel_format, full_range=False, colour=colour)
 
@@ -148,7 +153,7 @@ class Fitter:
 
     def _scaled(self, planes: Planes) -> Planes:
         source, target = self.source, self.target
-        matrices = MATRICES.get(source.matrix_coefficients), MATRICES.get(target.matrix_coefficients)
+        matrices = _MATRICES.get(source.matrix_coefficients), _MATRICES.get(target.matrix_coefficients)
         scaled = self._reformatter.reformat(
             av_frame(planes, source.pixel_format),
             self._columns.size,

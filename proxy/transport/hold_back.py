@@ -20,7 +20,7 @@ class HoldBack:
                 self._replace(event, separate_audio)
             else:
                 held.append(event)
-        certain = []
+        certain: list[Event] = []
         while held and not (isinstance(held[0], Checkpoint) and held[0].number > self._settled):
             if not isinstance(event := held.popleft(), Checkpoint):
                 certain.append(event)

@@ -17,6 +17,7 @@ from conceal import registry
 from proxy.cli.trial_options import LOSS_HELP, add_clip_arguments, at_least, check_method, round_trip_ms
 from proxy.errors import UsageError
 from proxy.loss.model import parse_model
+from proxy.outputs.encoded.settings import parse_bitrate
 from proxy.trial.scenarios import SCENARIOS, Coding
 
 if TYPE_CHECKING:
@@ -81,11 +82,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _bit_rate(text: str) -> int:
-    found = re.fullmatch(r"([0-9]{1,10}(?:\.[0-9]+)?)([km]?)", text.lower())
-    rate = round(float(found[1]) * {"": 1, "k": 1e3, "m": 1e6}[found[2]]) if found else 0
-    if not 10_000 <= rate <= 500_000_000:
-        raise argparse.ArgumentTypeError(f"must be bits a second, from 10k to 500M, not {text!r}")
-    return rate
+    try:
+        return parse_bitrate(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _size(text: str) -> tuple[int, int]:
