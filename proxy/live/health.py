@@ -17,12 +17,13 @@ TROUBLE_AFTER_S = 2.0  # without a frame, or without a packet
 _SAMPLE_S = 0.25
 _WINDOW_S = 4.0  # longer than an overloaded worker takes to shed its queue again
 _OVERLOADED_SHARE = 0.02  # of pictures or of packets
+_OVERLOADED_WAIT_S = 0.3  # for the worker, on average; it sheds nothing until much later
 _FROZEN_SHARE = 0.5  # of the time
 _DAMAGED_SHARE = 0.1  # of packets
-_TO_RECOVER = 0.6  # of each share, so that a stream at the limit does not flap
+_TO_RECOVER = 0.6  # of each limit, so that a stream at the limit does not flap
 _ANY_ADDRESS = re.compile(r"(?<=://)(0\.0\.0\.0|\[::\])(?=:)")
 _REASONS = {
-    State.OVERLOADED: "the proxy cannot keep up, and drops video; use fewer or smaller streams, or more cores",
+    State.OVERLOADED: "the proxy cannot keep up, so video is late or dropped; use fewer streams, or more cores",
     State.FROZEN: "loss leaves the picture standing most of the time; mend the link, or send more key frames",
     State.DAMAGED: "so many packets are lost that much of the picture is invented; mend the link, or add FEC or NACK",
 }
@@ -40,6 +41,8 @@ class _Counts(NamedTuple):
     packets_lost: int
     packets_healed: int
     packets_recovered: int
+    waits: int
+    waited_seconds: float
 
     @classmethod
     def of(cls, stats: StreamStats, now: float) -> "_Counts":
@@ -56,6 +59,8 @@ class _Counts(NamedTuple):
             network.packets_lost.total(),
             network.packets_healed,
             network.packets_recovered,
+            sum(repair.stage_seconds["queue"].counts),
+            repair.stage_seconds["queue"].sum,
         )
 
 
@@ -100,12 +105,14 @@ class HealthWatch:
     def _video(self) -> State:
         recent = _Counts._make(now - before for now, before in zip(self._samples[-1], self._samples[0], strict=True))
 
-        def exceeds(state: State, part: float, whole: float, share: float) -> bool:
-            return part > whole * share * (_TO_RECOVER if self._stats.health.state is state else 1)
+        def exceeds(state: State, part: float, whole: float, limit: float) -> bool:
+            return part > whole * limit * (_TO_RECOVER if self._stats.health.state is state else 1)
 
         for shed, whole in (recent.pictures_shed, recent.frames), (recent.packets_shed, recent.packets):
             if exceeds(State.OVERLOADED, shed, whole, _OVERLOADED_SHARE):
                 return State.OVERLOADED
+        if exceeds(State.OVERLOADED, recent.waited_seconds, max(recent.waits, 1), _OVERLOADED_WAIT_S):
+            return State.OVERLOADED
         if exceeds(State.FROZEN, recent.frozen_seconds, max(recent.seconds, 1), _FROZEN_SHARE):
             return State.FROZEN
         if not recent.inexact:

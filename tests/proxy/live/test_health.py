@@ -18,7 +18,7 @@ class Watched:
         self._watch = HealthWatch(self.stats, source, listens, lambda: self.compiled)
         self._heard_at = self._shown_at = -inf
 
-    def after(self, seconds, frames=None, lost=0, healed=0, shed=0, kernel=0, input_trouble=None):
+    def after(self, seconds, frames=None, lost=0, healed=0, shed=0, kernel=0, wait=0, input_trouble=None):
         """Each tenth of a second brings 100 packets and three frames; with `frames` False none, with None nothing."""
         network, repaired = self.stats.network, self.stats.repair
         for _ in range(round(10 * seconds)):
@@ -29,6 +29,7 @@ class Watched:
                 network.packets_lost.update(network=lost, kernel=kernel)
                 network.packets_healed += healed
                 repaired.pictures_dropped["shed"] += shed
+                repaired.stage_seconds["queue"].observe(wait)
             if frames:
                 self._shown_at = self.now
                 repaired.frames[frames] += 3
@@ -75,6 +76,8 @@ def test_a_camera_that_refuses_is_named_and_nobody_is_told_to_send_to_it():
         ("held", {"lost": 40}, State.FROZEN),
         ("inherited", {"shed": 9}, State.OVERLOADED),
         ("concealed", {"kernel": 30}, State.OVERLOADED),
+        ("clean", {"wait": 0.05}, State.CLEAN),
+        ("clean", {"wait": 0.9}, State.OVERLOADED),
         (False, {"shed": 3}, State.OVERLOADED),
     ],
 )
