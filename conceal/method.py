@@ -5,8 +5,10 @@ first, from the past and, where they are decoded already, the future. There may 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
+
+import numpy as np
 
 from conceal.picture import Picture
 
@@ -17,6 +19,7 @@ class Effort(IntEnum):
     MINIMAL = 0
     REDUCED = 1
     FULL = 2
+    BEST = 3  # for when time does not matter
 
 
 class Method(ABC):
@@ -49,3 +52,19 @@ class Method(ABC):
         macroblocks itself. With less effort it need be no finer than `conceal` at its best, but is never coarser.
         """
         return {}
+
+    def counter_drift(
+        self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL, may_change: bool = True
+    ) -> np.ndarray | None:
+        """Work against the errors that a decoded picture has inherited. If it `may_change` them, in received samples.
+
+        It is for every inexact picture, in coding order, before `conceal`. Returns the macroblocks that it changed.
+        """
+        return None
+
+    def look_back(self, pictures: Sequence[Picture], exact: Picture | None) -> Iterator[Picture]:
+        """Better versions of consecutive inexact frames, the last one first. `pictures` are left as they are.
+
+        They are in display order, and `exact` is the frame after them, if that is known to have no error.
+        """
+        return reversed(pictures)

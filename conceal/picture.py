@@ -6,10 +6,14 @@ cover whole macroblocks; the planes may end up to 15 samples sooner.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from conceal.lazy import lazy
+
+if TYPE_CHECKING:
+    from conceal.drift.state import Drift
 
 MACROBLOCK = 16
 BLOCK = 4
@@ -67,6 +71,8 @@ class Picture:
     interlaced: bool = False  # a frame whose even and odd rows were taken at different times
     bottom_field: bool = False
     partner: "Picture | None" = None  # for a field: the frame's other field, once that is whole
+    intra_spreads: bool = True  # its intra macroblocks may predict from inter ones, and so inherit their errors
+    drift: "Drift | None" = None  # what `auto` knows of its errors
 
     @lazy
     def syntax(self) -> Syntax:

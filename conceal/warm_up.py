@@ -4,6 +4,8 @@ from itertools import product
 
 import numpy as np
 
+from conceal.auto.method import Auto
+from conceal.drift.forward import Forward
 from conceal.method import Effort, Method
 from conceal.picture import MACROBLOCK, Picture, Syntax
 
@@ -23,6 +25,20 @@ def warm_up(method: Method, bit_depth: int = 8) -> None:
             method.conceal(picture, neighbours, effort)
         if neighbours and method.revises(picture):
             method.revise(picture, neighbours, later)
+    _drift(method, bit_depth)
+
+
+def _drift(method: Method, bit_depth: int) -> None:
+    """A still picture, a hole in the next, intra macroblocks that inherit from it, and a key picture."""
+    still, damaged, heir, key = (_picture(time, bit_depth, intra=time == 6) for time in (0, 2, 4, 6))
+    still.syntax.vectors_qpel[:] = 0
+    _lose(damaged.syntax, slice(1, 2))
+    heir.syntax.intra_modes[8:], heir.syntax.distances[:, 8:] = 0, 0
+    method.counter_drift(damaged, [still], Effort.BEST)
+    method.counter_drift(heir, [damaged, still], Effort.BEST)
+    if isinstance(method, Auto):  # it corrects no picture as small as these
+        Forward(heir, [damaged, still], damaged).examine()
+    list(method.look_back([damaged, heir], key))
 
 
 def _picture(time: int, bit_depth: int, intra: bool = False) -> Picture:

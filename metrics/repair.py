@@ -62,7 +62,7 @@ class RepairStats:
         "stage_seconds",
         "Time that a picture spends in each stage.",
         label="stage",
-        values=("queue", "read", "complete", "decode", "conceal", "revise"),
+        values=("queue", "read", "complete", "decode", "drift", "conceal", "revise"),
     )
 
     @property

@@ -14,6 +14,7 @@ from conceal.kernels.lanes import LANES
 from conceal.parts import inline
 from conceal.picture import MACROBLOCK
 
+NETWORK = "touch"
 INPUTS = FACTS + OUTCOMES + len(Cue)
 _EDGE_CUES = (  # by side
     (Cue.ABOVE_MISS.value, Cue.ABOVE_OFFSET.value, Cue.ABOVE_CONTRAST.value, Cue.ABOVE_NEARNESS.value),
@@ -65,7 +66,7 @@ def choose(
     inputs: np.ndarray, second_time: float, lost: np.ndarray, least_touch: float, model: dict[str, np.ndarray]
 ) -> Chosen:
     """A macroblock is left alone unless some term would change it by more than about `least_touch` grey levels."""
-    outputs = network.regress(inputs, model)[:, : len(Term)]
+    outputs = network.regress(inputs, model, NETWORK)[:, : len(Term)]
     outputs[:, Term.SPATIAL] = (outputs[:, Term.SPATIAL] * (1 + _SPATIAL_FLOOR) - _SPATIAL_FLOOR).clip(0, 1)
     outputs = outputs.clip(-2, 2) * scales(inputs, second_time)
     effect = (abs(outputs) * _sizes(inputs)).max(axis=1).ravel()
@@ -74,6 +75,12 @@ def choose(
     chosen.amounts[lost, : len(Term)] = outputs.transpose(0, 2, 1).reshape(-1, len(Term))[:count]
     chosen.luma[lost], chosen.chroma[lost] = effect[:count] > least_touch, effect[:count] > _CHROMA_CALM * least_touch
     return chosen
+
+
+def expected_errors(inputs: np.ndarray, model: dict[str, np.ndarray]) -> np.ndarray:
+    """The squared error that the repair adds to each lost macroblock's samples, by a linear fit to its logarithm."""
+    compressed = np.einsum("bil,i->bl", inputs, model["error"][:-1]) + model["error"][-1]
+    return np.square(_expand(compressed.clip(0, 2.5))).ravel()
 
 
 def _sizes(inputs: np.ndarray) -> np.ndarray:

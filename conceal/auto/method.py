@@ -1,18 +1,20 @@
 """The `auto` method. docs/concealment.md describes its stages."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from conceal.auto import network
 from conceal.auto.motion import MotionAnalysis, choose_references
 from conceal.auto.partner import interpolate_from_partner
-from conceal.auto.plan import RepairPlan, plan_for
+from conceal.auto.plan import RepairPlan, corrects_drift, estimate_plan, follows_drift, plan_for
 from conceal.auto.repair import Compensation, Repair
 from conceal.auto.site import Candidate
 from conceal.combined import Combined
+from conceal.drift.backward import Backward, Corrected
+from conceal.drift.forward import Forward, carry_over
 from conceal.method import Effort, Method
-from conceal.picture import Picture
+from conceal.picture import MACROBLOCK, Picture
 
 _LEAST_RECEIVED = 0.35  # of a hole in a large picture: hindsight needs the later picture over this much of it
 
@@ -28,8 +30,8 @@ class Auto(Method):
 
     def estimate(self, picture: Picture, neighbours: Sequence[Picture]) -> None:
         if _count_lost(picture) and not picture.intra and choose_references(picture, neighbours):
-            repair = Repair(MotionAnalysis(picture, neighbours, None, self.plan(picture, Effort.REDUCED)))
-            repair.record(repair.sites["vectors"][:, :, Candidate.LOCAL_UPDATE])
+            repair = Repair(MotionAnalysis(picture, neighbours, None, estimate_plan(picture.syntax.lost)))
+            repair.record(repair.sites["vectors"][:, :, Candidate.GLOBAL_UPDATE])
 
     def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:
         count = spatial = _count_lost(picture)
@@ -56,6 +58,35 @@ class Auto(Method):
         if not plan.is_finest and np.count_nonzero(picture.syntax.lost & ~later.syntax.lost) < _LEAST_RECEIVED * count:
             return {}
         return _by_technique(count, self._repair(MotionAnalysis(picture, neighbours, later, plan)))
+
+    def counter_drift(
+        self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL, may_change: bool = True
+    ) -> np.ndarray | None:
+        references = choose_references(picture, neighbours)
+        if not references:
+            return None
+        macroblocks = picture.planes[0].size // MACROBLOCK**2
+        if not follows_drift(macroblocks, effort):
+            carry_over(picture, references[0])
+            return None
+        forward = Forward(picture, neighbours, references[0])
+        if may_change and corrects_drift(macroblocks):
+            self._correct(forward)
+        return forward.changed
+
+    def look_back(self, pictures: Sequence[Picture], exact: Picture | None) -> Iterator[Picture]:
+        later = exact and Corrected.as_decoded(exact, exact=True)
+        for picture in reversed(pictures):
+            if later is None:
+                later = Corrected.as_decoded(picture)
+            else:
+                self._correct(step := Backward(picture, later))
+                later = step.result
+            yield later.shown
+
+    def _correct(self, step: Forward | Backward) -> None:
+        if fusion := step.examine():
+            step.correct(self.model, fusion)
 
     def _repair(self, motion: MotionAnalysis) -> int:
         repair = Repair(motion)

@@ -7,15 +7,18 @@ from typing import IO
 
 import numpy as np
 
-from conceal.auto.site import FEATURES, REFERENCES
+from conceal.auto import site
+from conceal.auto.site import REFERENCES
+from conceal.drift import signs
 from conceal.jit import kernel
 from conceal.kernels.lanes import LANES, Lanes, greatest, load, maximum, splat, store, total
 from conceal.kernels.memory import aligned
 from conceal.parts import inline, inner
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+FEATURES = [f"{kind.__name__}.{name.name}" for kind in (*site.KINDS, *signs.KINDS) for name in kind]
 WEIGHTS_FILE = "weights.npz"
-TOUCH_LAYERS = 3
+LAYERS = 3  # of each network that `regress` runs
 UNROLL = 8  # every layer's width is a multiple of this
 
 
@@ -108,12 +111,12 @@ def _weigh(
         store(site.weights, 1, 0, far * scale)
 
 
-def regress(inputs: np.ndarray, model: dict[str, np.ndarray]) -> np.ndarray:
-    """The second network, for float32 [batch, input, lane]. The result is [batch, output, lane]."""
-    for layer in range(TOUCH_LAYERS):
-        matrix, bias = model[f"touch{layer}"], model[f"touch{layer}_bias"]
+def regress(inputs: np.ndarray, model: dict[str, np.ndarray], name: str) -> np.ndarray:
+    """The network of this name, for float32 [batch, input, lane]. The result is [batch, output, lane]."""
+    for layer in range(LAYERS):
+        matrix, bias = model[f"{name}{layer}"], model[f"{name}{layer}_bias"]
         outputs = aligned((len(inputs), len(bias), LANES))
-        _layer(matrix, bias, inputs, 0.0 if layer < TOUCH_LAYERS - 1 else -np.inf, outputs)
+        _layer(matrix, bias, inputs, 0.0 if layer < LAYERS - 1 else -np.inf, outputs)
         inputs = outputs
     return inputs
 

@@ -8,10 +8,11 @@ from conceal.method import Effort
 
 FINEST_CELL = 8
 _SMALL_PICTURE = 1700  # macroblocks: up to standard definition
+_MEDIUM_PICTURE = 3600  # up to 720p
 # A first repair delays its picture and is seen once; a revised one is seen in every picture that predicts from it.
 _LARGE_HOLE, _LARGE_HOLE_REVISED = 300, 800  # macroblocks
 _SPATIAL_TOUCH = 16.0  # grey levels: little but a scene cut changes a macroblock this much
-_SMALL_SHARE = 0.07  # of a picture: below it, matching samples near the hole costs less than parsing a picture
+_SMALL_SHARE = 0.07  # of a larger picture: below it, matching samples near the hole costs less than parsing a picture
 
 
 @dataclass(frozen=True)
@@ -29,20 +30,41 @@ class RepairPlan:
 
 
 PLANS = (RepairPlan(FINEST_CELL, 12, 6, 0.01, 0.0), RepairPlan(16, 4, 2, 0.05, 1.0), RepairPlan(32, 3, 1, 0.1, 3.0))
+_FINE_HINDSIGHT = RepairPlan(16, 7, 2, 0.025, 1.0)
 
 
 def plan_for(lost: np.ndarray, effort: Effort, hindsight: bool) -> RepairPlan:
+    if effort == Effort.BEST:
+        return PLANS[0]
     finer = hindsight and effort == Effort.FULL
+    if finer and _SMALL_PICTURE < lost.size <= _MEDIUM_PICTURE:
+        return _FINE_HINDSIGHT
     large_hole = np.count_nonzero(lost) > (_LARGE_HOLE_REVISED if finer else _LARGE_HOLE)
     level = 0 if lost.size <= _SMALL_PICTURE else 2 if large_hole else 1
     if hindsight:  # never coarser than the repair that it replaces
-        return fitted(PLANS[level], lost)
-    plan = fitted(PLANS[min(level + Effort.FULL - effort, len(PLANS) - 1)], lost)
+        return _fitted(PLANS[level], lost)
+    plan = _fitted(PLANS[min(level + Effort.FULL - effort, len(PLANS) - 1)], lost)
     if level and effort == Effort.MINIMAL:
         return replace(plan, luma_picks=1, least_touch=_SPATIAL_TOUCH)
     return replace(plan, luma_picks=2) if level == 2 else plan
 
 
-def fitted(plan: RepairPlan, lost: np.ndarray) -> RepairPlan:
+def estimate_plan(lost: np.ndarray) -> RepairPlan:
+    """For stand-ins. Later pictures read their motion at 16 samples."""
+    return _fitted(PLANS[1 + (lost.size > _MEDIUM_PICTURE)], lost)
+
+
+def follows_drift(macroblocks: int, effort: Effort) -> bool:
+    """That means reading every inexact picture, which above 720p costs more than the default may."""
+    return effort == Effort.BEST or (effort >= Effort.FULL and _SMALL_PICTURE < macroblocks <= _MEDIUM_PICTURE)
+
+
+def corrects_drift(macroblocks: int) -> bool:
+    """In standard definition, detail is too fine for the macroblocks that are judged, and more is spoilt than won."""
+    return macroblocks > _SMALL_PICTURE
+
+
+def _fitted(plan: RepairPlan, lost: np.ndarray) -> RepairPlan:
     """One of PLANS, as it is used for this hole."""
-    return replace(plan, parses_others=plan.is_finest or bool(np.count_nonzero(lost) > _SMALL_SHARE * lost.size))
+    parses = lost.size <= _MEDIUM_PICTURE or bool(np.count_nonzero(lost) > _SMALL_SHARE * lost.size)
+    return replace(plan, parses_others=parses)

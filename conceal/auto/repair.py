@@ -13,6 +13,7 @@ from conceal.auto.record import record
 from conceal.auto.site import FIRST, SITE, Term
 from conceal.auto.touch import new_terms, touch_up
 from conceal.bands import in_bands
+from conceal.drift import doubt
 from conceal.kernels.blocks import new_block
 from conceal.kernels.lanes import LANES
 from conceal.kernels.memory import aligned
@@ -110,7 +111,9 @@ class Compensation:
         motion = self.motion
         self.predict(0)
         self.inspect(0)
-        chosen = amounts.choose(self.touch_inputs(), motion.second_time, motion.lost, motion.plan.least_touch, model)
+        inputs = self.touch_inputs()
+        doubt.after_repair(motion.picture, motion.references, amounts.expected_errors(inputs, model))
+        chosen = amounts.choose(inputs, motion.second_time, motion.lost, motion.plan.least_touch, model)
         if motion.picture.interlaced:  # a blur would mix the fields
             chosen.amounts[..., [Term.SOFT, Term.SOFTER]] *= 1 - self.picks["by_field"][:, 0].mean()
         self._touch_up(0, chosen.amounts, chosen.luma)

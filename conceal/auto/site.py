@@ -18,13 +18,13 @@ REFERENCES = 2
 CURRENT, FIRST, SECOND = range(3)  # in a row of planes: the damaged picture's, and its references'
 
 
-class _Numbered(IntEnum):
+class Numbered(IntEnum):
     @staticmethod
     def _generate_next_value_(name: str, start: int, count: int, last_values: list[int]) -> int:
         return count
 
 
-class MvField(_Numbered):
+class MvField(Numbered):
     """The motion vector fields of one repair."""
 
     OWN = auto()  # the picture's received vectors
@@ -35,7 +35,7 @@ class MvField(_Numbered):
     IMPLIED = auto()  # what a later picture's vectors to two references say of the motion between those
 
 
-class Candidate(_Numbered):
+class Candidate(Numbered):
     """The candidate motion vectors, by lane."""
 
     ZERO = auto()
@@ -51,7 +51,7 @@ class Candidate(_Numbered):
     REFINED = auto()  # the best match, improved by a search
 
 
-class Trait(_Numbered):
+class Trait(Numbered):
     """The network's features of each candidate."""
 
     BOUNDARY_ABOVE, BOUNDARY_BELOW, BOUNDARY_BESIDE = auto(), auto(), auto()  # boundary matching errors
@@ -73,7 +73,7 @@ class Trait(_Numbered):
 TRAITS = len(Trait)
 
 
-class Fact(_Numbered):
+class Fact(Numbered):
     """The network's features of a site as a whole."""
 
     # Of the picture. A share is between 0 and 1; an error is the mean miss of an affine fit.
@@ -105,7 +105,7 @@ class Fact(_Numbered):
 FACTS = len(Fact)
 
 
-class Outcome(_Numbered):
+class Outcome(Numbered):
     """What a site's weighted candidates come to."""
 
     DISPERSION = auto()
@@ -130,7 +130,7 @@ class Cue(IntEnum):
     MISS, CONTRAST, TONE_OFFSET, TONE_GAIN, TREND_OFFSET, TREND_GAIN = auto(), auto(), auto(), auto(), auto(), auto()
 
 
-class Term(_Numbered):
+class Term(Numbered):
     """The corrections that can be added to a blended prediction."""
 
     SOFT = auto()  # towards a 3x3 blur, or away from it
@@ -142,7 +142,7 @@ class Term(_Numbered):
     SPATIAL = auto()  # towards an interpolation from the edges alone
 
 
-FEATURES = [f"{kind.__name__}.{name.name}" for kind in (Candidate, Trait, Fact, Outcome, Cue, Term) for name in kind]
+KINDS: tuple[type[IntEnum], ...] = (Candidate, Trait, Fact, Outcome, Cue, Term)
 
 JOB = np.dtype(
     [

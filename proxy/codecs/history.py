@@ -36,6 +36,13 @@ class History(Flat, ABC, Generic[Coded]):
     def keep_up(self, share: float) -> None:
         """Do a little of the work that `replay` would have to, if more than this share of its limit has piled up."""
 
+    def steer(self, picture: Coded) -> bool:
+        """Revise the motion that was guessed for a reference, where the next picture shows the guess to be wrong.
+
+        True if it did: the picture has been read again, and the decoder must be seeded before it is decoded.
+        """
+        return False
+
     @abstractmethod
     def replay(self, decoder: Decoder[Coded], with_motion: Collection[int]) -> Iterator[Rebuilt]:
         """Seed a fresh decoder, about a picture's work at a time. A first field that awaits its second comes last."""

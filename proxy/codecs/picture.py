@@ -87,6 +87,11 @@ class CodedPicture(ABC):
         return self.intra and not (self.invented or self.second_field)
 
     @property
+    def intra_spreads(self) -> bool:
+        """Whether its intra blocks may predict from inter ones, and so inherit their errors."""
+        return False
+
+    @property
     def ends_frame(self) -> bool:
         return self.second_field or self.structure is Structure.FRAME
 

@@ -55,6 +55,12 @@ def _option(default: object, *described: Any, **more: Any) -> Any:
 @dataclass(frozen=True, kw_only=True)
 class StreamSettings:
     method: str = _option("auto", str, "the concealment method; see 'mendcast methods'", "NAME")
+    effort: Literal["minimal", "reduced", "full", "best"] = _option(
+        "full",
+        str,
+        "the most time to spend on concealment; with best, 'repair' also corrects frames from later ones",
+        choices=("minimal", "reduced", "full", "best"),
+    )
     on_damage: Literal["conceal", "hold"] = _option(
         "conceal", str, "show the repair, or hold the last clean frame while damage lasts", choices=("conceal", "hold")
     )

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from conceal.picture import Picture
+from conceal.picture import BLOCKS_PER_MACROBLOCK, Picture
 from proxy.codecs.decoder import Decoder
 from proxy.codecs.history import History
 from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
@@ -172,6 +172,10 @@ class Dpb:
         """Whether the decoder was seeded without some motion that this picture needs, and must be seeded again."""
         return self._seeder.lacks_motion(coded, [*self._references])
 
+    def steer(self, coded: CodedPicture) -> bool:
+        """Whether this picture has shown better motion for a reference, so that the decoder must be seeded again."""
+        return self._seeder.steer(coded, [*self._references])
+
     def _restore(self, frame: DecodedFrame, planes: Planes) -> None:
         """A frame that may yet be painted moves to the new memory: the old is another DPB's, and decoder's."""
         for plane, saved in zip(planes, frame.memory, strict=True):
@@ -221,12 +225,28 @@ class Dpb:
         time, state = min(picture.time for picture in pictures), _state(parts)
         frame = DecodedFrame(planes, first, pictures, time, first.timestamp, parts[-1].arrival, state)
         frame.captions = b"".join([part.coded.captions for part in parts])
+        if len(parts) == 1:
+            self._counter_drift(frame, parts[0])
         frame.inexact = self._tracer.mask(parts) if self._tracer else None
         if damaged := [part for part in parts if part.picture.damaged]:
             frame.lost = _damage_map(damaged, -(-first.sequence.coded_height // 16))
             self._conceal(frame, damaged)
+        if len(parts) > 1:  # fields are taken as a frame, once that is whole
+            self._counter_drift(frame, None)
         self._recent.append(frame)
         return frame
+
+    def _counter_drift(self, frame: DecodedFrame, whole: Part | None) -> None:
+        """Only a `whole` frame picture may be changed, and none that a refresh will have called clean."""
+        if frame.state is FrameState.CLEAN:
+            return
+        others = neighbours(self._recent, frame.coded.sequence, frame.time)
+        may_change = whole is not None and not self._recovery.is_under_way
+        changed = self._painter.counter_drift(
+            frame.view(None), others, frame.arrival, frame.coded.is_reference, may_change
+        )
+        if changed is not None and whole and whole.trace:
+            whole.trace.taint[changed.repeat(BLOCKS_PER_MACROBLOCK, 0).repeat(BLOCKS_PER_MACROBLOCK, 1)] = 1
 
     def _conceal(self, frame: DecodedFrame, damaged: list[Part]) -> None:
         """Paint the holes in the decoder's own memory, so that later pictures predict from the repair."""

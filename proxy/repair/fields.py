@@ -20,6 +20,7 @@ def as_frame(fields: list[Picture], planes: Planes) -> Picture:
         damaged=any(field.damaged for field in fields),
         bit_depth=fields[0].bit_depth,
         interlaced=True,
+        intra_spreads=fields[0].intra_spreads,
     )
 
 

@@ -6,14 +6,17 @@ All but the last start afresh with each source; the output's format and clock ou
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Protocol
 
+from conceal.method import Effort
 from conceal.registry import create
 from metrics.repair import RepairStats
 from proxy.codecs.self_check import check_write_through
 from proxy.config.settings import NATIVE_METHOD, StreamSettings
 from proxy.frame import Frame
 from proxy.repair.healing import Healer
+from proxy.repair.look_ahead import LookAhead
 from proxy.repair.painter import Painter
 from proxy.repair.present import Presenter
 from proxy.repair.source import Source
@@ -59,8 +62,12 @@ class RepairLoop:
         self._mask = settings.mask
         self._threads = decoder_threads
         method = None if settings.painting_method == NATIVE_METHOD else create(settings.painting_method)
-        self._painter = Painter(method, stats, settings.budget_ms / 1000, clock)
-        self._presenter = Presenter(stats, settings.on_damage == "hold", clock is not None, emit, settings.fixed_size)
+        holds = settings.on_damage == "hold"
+        effort = Effort.MINIMAL if holds else Effort[settings.effort.upper()]
+        self._painter = Painter(method, stats, settings.budget_ms / 1000, clock, effort)
+        looks_ahead = effort is Effort.BEST and settings.method == "auto" and not self._live
+        presenter = partial(LookAhead, self._painter) if looks_ahead else Presenter
+        self._presenter = presenter(stats, holds, clock is not None, emit, settings.fixed_size)
         self._has_kernels, self._codec = has_kernels, ""
         self._healer: Healer | None = None
 
@@ -123,9 +130,9 @@ class RepairLoop:
                 if self._audio is not None:
                     self._audio.expect_audio(event.has_audio)
         elif isinstance(event, Lineup) and self._audio is not None:
-            self._audio.announce(event.tracks)
+            self._presenter.in_turn(partial(self._audio.announce, event.tracks))
         elif isinstance(event, Audio) and self._audio is not None:
-            self._audio.send_audio(event)
+            self._presenter.in_turn(partial(self._audio.send_audio, event))
 
     def _may_go_on(self, source: Source, event: Event) -> bool:
         """Take up the kernels if they have come. Without them nothing can be healed, so no checkpoint is kept."""

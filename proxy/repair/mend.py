@@ -95,9 +95,9 @@ class Mender:
                 self._pictures_to_verify = PICTURES_TO_VERIFY
         self._pictures_to_verify = max(0, self._pictures_to_verify - 1)
         self._since_key_read += 1
+        self._painter.steer(partial(self._steer, part.coded), part.arrival)
         if self._dpb.lacks_motion(part.coded):
-            for _ in self.seeding():
-                pass
+            self._seed()
         self._dpb.prepare(part)
         completes = part.picture.damaged and not self._painter.native
         part.slices = self._complete(part) if completes else part.coded.received()
@@ -113,6 +113,15 @@ class Mender:
             left = max(0, self._frames_to_read_ahead - 1)
             self._frames_to_read_ahead = left if frame.samples is Painted.FINAL else _READ_AHEAD_FRAMES
         return frame
+
+    def _seed(self) -> None:
+        for _ in self.seeding():
+            pass
+
+    def _steer(self, coded: CodedPicture) -> bool:
+        if steered := self._dpb.steer(coded):
+            self._seed()
+        return steered
 
     def _must_read(self, arrived: Arrived) -> bool:
         coded = arrived.coded
@@ -184,5 +193,6 @@ def _describe(coded: CodedPicture) -> Picture:
         damaged=False,
         bit_depth=coded.sequence.bit_depth,
         interlaced=coded.structure is Structure.FRAME and coded.field_order is not FieldOrder.PROGRESSIVE,
+        intra_spreads=coded.intra_spreads,
         bottom_field=coded.structure is Structure.BOTTOM_FIELD,
     )

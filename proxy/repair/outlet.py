@@ -31,7 +31,7 @@ class Outlet:
             self._presenter.show(self._clock, frame, reordered)
 
     def flush(self) -> None:
-        self._presenter.flush(self._clock)
+        self._presenter.finish(self._clock)
 
     def _is_past(self, frame: DecodedFrame) -> bool:
         sent = self._sent.timestamp

@@ -22,11 +22,17 @@ _SMOOTHING = 0.25
 _RETRY = 0.94  # on an expected cost each time it is passed over, so that one slow repair does not rule it out for good
 # Of a picture's budget: for the finest hindsight, and for any if the picture needs the rest for its own repair.
 _HINDSIGHT_SHARE = 0.2
+_DRIFT_SHARE = 0.25  # of the budget: by then the work against drift must be done
 
 
 class Painter(Shared):
     def __init__(
-        self, method: Method | None, stats: RepairStats, budget_s: float, clock: Callable[[], float] | None
+        self,
+        method: Method | None,
+        stats: RepairStats,
+        budget_s: float,
+        clock: Callable[[], float] | None,
+        most: Effort = Effort.FULL,
     ) -> None:
         """Without a method libavcodec conceals. Without a clock there is no hurry, and results are repeatable."""
         self._method = self._chosen = method
@@ -35,6 +41,8 @@ class Painter(Shared):
         self._clock = clock
         self._macroblock_s = dict.fromkeys(Effort, 0.0)
         self._revise_s = dict.fromkeys(Effort, 0.0)  # for a macroblock, too
+        self._extra_s = {"drift": 0.0, "steer": 0.0}  # for a picture
+        self._most = most
         self.native = method is None
         self.has_kernels = True
 
@@ -45,7 +53,7 @@ class Painter(Shared):
 
     def aside(self, stats: RepairStats) -> "Painter":
         """One for pictures that have been shown already: they are never late, and count elsewhere."""
-        return Painter(self._chosen, stats, self._budget_s, self._clock and (lambda: -inf))
+        return Painter(self._chosen, stats, self._budget_s, self._clock and (lambda: -inf), self._most)
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
@@ -92,10 +100,47 @@ class Painter(Shared):
             self._stats.macroblocks_concealed.update(painted)
         return bool(painted)
 
+    def counter_drift(
+        self, picture: Picture, neighbours: list[Picture], arrival: float, is_reference: bool, may_change: bool
+    ) -> np.ndarray | None:
+        """The macroblocks that it changed, if any."""
+        if self._method is None:
+            return None
+        worth_it = (is_reference or self._most is Effort.BEST) and self._has_time("drift", arrival)
+        effort = self._most if worth_it else Effort.MINIMAL
+        start, changed = perf_counter(), None
+        with self._guarded(), self.timed("drift"):
+            changed = self._method.counter_drift(picture, neighbours, effort, may_change)
+        if effort > Effort.MINIMAL:
+            self._extra_s["drift"] += _SMOOTHING * (perf_counter() - start - self._extra_s["drift"])
+        return changed
+
+    def steer(self, work: Callable[[], bool], arrival: float) -> None:
+        """Have a picture's vectors put right, if there is time. `work` says whether there was anything to do."""
+        start = perf_counter()
+        if self._method is not None and self._most >= Effort.FULL and self._has_time("steer", arrival) and work():
+            self._extra_s["steer"] += _SMOOTHING * (perf_counter() - start - self._extra_s["steer"])
+
+    def _has_time(self, extra: str, arrival: float) -> bool:
+        if self._clock is None or self._lag_s(arrival) + self._extra_s[extra] <= _DRIFT_SHARE * self._budget_s:
+            return True
+        self._extra_s[extra] *= _RETRY
+        return False
+
+    def look_back(self, pictures: list[Picture], exact: Picture | None) -> list[Picture]:
+        """In display order. Those that a failure leaves out stay as they are."""
+        better = pictures.copy()
+        if self._method is not None:
+            with self._guarded():
+                for index, picture in enumerate(self._method.look_back(pictures, exact), 1):
+                    better[-index] = picture
+        return better
+
     def _hindsight_effort(self, work: int, arrival: float, most_share: float) -> Effort | None:
         if self._clock is None:
-            return Effort.FULL
-        for effort, share in (Effort.FULL, _HINDSIGHT_SHARE), (Effort.REDUCED, most_share):
+            return self._most
+        for effort in sorted({self._most, min(self._most, Effort.FULL), min(self._most, Effort.REDUCED)}, reverse=True):
+            share = _HINDSIGHT_SHARE if effort >= Effort.FULL else most_share
             if self._lag_s(arrival) + work * self._revise_s[effort] <= share * self._budget_s:
                 return effort
             self._revise_s[effort] *= _RETRY
@@ -116,11 +161,12 @@ class Painter(Shared):
 
     def _effort(self, macroblocks: int, arrival: float) -> Effort:
         if self._clock is None:
-            return Effort.FULL
+            return self._most
         left_s = self._budget_s - self._lag_s(arrival)
         work = macroblocks + _FIXED_COST_MACROBLOCKS
-        effort = max((e for e in Effort if work * self._macroblock_s[e] <= left_s), default=Effort.MINIMAL)
-        self._stats.repairs_degraded["time"] += effort is not Effort.FULL
+        fitting = (e for e in Effort if e <= self._most and work * self._macroblock_s[e] <= left_s)
+        effort = max(fitting, default=Effort.MINIMAL)
+        self._stats.repairs_degraded["time"] += effort is not self._most
         return effort
 
     def _lag_s(self, arrival: float) -> float:

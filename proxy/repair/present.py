@@ -51,6 +51,14 @@ class Presenter(Shared):
         if len(self._early) >= (live_wait if self._live else _FRAMES_TO_MEASURE_RATE):
             self.flush(clock)
 
+    def in_turn(self, send: Callable[[], None]) -> None:
+        """Have something sent that belongs after the frames so far."""
+        send()
+
+    def finish(self, clock: PictureClock) -> None:
+        """The source has ended."""
+        self.flush(clock)
+
     def flush(self, clock: PictureClock) -> None:
         if not self._early:
             return

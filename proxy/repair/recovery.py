@@ -11,6 +11,11 @@ class Recovery:
         self._refreshes: list[int] = []  # frames to go, for each recovery point under way
         self._recovered_poc: int | None = None  # pictures from here on do not really use earlier ones
 
+    @property
+    def is_under_way(self) -> bool:
+        """Whether a refresh has begun, and lost nothing so far."""
+        return bool(self._refreshes)
+
     def forget(self) -> None:
         self._refreshes, self._recovered_poc = [], None
 

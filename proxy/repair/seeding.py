@@ -42,6 +42,13 @@ class Seeder(Flat):
         self._note_ages(lacking, held)
         return bool(lacking)
 
+    def steer(self, coded: CodedPicture, held: list[int]) -> bool:
+        """Whether the decoder must be seeded again, as this picture has shown better motion for a reference."""
+        steered = self._history.steer(coded)
+        if steered:
+            self._note_ages(self._history.collocated(coded), held)
+        return steered
+
     def seed(self, decoder: Decoder[Any], held: list[int]) -> Iterator[Rebuilt]:
         with_motion = held[::-1][: max(self._ages, default=-1) + 1]
         self._without_motion = frozenset(held).difference(with_motion)

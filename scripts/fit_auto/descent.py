@@ -1,8 +1,10 @@
 """Gradient descent with Adam (Kingma and Ba), for a model that is a dictionary of arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
+
+from conceal.auto.network import LAYERS
 
 Model = dict[str, np.ndarray]
 _MOMENTUM, _SMOOTHING = 0.9, 0.99
@@ -29,3 +31,38 @@ def descend(model: Model, gradient: Callable[[Model], Model], steps: int, rate: 
             squares[name] += (1 - _SMOOTHING) * (slope * slope - squares[name])
             scale = np.sqrt(squares[name] / (1 - _SMOOTHING**step)) + 1e-6
             model[name] -= pace * (means[name] / scale + decay * model[name])
+
+
+def new_network(name: str, widths: Sequence[int], rng: np.random.Generator) -> Model:
+    """One for `network.regress`, whose outputs are all near 0.05."""
+    model = {}
+    for layer in range(LAYERS):
+        model[f"{name}{layer}"] = random_matrix(
+            widths[layer], widths[layer + 1], rng, 1 if layer < LAYERS - 1 else 0.02
+        )
+        model[f"{name}{layer}_bias"] = np.full(widths[layer + 1], 0.05, np.float32)
+    return model
+
+
+def activations(model: Model, name: str, inputs: np.ndarray) -> list[np.ndarray]:
+    """The inputs, each hidden layer, and the outputs, as [example, unit]."""
+    layers = [inputs]
+    for layer in range(LAYERS):
+        sums = layers[-1] @ model[f"{name}{layer}"] + model[f"{name}{layer}_bias"]
+        layers.append(np.maximum(sums, 0) if layer < LAYERS - 1 else sums)
+    return layers
+
+
+def back_propagate(model: Model, name: str, layers: list[np.ndarray], slope: np.ndarray) -> Model:
+    """The gradient, given the loss's `slope` by each output."""
+    gradient = {}
+    for layer in reversed(range(LAYERS)):
+        gradient[f"{name}{layer}"], gradient[f"{name}{layer}_bias"] = layers[layer].T @ slope, slope.sum(axis=0)
+        if layer:
+            slope = (slope @ model[f"{name}{layer}"].T) * (layers[layer] > 0)
+    return gradient
+
+
+def by_example(batches: np.ndarray) -> np.ndarray:
+    """A kernel's [batch, unit, lane] as [example, unit]."""
+    return batches.transpose(0, 2, 1).reshape(-1, batches.shape[1])

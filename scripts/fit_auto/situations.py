@@ -1,9 +1,7 @@
-"""What the method is asked to repair inside the real loop, kept beside what the picture should have been."""
+"""What the method is asked to do inside the real loop, beside what the picture should have been."""
 
-from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from math import gcd
 from random import Random
 from unittest.mock import patch
 
@@ -11,28 +9,32 @@ import numpy as np
 
 from conceal.auto.method import Auto
 from conceal.auto.motion import MotionAnalysis, choose_references
-from conceal.auto.plan import PLANS, fitted
+from conceal.auto.plan import PLANS, RepairPlan
+from conceal.drift.backward import Backward
+from conceal.drift.forward import Forward
+from conceal.drift.fusion import Fusion
 from conceal.method import Effort
 from conceal.picture import MACROBLOCK, Picture, Syntax
-from proxy.loss.link import Link
-from proxy.loss.model import parse_model
+from metrics.stream import StreamStats
+from proxy.config.settings import StreamSettings
+from proxy.errors import MendcastError
 from proxy.pipeline.offline import repair_datagrams
-from proxy.repair.dpb import RECENT_FRAMES
-from proxy.trial.transmission import Transmission
+from scripts.fit_auto.descent import Model
+from scripts.fit_auto.takes import Take
 
-_NEIGHBOURS = 4
 _SHOWN_ONCE = 0.4  # a first repair is seen in one frame, a revised one in all that predict from it
 _LEAST_ERROR = 2.0  # for each sample, so that exact frames do not count without limit
+_CUTS = 0.15  # of the clean frames that end a drift: real encoders put key pictures at cuts
 
 
 @dataclass
 class Situation:
-    """Luma only."""
+    """A hole to repair. The pictures are the loop's own, and hold only until it goes on."""
 
     picture: Picture
-    neighbours: list[Picture]
+    neighbours: Sequence[Picture]
     later: Picture | None
-    truth: np.ndarray
+    truth: np.ndarray  # luma
     other_error: float = 0.0  # the frame's squared error that no repair of this hole can remove
 
     @property
@@ -47,62 +49,72 @@ class Situation:
         return errors * lost
 
     def motion(self, size: int) -> MotionAnalysis:
-        plan = fitted(next(plan for plan in PLANS if plan.size == size), self.picture.syntax.lost)
-        return MotionAnalysis(_copy(self.picture), self.neighbours, self.later, plan)
+        """For a repair of a copy."""
+        picture, syntax = self.picture, self.picture.syntax
+        maps = Syntax(syntax.lost, syntax.vectors_qpel.copy(), syntax.distances.copy(), syntax.intra_modes)
+        copy = replace(picture, planes=tuple(plane.copy() for plane in picture.planes), source=maps, drift=None)
+        return MotionAnalysis(copy, self.neighbours, self.later, next(plan for plan in PLANS if plan.size == size))
 
 
-def _copy(picture: Picture) -> Picture:
-    syntax = picture.syntax
-    maps = Syntax(syntax.lost.copy(), syntax.vectors_qpel.copy(), syntax.distances.copy(), syntax.intra_modes)
-    return replace(picture, planes=tuple(plane.copy() for plane in picture.planes[:1]), source=maps, partner=None)
+@dataclass
+class Watcher:
+    """Is told of each hole, and of each fusion with its network's name, its truth and its frame's coding error."""
+
+    hole: Callable[[Situation], None] | None = None
+    fusion: Callable[[str, Fusion, np.ndarray, float], None] | None = None
 
 
-class _Recorder(Auto):
-    def __init__(self, model: dict[str, np.ndarray]) -> None:
+class _Watched(Auto):
+    def __init__(self, model: Model, take: Take, watcher: Watcher, random: Random) -> None:
         super().__init__(model)
-        self.situations: list[Situation] = []
-        self._concealed: deque[Picture] = deque(maxlen=RECENT_FRAMES)
+        self._truth, self._watcher, self._random = take.truth(), watcher, random
+        self._coding_errors = dict(zip(self._truth, take.coding_errors, strict=True))
+
+    def plan(self, picture: Picture, effort: Effort, hindsight: bool = False) -> RepairPlan:
+        """Best effort is asked for only to look back: its finer cells would treble the fit's time."""
+        return super().plan(picture, min(effort, Effort.FULL), hindsight)
 
     def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:
         painted = super().conceal(picture, neighbours, effort)
-        self._concealed.append(picture)
-        self._keep(picture, neighbours, None)
+        self._tell(picture, neighbours, None)
         return painted
 
     def revise(
         self, picture: Picture, neighbours: Sequence[Picture], later: Picture, effort: Effort = Effort.FULL
     ) -> dict[str, int]:
-        if not any(picture is other for other in self._concealed):  # put off here, but made by a proxy with idle time
-            self.conceal(picture, neighbours)
         if painted := super().revise(picture, neighbours, later, effort):
-            self._keep(picture, neighbours, later)
+            self._tell(picture, neighbours, later)
         return painted
 
-    def _keep(self, picture: Picture, neighbours: Sequence[Picture], later: Picture | None) -> None:
-        references = choose_references(picture, neighbours)
-        if references:
-            others = [_copy(other) for i, other in enumerate(neighbours) if i < _NEIGHBOURS or other in references]
-            self.situations.append(Situation(_copy(picture), others, later and _copy(later), np.empty(0)))
+    def look_back(self, pictures: Sequence[Picture], exact: Picture | None) -> Iterator[Picture]:
+        if exact and self._random.random() < _CUTS:
+            exact = replace(exact, planes=tuple(plane[::-1, ::-1].copy() for plane in exact.planes))
+        return super().look_back(pictures, exact)
+
+    def _correct(self, step: Forward | Backward) -> None:
+        if fusion := step.examine():
+            if self._watcher.fusion and (time := fusion.pictures[0].time) in self._truth:
+                self._watcher.fusion(step.NETWORK, fusion, self._truth[time], self._least_error(time))
+            step.correct(self.model, fusion)
+
+    def _least_error(self, time: int) -> float:
+        return self._coding_errors[time] + _LEAST_ERROR * self._truth[time].size
+
+    def _tell(self, picture: Picture, neighbours: Sequence[Picture], later: Picture | None) -> None:
+        if self._watcher.hole and picture.time in self._truth and choose_references(picture, neighbours):
+            situation = Situation(picture, neighbours, later, truth := self._truth[picture.time])
+            shown = picture.planes[0][: truth.shape[0], : truth.shape[1]]
+            error = np.square(shown.astype(np.float32) - truth).sum() - np.square(situation.hole_errors(shown)).sum()
+            situation.other_error = float(max(error, 0)) + self._least_error(picture.time)
+            self._watcher.hole(situation)
 
 
-def collect(take: Transmission, model: dict[str, np.ndarray], most: int, random: Random) -> list[Situation]:
-    """At most `most` of the repairs that one lossy run of `take` needs."""
-    clean = [frame.planes[0].copy() for frame in repair_datagrams(take.datagrams)]
-    recorder = _Recorder(model)
-    received = take.through(Link(parse_model(take.scenario.loss), random.getrandbits(32)))
-    with patch("proxy.repair.loop.create", return_value=recorder):
-        if sum(1 for _ in repair_datagrams(received)) != len(clean):
-            return []
-    step = gcd(*(other.time for situation in recorder.situations for other in situation.neighbours)) or 1
-    kept = []
-    for situation in random.sample(recorder.situations, min(most, len(recorder.situations))):
-        index = situation.picture.time // step
-        if 0 <= index < len(clean):
-            source = take.clip.frames[index][0]
-            shown = situation.picture.planes[0][: source.shape[0], : source.shape[1]]
-            error = np.square(shown.astype(np.float32) - source).sum()
-            situation.truth = clean[index]
-            error -= np.square(situation.hole_errors(shown)).sum()
-            situation.other_error = float(max(error, 0) + _LEAST_ERROR * source.size)
-            kept.append(situation)
-    return kept
+def watch(take: Take, model: Model, watcher: Watcher, random: Random) -> bool:
+    """One lossy run. False if it lost count of the pictures, so that what was told had the wrong truth."""
+    settings = StreamSettings(effort="best" if watcher.fusion else "full")
+    stats = StreamStats()
+    with patch("proxy.repair.loop.create", return_value=_Watched(model, take, watcher, random)):
+        frames = sum(1 for _ in repair_datagrams(take.damaged(random), settings, stats))
+    if stats.repair.repairs_degraded["error"]:
+        raise MendcastError("a repair failed, so the fit would be wrong; see the warning above")
+    return frames == len(take.coding_errors)

@@ -1,43 +1,108 @@
 """Short, varied streams cut from a few clips: other speeds, directions, camera moves, cuts, fades and encoders."""
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 from random import Random
 
 import numpy as np
 from PIL import Image
 
-from proxy.trial.clip import Clip, Planes
+from proxy.inputs.datagram import Datagram
+from proxy.loss.link import Link
+from proxy.loss.model import parse_model
+from proxy.pipeline.offline import repair_datagrams
+from proxy.trial.clip import Clip, Planes, load_clip
 from proxy.trial.scenarios import SCENARIOS, Scenario
 from proxy.trial.transmission import Transmission
+from scripts.fit_auto.desktop import desktop_clip
 
 FRAMES = 44
-_SCENARIOS = ["slices", "slices", "camera", "camera", "drone", "drone", "pyramid", "pyramid", "ts-h264", "ts-h264"]
+_CLIP_FRAMES = 160
+_HD_WIDTH, _SD_HEIGHT = 1280, 288
+_WINDOW = (544, 960)  # of an HD clip: large enough to be repaired as HD is, at half the cost
+_SCENARIOS = ["slices", "slices", "camera", "camera", "drone", "drone", "pyramid", "ts-h264", "ts-h264", "camera-h265"]
 _THOROUGH = "subme=7:me=hex:trellis=0:mixed-refs=1:partitions=p8x8,b8x8,i8x8,i4x4"
+_HASTY_X265 = "ctu=32:min-cu-size=16:me=dia:subme=0:sao=0:wpp=0"
 _BLACK = (16, 128, 128)
 
 
-def make_take(clip: Clip, others: list[Clip], random: Random) -> Transmission:
+@dataclass(frozen=True)
+class Take:
+    sent: Transmission  # without its frames
+    coding_errors: list[float]  # each frame's squared error without loss
+
+    def truth(self) -> dict[int, np.ndarray]:
+        """The luma of each frame without loss, by `Picture.time`."""
+        step = 2 if self.sent.video.codec == "h264" else 1
+        return {step * i: frame.planes[0].copy() for i, frame in enumerate(repair_datagrams(self.sent.datagrams))}
+
+    def damaged(self, random: Random) -> list[Datagram]:
+        loss = self.sent.scenario.loss_times(random.choice([0.7, 1, 1.5]))
+        return self.sent.through(Link(parse_model(loss), random.getrandbits(32)))
+
+
+def cut_takes(paths: Sequence[Path], count: int, random: Random) -> Iterator[Take]:
+    """From each clip, `count` takes in HD if it is that large, and half as many small ones."""
+    others: list[Clip] = []
+    for path in paths:
+        clip = load_clip(path, 3)
+        if min(clip.width, clip.height) >= _WINDOW[0]:
+            height = max(clip.height * _HD_WIDTH // clip.width, _WINDOW[0])
+            large = load_clip(path, _CLIP_FRAMES, height)
+            yield from (make_take(_window(large, random), others or [large], random) for _ in range(count))
+        small = load_clip(path, _CLIP_FRAMES, _SD_HEIGHT)
+        others.append(replace(small, frames=small.frames[:FRAMES]))
+        yield from (make_take(small, others, random) for _ in range(count // 2))
+    yield from (make_take(desktop_clip(random), others, random) for _ in range(count // 2))
+
+
+def make_take(clip: Clip, others: list[Clip], random: Random) -> Take:
     frames = _excerpt(clip, random)
-    if random.random() < 0.3 and clip.name != "desktop":
+    if random.random() < 0.25 and clip.name != "desktop":
         frames = _hand_held(frames, random)
-    if random.random() < 0.08:
+    if random.random() < 0.06:
         frames = _stuttering(frames, random)
-    if random.random() < 0.12:
+    if random.random() < 0.1:
         frames = _with_cuts(frames, _excerpt(random.choice(others), random), random)
-    if random.random() < 0.08:
+    if random.random() < 0.06:
         frames = _faded(frames, random)
-    if random.random() < 0.3:
-        frames = [tuple(np.ascontiguousarray(plane[::-1]) for plane in planes) for planes in frames]
-    return Transmission.of(Clip(clip.name, frames), _scenario(random))
+    down, across = random.choice([1, 1, -1]), random.choice([1, -1])
+    frames = [tuple(np.ascontiguousarray(plane[::down, ::across]) for plane in planes) for planes in frames]
+    sent = Transmission.of(Clip(clip.name, frames), _scenario(clip.height >= _WINDOW[0], random))
+    pairs = zip(repair_datagrams(sent.datagrams), frames, strict=True)
+    errors = [float(np.square(frame.planes[0].astype(np.float32) - planes[0]).sum()) for frame, planes in pairs]
+    return Take(replace(sent, clip=Clip(clip.name, [])), errors)
 
 
-def _scenario(random: Random) -> Scenario:
+def _scenario(large: bool, random: Random) -> Scenario:
+    """Large pictures are coded as live encoders do: in haste, at a capped rate, with few key pictures."""
     scenario = SCENARIOS[random.choice(_SCENARIOS)]
-    rate = random.choice([f"qp={random.randint(21, 29)}"] * 2 + [f"crf={random.randint(18, 26)}"])
-    search = random.choice([_THOROUGH, _THOROUGH, "subme=2"])
-    references = 1 if "intra-refresh" in scenario.parameters else random.randint(1, 3)
-    extra = f"{rate}:{search}:ref={references}:keyint={random.choice([18, 24, 30])}"
+    if large:
+        kbps = random.randint(900, 2200)
+        rate = f"crf={random.randint(16, 22)}:vbv-maxrate={kbps}:vbv-bufsize={kbps // 2}"
+        scenario = replace(scenario, loss=scenario.loss_times(0.7))
+    else:
+        rate = random.choice([f"qp={random.randint(21, 29)}"] * 2 + [f"crf={random.randint(18, 26)}"])
+    search = _THOROUGH if random.random() < (0.15 if large else 0.67) else "subme=2"
+    if scenario.encoder == "libx265":
+        search = _HASTY_X265
+    refreshes = "intra-refresh" in scenario.parameters
+    references = 1 if refreshes else random.choice([1, 1, 2, 3])
+    key_interval = random.choice([18, 24, 30] if refreshes else [21, 30, 36, 42])
+    extra = f"{rate}:{search}:ref={references}:keyint={key_interval}"
     return replace(scenario, parameters=f"{scenario.parameters}:{extra}")
+
+
+def _window(clip: Clip, random: Random) -> Clip:
+    top, left = (
+        random.randint(0, max(side - wanted, 0) // 2)
+        for side, wanted in zip((clip.height, clip.width), _WINDOW, strict=True)
+    )
+    height, width = (side // 2 for side in _WINDOW)
+    luma = np.s_[2 * top : 2 * (top + height), 2 * left : 2 * (left + width)]
+    chroma = np.s_[top : top + height, left : left + width]
+    return replace(clip, frames=[(y[luma], u[chroma], v[chroma]) for y, u, v in clip.frames])
 
 
 def _excerpt(clip: Clip, random: Random) -> list[Planes]:

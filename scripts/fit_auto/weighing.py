@@ -179,8 +179,8 @@ def loss_and_gradient(model: Model, holes: list[Hole]) -> tuple[float, Model]:
     }
 
 
-def fit(holes: list[Hole], steps: int, rng: np.random.Generator) -> Model:
-    model = {
+def new_model(rng: np.random.Generator) -> Model:
+    return {
         "facts": random_matrix(FACTS, _FIRST_UNITS, rng),
         "lanes": random_matrix(_FIRST_UNITS, LANES, rng),
         "traits": random_matrix(TRAITS, _FIRST_UNITS, rng),
@@ -189,6 +189,9 @@ def fit(holes: list[Hole], steps: int, rng: np.random.Generator) -> Model:
         "scores": random_matrix(_SECOND_UNITS, REFERENCES, rng, 0.3),
     }
 
+
+def fit(holes: list[Hole], steps: int, rng: np.random.Generator) -> Model:
+    model = new_model(rng)
     # Holes that matter little are seldom drawn, and count for more when they are.
     chances = np.array([np.sqrt(_stake(hole)) for hole in holes])
     chances /= chances.sum()

@@ -5,8 +5,12 @@ import pytest
 
 from conceal.auto import network
 from conceal.auto.repair import Compensation, Repair
-from scripts.fit_auto import touching, weighing
+from proxy.trial.scene import scene_clip
+from scripts.fit_auto import fusing, touching, weighing
+from scripts.fit_auto.descent import new_network
 from scripts.fit_auto.situations import Situation
+from scripts.fit_auto.stages import Fit
+from scripts.fit_auto.takes import make_take
 from tests.support.scenes import lose, panning
 
 
@@ -30,7 +34,7 @@ def error_with(model, situation):
     return np.square(situation.hole_errors(repair.motion.picture.planes[0])).mean()
 
 
-def test_fitting_lowers_the_error_of_the_real_kernels_and_gives_the_packaged_shapes(situations):
+def test_fitting_lowers_the_error_of_the_real_kernels(situations):
     errors = []
     for steps in (1, 150):
         rng = np.random.default_rng(0)
@@ -39,5 +43,24 @@ def test_fitting_lowers_the_error_of_the_real_kernels_and_gives_the_packaged_sha
         model |= touching.fit(examples, steps, rng)
         errors.append(np.mean([error_with(model, situation) for situation in situations]))
     assert errors[1] < errors[0] / 2
-    packaged = {name: array.shape for name, array in network.stored().items()}
-    assert {name: array.shape for name, array in model.items()} == packaged
+
+
+def test_a_fusion_network_learns_when_an_alternative_is_right():
+    rng = np.random.default_rng(0)
+    signs = rng.random((2000, fusing.SIGNS), np.float32) + 3
+    bands = rng.normal(size=(2000, fusing.GAINS + 1, 32)).astype(np.float32)
+    bands[:, -1] = bands[:, 0] * (signs[:, :1] > 3.5)
+    examples = fusing.Examples(signs, bands @ bands.transpose(0, 2, 1))
+    models = new_network("forward", fusing.WIDTHS["forward"], rng), fusing.fit("forward", [examples], 200, rng)
+    before, after = (fusing.loss_and_gradient(model, "forward", examples)[0].sum() for model in models)
+    assert after < before / 5
+
+
+def test_the_same_seed_gives_the_same_weights_in_the_packaged_shapes():
+    clip, models = scene_clip(20, 176, 144), []
+    for _ in range(2):
+        random = Random(1)
+        models.append(Fit([make_take(clip, [clip], random) for _ in range(4)], 3, 1).run())
+    np.testing.assert_equal(*models)
+    shapes = ({name: array.shape for name, array in model.items()} for model in (models[0], network.stored()))
+    assert next(shapes) == next(shapes)

@@ -53,3 +53,16 @@ def hole_psnr(picture, truth, index=0):
     inner = tuple(slice(side // 8, -(side // 8)) for side in plane.shape)
     errors = (plane.astype(float) - truth[index])[inner][lost_samples(picture, plane)[inner]]
     return 10 * np.log10(((1 << picture.bit_depth) - 1) ** 2 / max(np.mean(errors**2), 1e-9))
+
+
+def random_picture(rng, time, width, height, shifts, depth):
+    """Noise in every array, and planes with a guard band around them."""
+    sizes = [(height, width)] + [(-(-height >> shifts[0]), -(-width >> shifts[1]))] * 2
+    kind = np.uint8 if depth == 8 else np.uint16
+    planes = tuple(rng.integers(0, 1 << depth, (h + 8, w + 64)).astype(kind)[4:-4, 32:-32] for h, w in sizes)
+    syntax = Syntax.blank(width, height)
+    syntax.lost[:] = rng.random(syntax.lost.shape) < rng.choice([0.1, 0.5, 1])
+    reach = rng.choice([8, 32767])
+    syntax.vectors_qpel[:] = rng.integers(-reach, reach, syntax.vectors_qpel.shape)
+    syntax.distances[:] = rng.choice([0, 0, 1, 2, -2, 32767, -32768], syntax.distances.shape)
+    return Picture(planes, time, syntax, intra=rng.random() < 0.3, bit_depth=depth, interlaced=rng.random() < 0.3)

@@ -30,6 +30,10 @@ class H264Picture(Flat, CodedPicture):
     parameter_sets: list[Pps] = field(default_factory=list)
     slices_in_order: bool = True  # false for arbitrary slice order
 
+    @property
+    def intra_spreads(self) -> bool:
+        return not self.header.pps.constrained_intra_pred_flag
+
     @lazy
     def reading(self) -> Reading:
         return read_picture(self.header, self.field_pocs, self.slices)

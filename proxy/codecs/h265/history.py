@@ -18,6 +18,7 @@ from proxy.codecs.h265.reader.slices import PictureSegments
 from proxy.codecs.h265.references.rps import Rps
 from proxy.codecs.h265.stand_in.feeder import Feeder
 from proxy.codecs.h265.stand_in.slice_data import LOG2_UNIT_SIZE
+from proxy.codecs.h265.steering import Guess, guess_after, steer
 from proxy.codecs.history import History, Rebuilt
 from proxy.codecs.picture import CodedSlice
 
@@ -36,6 +37,7 @@ class _Fed(NamedTuple):
 class _Held(NamedTuple):
     fed: _Fed
     segments: PictureSegments
+    guess: Guess | None  # None where its motion owes nothing to a guess
 
     @property
     def has_true_motion(self) -> bool:
@@ -57,9 +59,10 @@ class H265History(History[H265Picture]):
         if not (picture.nal_header.temporal_id or kind in nal.LEADING or kind in nal.SUB_LAYER_NON_REFERENCE):
             self._prev_tid0 = fed
         if picture.is_reference:
+            source = self._collocated(picture)
             if segments.parameters.sps.temporal_mvp_enabled_flag and not fed.intra:
-                fed = _with_motion(fed, segments, slices, self._collocated(picture))
-            self._held[picture.poc] = _Held(fed, segments)
+                fed = _with_motion(fed, segments, slices, source)
+            self._held[picture.poc] = _Held(fed, segments, guess_after(segments, source.guess if source else None))
 
     def collocated(self, picture: H265Picture) -> set[int]:
         held = self._collocated(picture)
@@ -71,6 +74,10 @@ class H265History(History[H265Picture]):
                 for _ in zip(range(2), stored.read(), strict=False):  # one more than may come meanwhile
                     pass
                 return
+
+    def steer(self, picture: H265Picture) -> bool:
+        held = self._collocated(picture)
+        return bool(held and held.guess and steer(picture.slices, held.segments, held.guess))
 
     def replay(self, decoder: Decoder[H265Picture], with_motion: Collection[int]) -> Iterator[Rebuilt]:
         held, last_tid0 = {each.fed.serial: each for each in self._held.values()}, self._prev_tid0

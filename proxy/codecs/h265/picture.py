@@ -19,6 +19,10 @@ class H265Picture(CodedPicture):
     header: SliceHeader  # of its first slice to arrive; for an invented picture, of its stand-ins
     slices: PictureSegments
 
+    @property
+    def intra_spreads(self) -> bool:
+        return not self.slices.parameters.pps.constrained_intra_pred_flag
+
     def read(self) -> Syntax:
         return self.slices.read().syntax
 

@@ -5,8 +5,7 @@ import pytest
 
 from conceal.auto.method import Auto
 from conceal.method import Effort
-from conceal.picture import Picture, Syntax
-from tests.support.scenes import hole_psnr, lose, lost_samples, panning
+from tests.support.scenes import hole_psnr, lose, lost_samples, panning, random_picture
 
 BAND, TAIL, ALL = np.s_[2:4], np.s_[2:], np.s_[:]
 GOOD_DB = 40  # a copy of the previous picture gets about 20
@@ -148,19 +147,6 @@ def test_a_lost_field_with_nothing_like_it_before_is_rebuilt_from_its_partner(ea
     truth = lose(picture, ALL)
     assert Auto().conceal(picture, [fields_of(time, seed=3)[1] for time in earlier]) == {"spatial": 48}
     assert hole_psnr(picture, truth) > 23  # the other scene gets about 14
-
-
-def random_picture(rng, time, width, height, shifts, depth):
-    """Noise in every array, and planes with a guard band around them."""
-    sizes = [(height, width)] + [(-(-height >> shifts[0]), -(-width >> shifts[1]))] * 2
-    kind = np.uint8 if depth == 8 else np.uint16
-    planes = tuple(rng.integers(0, 1 << depth, (h + 8, w + 64)).astype(kind)[4:-4, 32:-32] for h, w in sizes)
-    syntax = Syntax.blank(width, height)
-    syntax.lost[:] = rng.random(syntax.lost.shape) < rng.choice([0.1, 0.5, 1])
-    reach = rng.choice([8, 32767])
-    syntax.vectors_qpel[:] = rng.integers(-reach, reach, syntax.vectors_qpel.shape)
-    syntax.distances[:] = rng.choice([0, 0, 1, 2, -2, 32767, -32768], syntax.distances.shape)
-    return Picture(planes, time, syntax, intra=rng.random() < 0.3, bit_depth=depth, interlaced=rng.random() < 0.3)
 
 
 @pytest.mark.parametrize("seed", range(60))

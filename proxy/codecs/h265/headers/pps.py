@@ -40,7 +40,7 @@ class Pps(Shared):
 
     def _read_residual_tools(self, bits: BitReader) -> None:
         self.init_qp = 26 + bits.se()
-        bits.flag()  # constrained_intra_pred_flag
+        self.constrained_intra_pred_flag = bits.flag()
         self.log2_max_transform_skip_size = 2 if bits.flag() else 0  # transform_skip_enabled_flag
         self.cu_qp_delta_enabled_flag = bits.flag()
         self.diff_cu_qp_delta_depth = bits.ue(3) if self.cu_qp_delta_enabled_flag else 0

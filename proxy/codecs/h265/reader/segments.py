@@ -20,6 +20,7 @@ from proxy.codecs.h265.references.rps import Rps
 from proxy.codecs.vlc import padded
 
 NO_MOTION = np.zeros((0, 0, 2), np.int64)
+NO_ORIGINS = np.zeros((0, 0), np.int32)
 _NO_SYNTAX = Syntax.blank(0, 0)
 _LOOK_AHEAD_BYTES = 8  # a fault this near the start of a substream is that of the one before
 
@@ -67,7 +68,7 @@ def begin_slice(state: np.void, header: SliceHeader, references: Rps | None) -> 
 
 
 class SegmentReader:
-    """Fills `syntax` and `motion`, if it is given them, for every block that it reads, kept or not."""
+    """Fills `syntax`, `motion` and `origins`, if it is given them, for every block that it reads, kept or not."""
 
     def __init__(
         self,
@@ -76,11 +77,12 @@ class SegmentReader:
         collocated: np.ndarray = NO_MOTION,
         motion: np.ndarray = NO_MOTION,
         syntax: Syntax = _NO_SYNTAX,
+        origins: np.ndarray = NO_ORIGINS,
     ) -> None:
         self._scan = parameters.scan
         self._state = picture_state(parameters)
         self._references = references
-        self._arrays = (collocated, motion, maps_of(syntax))
+        self._arrays = (collocated, motion, origins, maps_of(syntax))
         self.rejected = False  # some blocks were read and then found to be nonsense
 
     def read(self, segments: list[Segment]) -> list[SegmentExtent]:

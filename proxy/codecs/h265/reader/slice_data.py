@@ -13,7 +13,7 @@ from proxy.codecs.h265.reader.contexts import CONTEXT_COUNT
 from proxy.codecs.h265.reader.export import Maps, export_ctb
 from proxy.codecs.h265.reader.quadtree import next_node
 from proxy.codecs.h265.reader.sao import skip_sao
-from proxy.codecs.h265.reader.temporal import load_collocated, store_motion
+from proxy.codecs.h265.reader.temporal import load_collocated, store_motion, store_origins
 from proxy.codecs.h265.reader.transform_tree import skip_transform_tree
 from proxy.codecs.vlc import State, attach, bits_at
 
@@ -72,6 +72,7 @@ def read_segment_data(
     ctbs: np.ndarray,
     collocated: np.ndarray,
     motion: np.ndarray,
+    origins: np.ndarray,
     maps: Maps,
 ) -> int:
     """Read from the address `state.whole_end` on, at most to the end of `ctbs`. Returns why it stopped."""
@@ -99,6 +100,7 @@ def read_segment_data(
         outcome = _end_ctu(state, ctb, address)
         if state.whole_end > address and state.derives_motion:
             store_motion(state, motion)
+            store_origins(state, origins)
             export_ctb(state, maps)
         if outcome != _GOES_ON:
             return outcome

@@ -20,7 +20,7 @@ from proxy.codecs.h265.reader.stored_motion import StoredMotion
 from proxy.codecs.h265.references.rps import Rps
 
 # Past either limit, the oldest picture of a chain is read as if its co-located one were intra.
-MAX_CHAIN_PICTURES = 32
+MAX_CHAIN_PICTURES = 64
 MAX_CHAIN_BYTES = 1 << 20
 
 
@@ -28,6 +28,7 @@ class SegmentReading(NamedTuple):
     syntax: Syntax
     extents: list[SegmentExtent]
     motion: np.ndarray  # as the decoder has it, stand-ins included; see reader.temporal
+    origins: np.ndarray  # int32 [row, column]; see reader.window
 
 
 class PictureSegments:
@@ -72,10 +73,18 @@ class PictureSegments:
     def read(self) -> SegmentReading:
         if self._reading is None:
             self._read_from = NO_MOTION if self.collocated is None else self.collocated._motion()
-            self.collocated = None
-            self._reading = self._read(self._read_from)
+            self.collocated, sps = None, self.parameters.sps
+            syntax = Syntax.blank(sps.width, sps.height)
+            maps = np.zeros((*syntax.lost.shape, 2), np.int64), np.zeros(syntax.lost.shape, np.int32)
+            self._reading = self._read(self._read_from, syntax, *maps)
             self._offer()
         return self._reading
+
+    def read_again(self, collocated: np.ndarray) -> None:
+        """Into the same maps, before it is decoded, as the co-located picture's motion has been revised."""
+        syntax, _, motion, origins = self.read()
+        self._read_from = collocated
+        self._read(collocated, syntax, motion, origins)
 
     def _motion(self) -> np.ndarray:
         return self.read().motion if self.stored is None or self.stored.field is None else self.stored.field
@@ -84,22 +93,20 @@ class PictureSegments:
         if self.stored is not None and self._reading is not None:
             self.stored.offer(self._reading.motion, self._read_from, self._reading.syntax.lost)
 
-    def _read(self, collocated: np.ndarray) -> SegmentReading:
+    def _read(self, collocated: np.ndarray, syntax: Syntax, motion: np.ndarray, origins: np.ndarray) -> SegmentReading:
         sps = self.parameters.sps
-        syntax = Syntax.blank(sps.width, sps.height)
-        motion = np.zeros((*syntax.lost.shape, 2), np.int64)
         if not self.parameters.readable:
             extents = presumed_extents(self.segments, sps.size_in_ctbs)
             self._mark_lost(syntax, extents)
-            return SegmentReading(syntax, extents, motion)
-        reader = SegmentReader(self.parameters, self.references, collocated, motion, syntax)
+            return SegmentReading(syntax, extents, motion, origins)
+        reader = SegmentReader(self.parameters, self.references, collocated, motion, syntax, origins)
         extents = reader.read(self.segments)
         self._mark_lost(syntax, extents)
         if reader.rejected:
             blocks = _enlarge(syntax.lost, BLOCKS_PER_MACROBLOCK)
             syntax.vectors_qpel[:, blocks] = syntax.distances[:, blocks] = motion[syntax.lost] = 0
             syntax.intra_modes[blocks] = NOT_INTRA
-        return SegmentReading(syntax, extents, motion)
+        return SegmentReading(syntax, extents, motion, origins)
 
     def _mark_lost(self, syntax: Syntax, extents: list[SegmentExtent]) -> None:
         sps = self.parameters.sps

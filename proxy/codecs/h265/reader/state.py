@@ -8,7 +8,8 @@ from proxy.codecs.h265.reader.contexts import CONTEXT_COUNT
 
 MAX_CTB_BLOCKS = 16  # 4x4 blocks along a side
 WINDOW_STRIDE = MAX_CTB_BLOCKS + 2
-L0, L1, UNIT = 0, 1, 2  # the words of a cell; see `window`
+L0, L1, UNIT, ORIGIN = _WORDS = range(4)  # of a cell; see `window`
+WORDS = len(_WORDS)
 
 SPS_FIELDS = (
     "width",
@@ -75,6 +76,7 @@ _BLOCK_FIELDS = (
     "pb_y",
     "pb_width",
     "pb_height",
+    "origin",  # of the motion that was last derived; see `window`
 )
 _SCALARS = (*SPS_FIELDS, *PPS_FIELDS, *HEADER_FIELDS, *_SLICE_FIELDS, *_PROGRESS_FIELDS, *_BLOCK_FIELDS)
 
@@ -86,11 +88,11 @@ STATE = np.dtype(
         *[(name, np.int64) for name in _SCALARS],
         ("list_lengths", np.int64, (2,)),
         ("references", np.int64, (2, 16)),  # [list, ref_idx]: a motion word with no vector
-        ("candidates", np.int64, (5, 2)),  # for merging: [merge_idx, list]
+        ("candidates", np.int64, (5, WORDS)),  # for merging: [merge_idx, word]
         ("intra_modes", np.int64, (4, 2)),  # [part_idx, luma or chroma]
         ("collocated", np.int64, (4, 5, 2)),  # [row, column, list] of 16x16 blocks: this CTB and a column more
-        ("cells", np.int64, (WINDOW_STRIDE**2, 3)),
-        ("row_above", np.int64, (MAX_SIDE // 4 + WINDOW_STRIDE, 3)),
+        ("cells", np.int64, (WINDOW_STRIDE**2, WORDS)),
+        ("row_above", np.int64, (MAX_SIDE // 4 + WINDOW_STRIDE, WORDS)),
     ],
     align=True,
 )

@@ -4,6 +4,9 @@ There is a cell for each 4x4 block of the CTB and of a ring around it. A cell ha
 a word on its coding unit. A block that is not available (6.4.1) is all zeros, which every derivation reads as the
 standard wants: not inter, not skipped, at depth 0, with no intra direction. Cells are cleared when the CTB begins, so
 that covers blocks later in z-order too.
+
+A cell's last word is its motion's *origin*: the number, from 1, of the co-located 16x16 block that it descends from
+through any chain of neighbours; 0 if it owes nothing to the co-located picture.
 """
 
 from typing import Any
@@ -11,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from conceal.parts import inline, inner
-from proxy.codecs.h265.reader.state import L0, L1, UNIT, WINDOW_STRIDE
+from proxy.codecs.h265.reader.state import L0, L1, ORIGIN, UNIT, WINDOW_STRIDE, WORDS
 from proxy.codecs.vlc import State
 
 NOWHERE = WINDOW_STRIDE**2 - 1  # a cell that is never available
@@ -42,14 +45,14 @@ def enter(state: State, ctb: Any, address: int) -> None:
     cells = state.cells
     for row in range(blocks + 1):
         first = row * WINDOW_STRIDE
-        for word in range(3):
+        for word in range(WORDS):
             cells[first, word] = cells[first + blocks, word] * state.left_available
         for column in range(1, blocks + 1):
             index = np.uint64(first + column)
-            cells[index, L0] = cells[index, L1] = cells[index, UNIT] = 0
+            cells[index, L0] = cells[index, L1] = cells[index, UNIT] = cells[index, ORIGIN] = 0
     for column in range(blocks + 1):
         available = state.above_available if column < blocks else above_right_available
-        for word in range(3):
+        for word in range(WORDS):
             cells[column + 1, word] = state.row_above[(state.ctb_x >> 2) + column, word] * available
 
 
@@ -58,7 +61,7 @@ def leave(state: State) -> None:
     """Keep the CTB's last row for the CTBs below."""
     blocks = 1 << state.log2_ctb_size - 2
     for column in range(blocks):
-        for word in range(3):
+        for word in range(WORDS):
             state.row_above[(state.ctb_x >> 2) + column, word] = state.cells[blocks * WINDOW_STRIDE + column + 1, word]
 
 
@@ -71,3 +74,4 @@ def fill(state: State, motion_l0: int, motion_l1: int, intra_mode: int) -> None:
         for column in range(columns):
             index = np.uint64(corner + row * WINDOW_STRIDE + column)
             cells[index, L0], cells[index, L1], cells[index, UNIT] = motion_l0, motion_l1, unit
+            cells[index, ORIGIN] = state.origin

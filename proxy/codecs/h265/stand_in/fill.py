@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from conceal.offsets import find_offsets
 from conceal.picture import INTRA_DC, Syntax
 from proxy.codecs.h265.headers.nal import NalHeader
 from proxy.codecs.h265.headers.segment import Segment
 from proxy.codecs.h265.headers.slice_header import SliceHeader
 from proxy.codecs.h265.headers.tiles import CTB
 from proxy.codecs.h265.reader.export import maps_of
-from proxy.codecs.h265.reader.segments import NO_MOTION, begin_slice, picture_state
+from proxy.codecs.h265.reader.segments import NO_MOTION, NO_ORIGINS, begin_slice, picture_state
 from proxy.codecs.h265.reader.slice_data import read_segment_data
 from proxy.codecs.h265.reader.slices import PictureSegments
 from proxy.codecs.h265.reader.state import STATE
@@ -53,10 +54,11 @@ def saying(
 
 
 def compile_kernels() -> None:
-    """The reader's and the writer's, by calling them with nothing to do."""
+    """The reader's, the writer's and steering's, by calling them with nothing to do."""
     state, ctbs, maps = np.zeros(1, STATE)[0], np.zeros(0, CTB), maps_of(Syntax.blank(0, 0))
-    read_segment_data(state, padded(b""), 0, ctbs, NO_MOTION, NO_MOTION, maps)
+    read_segment_data(state, padded(b""), 0, ctbs, NO_MOTION, NO_MOTION, NO_ORIGINS, maps)
     write_slice_data(np.zeros(1, ENCODER)[0], np.zeros(0, np.uint8), state, ctbs, NO_MOTION, maps)
+    find_offsets(NO_ORIGINS, np.zeros(1, np.int64), *[np.zeros((0, 0, 2), np.float32)] * 3)
 
 
 class _Writer:
