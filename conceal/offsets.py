@@ -18,6 +18,7 @@ _INDEPENDENCE = 0.7  # a region of n blocks counts as n to this power: they err 
 _TOLERANCE_QPEL = 2.0
 _ANY_CHANGE, _LARGER_CHANGE = 6.0, 1.5  # what leaving a region as it is has in its favour
 _FIRMING = 0.7  # that grows by this share with each picture through which a guess has lasted
+_SURE_STEP, _QUORUM = 16, 8  # sure blocks to a vote on the camera's change of speed; votes that it takes
 _SWEEPS, _TRIALS, _NUDGES = 2, 16, 3
 _MOST_TERMS, _TERMS_PER_BLOCK = 256, 6
 _WEIGHT = 2  # the row of the terms after X and Y
@@ -36,9 +37,10 @@ def find_offsets(
     blocks = np.flatnonzero((regions > 0) & np.isfinite(field[..., X]))
     blocks = blocks[np.argsort(regions.flat[blocks], kind="stable")]
     starts = np.flatnonzero(np.diff(regions.flat[blocks], prepend=0, append=0))
-    changes = (field - previous).reshape(-1, 2)[::3]
+    voters = np.concatenate([np.flatnonzero(regions == 0)[::_SURE_STEP], blocks[(starts[:-1] + starts[1:]) // 2]])
+    changes = (field - previous).reshape(-1, 2)[voters]  # a region has one vote, however far its error has spread
     changes = changes[np.isfinite(changes[:, X])]
-    expected = previous + np.median(changes, axis=0) if len(changes) else previous  # the camera may have jerked
+    expected = previous + np.median(changes, axis=0) if len(changes) >= _QUORUM else previous  # a jerk
     fields, terms = np.stack([field, expected, known]), np.empty((3, _MOST_TERMS + _TERMS_PER_BLOCK), np.float32)
     _relax(regions.astype(np.int64), ages.astype(np.int64), blocks, starts, fields, offsets, terms)
     return offsets

@@ -25,3 +25,8 @@ def test_a_jerk_of_the_camera_is_no_error():
 def test_a_guess_that_has_lasted_takes_more_to_change():
     assert offsets_for((3, 0))[1] == [-3, 0]
     assert offsets_for((3, 0), age=20)[1] == [0, 0]
+
+
+def test_an_error_that_has_spread_over_the_whole_picture_is_no_jerk():
+    still = np.zeros((20, 30, 2), np.float32)
+    assert find_offsets(np.ones((20, 30), int), np.ones(2), still + 12, still, still)[1].tolist() == [-12, -12]
