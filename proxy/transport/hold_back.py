@@ -10,7 +10,7 @@ class HoldBack:
         self._held: deque[Event] = deque()
         self._settled = 0
 
-    def take(self, events: list[Event], separate_audio: bool) -> list[Event]:
+    def take(self, events: list[Event], separate_audio: bool = False) -> list[Event]:
         """Those that are now certain, without any checkpoint or replay. A replay lacks `separate_audio`."""
         held = self._held
         for event in events:

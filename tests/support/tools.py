@@ -11,6 +11,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 MENDCAST = [sys.executable, "-m", "proxy"]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": f"{ROOT}{os.pathsep}{ROOT / 'proxy/public'}"}
+ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of some hundred starts compiles the source again
 
 
 def require(*programs):

@@ -13,10 +13,11 @@ from tests.support.video import encode, moving_texture, same, split_units
 SEQUENCE = Sequence(WIDTH, HEIGHT, (0, 0, WIDTH, HEIGHT), "yuv420p")
 
 
-def unparsed(units, sequence=SEQUENCE, ends_frame=True):
+def unparsed(units, sequence=SEQUENCE, ends_frame=True, second_field=False):
     """A picture that no parser has seen, so that libavcodec gets just these units."""
     slices = tuple(map(CodedSlice._make, enumerate(units)))
     plain = {"parameter_sets": (), "sei": [], "slices_in_order": True, "starts_late": False}
+    plain["second_field"] = second_field
     return SimpleNamespace(film_grain=False, sequence=sequence, ends_frame=ends_frame, received=lambda: slices, **plain)
 
 
@@ -58,7 +59,7 @@ def test_a_picture_can_be_fed_slice_by_slice():
 def test_each_field_is_a_packet_of_its_own():
     decoder, pictures = H264Decoder(), field_stream()
     assert not decode_units(decoder, split_units(pictures[0][1]), ends_frame=False).failed
-    assert same(decode_one(decoder, pictures[1][1]), truth_of(pictures)[0])
+    assert same(decode_units(decoder, split_units(pictures[1][1]), second_field=True).planes, truth_of(pictures)[0])
 
 
 def test_libavcodec_conceals_only_when_asked():
