@@ -96,12 +96,13 @@ class Lineup:
 
 @dataclass(slots=True)
 class Audio:
-    """The payload of a track's PES packet, or the like from RTP. Audio may end early, at a gap."""
+    """The payload of a track's PES packet, or the like from RTP."""
 
     codec: str  # FFmpeg's name for it
     data: bytes
     timestamp: int | None  # on the same clock as the units
     track: Track | None = None
+    cut: bool = False  # it ends early, at a gap, so the next does not continue it
 
 
 @dataclass(frozen=True, slots=True)

@@ -49,6 +49,8 @@ class AudioParser:
         if stamp is not None and found[0] >= len(self._rest):
             self._clock = stamp
         self._rest = data[found[0] :]
+        if audio.cut and self._rest:
+            self._rest, unusable = b"", unusable + 1
         return frames, unusable
 
     def _continues(self, stamp: float | None) -> bool:

@@ -141,4 +141,4 @@ class AudioPes:
         payload = data[header.size :][: header.payload_bytes]
         if payload and (cut or len(payload) == (header.payload_bytes or len(payload))):
             timestamp = None if header.pts is None else self._unwrap(header.pts)
-            self._events.pending.append(Audio(self.track.codec, payload, timestamp, self.track))
+            self._events.pending.append(Audio(self.track.codec, payload, timestamp, self.track, cut))
