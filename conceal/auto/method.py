@@ -75,7 +75,7 @@ class Auto(Method):
         return forward.changed
 
     def look_back(self, pictures: Sequence[Picture], exact: Picture | None) -> Iterator[Picture]:
-        later = exact and Corrected.as_decoded(exact, exact=True)
+        later = Corrected.as_decoded(exact, exact=True) if exact else None
         for picture in reversed(pictures):
             if later is None:
                 later = Corrected.as_decoded(picture)

@@ -150,7 +150,7 @@ class Backward:
         hints[..., LaterHint.SPEED] = abs(vectors[..., 0]) + abs(vectors[..., 1])
         hints[..., LaterHint.COVER] = 4 * _by_macroblock(coded["trust"])
         hints[..., LaterHint.SPREAD] = _by_macroblock(coded["spread"])
-        rows, columns = np.indices(later.lost.shape) * MACROBLOCK
+        rows, columns = np.mgrid[: len(vectors), : vectors.shape[1]] * MACROBLOCK
         y, x = rows + vectors[..., 1], columns + vectors[..., 0]
         beyond = np.maximum(np.maximum(-y, y - rows[-1, 0]), np.maximum(-x, x - columns[0, -1]))
         hints[..., LaterHint.OUTSIDE] = np.maximum(beyond, 0)

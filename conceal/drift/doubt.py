@@ -8,7 +8,8 @@ from conceal.auto.flow import limit
 from conceal.drift.signs import HINTS, Hint
 from conceal.drift.state import doubt_of
 from conceal.jit import kernel
-from conceal.parts import inline, inner
+from conceal.kernels.predict import closest
+from conceal.parts import inner
 from conceal.picture import BLOCKS_PER_MACROBLOCK, MACROBLOCK, NOT_INTRA, Picture, X, Y
 
 UNKNOWN = 100.0  # what a hole adds, until its repair says better
@@ -24,8 +25,10 @@ def inherit(
     doubt, hints = np.zeros(shape, np.float32), np.zeros((*shape, HINTS), np.float32)
     gaps = np.array([picture.time - other.time for other in neighbours], np.int64)
     doubts = np.stack([doubt_of(other, shape) for other in neighbours])
-    maps = (np.ascontiguousarray(each) for each in (syntax.vectors_qpel, syntax.distances, syntax.intra_modes))
-    _along_vectors(*maps, gaps, doubts, gap, doubt, motion, hints)
+    vectors_qpel, distances, modes = map(
+        np.ascontiguousarray, (syntax.vectors_qpel, syntax.distances, syntax.intra_modes)
+    )
+    _along_vectors(vectors_qpel, distances, modes, gaps, doubts, gap, doubt, motion, hints)
     _into_intra(np.ascontiguousarray(syntax.lost), picture.intra_spreads, doubt, hints)
     return doubt, hints
 
@@ -60,15 +63,6 @@ def displace(values: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> Non
             result[row, column] = sample(values, row, column, vectors[row, column, Y], vectors[row, column, X])
 
 
-@inline
-def _closest(gaps: np.ndarray, distance: int) -> int:
-    best = 0
-    for index in range(1, len(gaps)):
-        if abs(gaps[index] - distance) < abs(gaps[best] - distance):
-            best = index
-    return best
-
-
 @kernel
 def _along_vectors(
     vectors_qpel: np.ndarray,
@@ -93,13 +87,13 @@ def _along_vectors(
                     own[Hint.VERTICAL.value] += 0.25 * (mode == _VERTICAL)
                     own[Hint.HORIZONTAL.value] += 0.25 * (mode == _HORIZONTAL)
                 for slot in range(2):
-                    distance = np.int64(distances[slot, y, x])
+                    distance = int(distances[slot, y, x])
                     if not distance:
                         continue
-                    across, along = np.int64(vectors_qpel[slot, y, x, X]), np.int64(vectors_qpel[slot, y, x, Y])
+                    across, along = int(vectors_qpel[slot, y, x, X]), int(vectors_qpel[slot, y, x, Y])
                     if (distance, across, along) != last:
                         last = distance, across, along
-                        inherited = sample(doubts[_closest(gaps, distance)], row, column, along / 4, across / 4)
+                        inherited = sample(doubts[closest(gaps, distance)], row, column, along / 4, across / 4)
                         moved_x, moved_y = limit(across * gap / (4 * distance)), limit(along * gap / (4 * distance))
                         if count:
                             flow.spread = max(flow.spread, abs(moved_x - flow.x) + abs(moved_y - flow.y))

@@ -83,7 +83,7 @@ class Forward:
 def carry_over(picture: Picture, reference: Picture) -> None:
     """Leave the picture a `drift` without reading it: the doubt stays where it was."""
     shape = tuple(-(-side // MACROBLOCK) for side in picture.planes[0].shape)
-    doubt, plate = doubt_of(reference, shape).copy(), reference.drift and reference.drift.plate
+    doubt, plate = doubt_of(reference, shape).copy(), reference.drift.plate if reference.drift else None
     if picture.damaged:
         doubt[picture.syntax.lost] += UNKNOWN
     rest, motion = np.zeros(shape, np.float32), np.zeros((*shape, 2), np.float32)

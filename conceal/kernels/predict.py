@@ -59,7 +59,7 @@ def _moves_as_one(vectors_qpel: np.ndarray, distances: np.ndarray, top: int, lef
 
 
 @inline
-def _closest(gaps: np.ndarray, distance: int) -> int:
+def closest(gaps: np.ndarray, distance: int) -> int:
     best = 0
     for index in range(1, len(gaps)):
         if abs(gaps[index] - distance) < abs(gaps[best] - distance):
@@ -90,7 +90,7 @@ def _paint_square(
         distance = distances[slot, y, x]
         if distance == 0 and (slot == 0 or count):
             continue
-        reference = _closest(gaps, distance) if distance else 0
+        reference = closest(gaps, distance) if distance else 0
         scale = gaps[reference] / (4 * distance) if distance else 0.0
         source_y = top + vectors_qpel[slot, y, x, Y] * scale / (1 << plane.shift_y)
         source_x = left + vectors_qpel[slot, y, x, X] * scale / (1 << plane.shift_x)

@@ -43,7 +43,9 @@ class Fit:
         self.model |= weighing.fit(holes, self._steps, self._rng)
 
     def touch(self) -> None:
-        parts = self._holes(self._takes[::2], lambda *sized: touching.examples_of(*sized, self.model, self._rng))
+        parts = self._holes(
+            self._takes[::2], lambda hole, size: touching.examples_of(hole, size, self.model, self._rng)
+        )
         self.model |= touching.fit(touching.join(parts), self._steps, self._rng)
 
     def fuse(self, takes: list[Take]) -> None:

@@ -62,7 +62,9 @@ class H265History(History[H265Picture]):
             source = self._collocated(picture)
             if segments.parameters.sps.temporal_mvp_enabled_flag and not fed.intra:
                 fed = _with_motion(fed, segments, slices, source)
-            self._held[picture.poc] = _Held(fed, segments, guess_after(segments, source.guess if source else None))
+            # Just after an intra picture a guess has no motion to go by, and is no yardstick for the next picture's.
+            guess = None if source and source.fed.intra else guess_after(segments, source.guess if source else None)
+            self._held[picture.poc] = _Held(fed, segments, guess)
 
     def collocated(self, picture: H265Picture) -> set[int]:
         held = self._collocated(picture)
