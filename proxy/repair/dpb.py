@@ -88,9 +88,9 @@ class Dpb:
 
     @property
     def is_exact(self) -> bool:
-        """Whether the latest reference is what was sent."""
-        latest = next(reversed(self._references.values()), None)
-        return latest is not None and all(part.exact for part in latest.parts)
+        """Whether the latest reference is what was sent. Any thread may ask."""
+        latest = [*self._references.values()][-1:]
+        return any(all(part.exact for part in store.parts) for store in latest)
 
     def holds_references(self, coded: CodedPicture) -> bool:
         held = {part.coded.serial for store in self._references.values() for part in store.parts}

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 # The frames that checkpoints keep alive: the larger of these. Beyond it the oldest gap can no longer be healed.
 MAX_KEPT_BYTES = 128 << 20
 MAX_KEPT_FRAMES = 32
+MAX_KEPT_FRAMES_ONCE_USED = 72  # once packets have come late: a second of skew at 60 Hz, and a DPB
 MAX_BEHIND_S = 3.0  # a copy that has not caught up in this time is not going to
 
 
@@ -46,14 +47,15 @@ class Healer:
         self._checkpoints: dict[int, Source] = {}  # in order
         self._catch_up: _CatchUp | None = None
         self._settled = -1
+        self._most_frames = MAX_KEPT_FRAMES
         self._rewound_at = self._arrival = 0.0
         self._spoils_next = False  # the running source has had the start of the next unit already
 
     @property
     def may_heal(self) -> bool:
-        """Whether the references would be exact if all that is outstanding came."""
-        oldest = next(iter(self._checkpoints.values()), self._catch_up.source if self._catch_up else self.source)
-        return oldest.dpb.is_exact
+        """Whether the references would be exact if all that is outstanding came. Any thread may ask."""
+        catch_up = self._catch_up
+        return [*self._checkpoints.values(), catch_up.source if catch_up else self.source][0].dpb.is_exact
 
     def take(self, event: Unit | Checkpoint | Replay | Settled) -> None:
         """What a unit completes is left to the running source's `working`."""
@@ -98,6 +100,7 @@ class Healer:
         self.source.accept(unit)
 
     def _rewind(self, replay: Replay) -> None:
+        self._most_frames = MAX_KEPT_FRAMES_ONCE_USED
         wanted, catch_up = Checkpoint(replay.checkpoint), self._catch_up
         if catch_up is not None and wanted in catch_up.backlog:
             while catch_up.backlog.pop() != wanted:
@@ -132,7 +135,7 @@ class Healer:
         kept: dict[int, int] = {}
         for key, each in reversed(list(self._checkpoints.items())):
             kept |= {id(frame): sum(plane.nbytes for plane in frame.memory) for frame in each.dpb.frames}
-            if len(kept) > MAX_KEPT_FRAMES and sum(kept.values()) > MAX_KEPT_BYTES:
+            if len(kept) > self._most_frames and sum(kept.values()) > MAX_KEPT_BYTES:
                 del self._checkpoints[key]
 
     def _abandon(self, reason: str) -> None:

@@ -53,7 +53,9 @@ class Painter(Shared):
 
     def aside(self, stats: RepairStats) -> "Painter":
         """One for pictures that have been shown already: they are never late, and count elsewhere."""
-        return Painter(self._chosen, stats, self._budget_s, self._clock and (lambda: -inf), self._most)
+        other = Painter(self._chosen, stats, self._budget_s, self._clock and (lambda: -inf), self._most)
+        other._extra_s["drift"] = inf  # live, catching up sooner is worth more
+        return other
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:

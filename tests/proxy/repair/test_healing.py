@@ -262,3 +262,15 @@ def test_any_pattern_gives_a_frame_for_each_picture_and_ends_exact(name, seed):
     assert_truthful(frames, clean)
     if all(delays.values()):
         assert states(frames[-5:]) == "." * 5
+
+
+def test_a_second_of_skew_at_60_hz_heals_however_large_the_frames(monkeypatch):
+    monkeypatch.setattr(healing, "MAX_KEPT_BYTES", 0)
+    pictures, clean = clip("bframes=0:keyint=500", 230, size=(64, 48))
+    sent = rtp_stream([(stamp // 2, data) for stamp, data in pictures], 30)
+    sent = [each._replace(time=each.time / 2) for each in sent]
+    firsts = {timestamp_of(each) * 2 // TICKS: index for index, each in reversed(list(enumerate(sent)))}
+    late = {firsts[5]: [0.05]} | {firsts[picture]: [1.0] for picture in range(40, 160, 6)}
+    frames, stats = repair(delayed(sent, late), reorder_ms=3, heal_ms=1500, method="copy")
+    assert_truthful(frames, clean)
+    assert states(frames[-5:]) == "." * 5 and not stats.repair.heals_abandoned.total()
