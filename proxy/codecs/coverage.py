@@ -30,13 +30,17 @@ class Coverage:
 
     def has_blanks(self, frame: av.VideoFrame, planes: Planes) -> bool:
         """Take a decoded frame and its views. May be true of a picture that really has such samples."""
-        for loan in [loan for loan in self._lent if all(owner() is None for owner in loan.owners)]:
-            self._lent.remove(loan)
-            _blank(loan.frame)
+        self.reclaim()
         self._lent.append(_Loan(frame, [ref(plane.base) for plane in planes]))
         luma, plane = planes[0], planes[:2][-1]
         down, across = round(len(luma) / len(plane)), round(luma.shape[1] / plane.shape[1])
         return not all(rows[:, 5 // across :: 16 // across].all() for rows in _marked_rows(plane, down))
+
+    def reclaim(self) -> None:
+        """Give back the buffers that nobody uses any more."""
+        for loan in [loan for loan in self._lent if all(owner() is None for owner in loan.owners)]:
+            self._lent.remove(loan)
+            _blank(loan.frame)
 
 
 def _blank(frame: av.VideoFrame) -> None:

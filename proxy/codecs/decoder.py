@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Generic, NamedTuple, Self, TypeVar
 
+from proxy.codecs.coverage import Coverage
 from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
 from proxy.snapshot import Shared
 
@@ -23,10 +24,15 @@ class Decoder(Shared, ABC, Generic[Coded]):
         """`threads` is the most that it may use, if that leaves every sample as it is."""
         self._native_concealment = native_concealment
         self._threads = threads
+        self._coverage = Coverage()
 
     def fresh(self, native_concealment: bool) -> Self:
         """Another like it, which has decoded nothing."""
         return type(self)(native_concealment, self._threads)
+
+    def tidy(self) -> None:
+        """Use a pause, so that the next `decode` has less to do."""
+        self._coverage.reclaim()
 
     def advance(self, picture: Coded) -> None:
         """Start on an open picture's slices so far, all whole, so that less is left for `decode`. Optional."""

@@ -75,6 +75,9 @@ class Mender:
         if self._doubt.judge(arrived, arrived.suspect).breaks:
             self._dpb.distrust_references()
 
+    def tidy(self) -> None:
+        self._decoder.tidy()
+
     def read_ahead(self) -> None:
         """On a lossy link, read the latest frame now, so that a repair of the next does not have to."""
         latest = self._dpb.latest

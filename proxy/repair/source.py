@@ -105,6 +105,7 @@ class Source:
         if self.assembler.open is not None:
             self._mender.advance(self.assembler.open)
             return
+        self._mender.tidy()
         if self._has_spare_cores:
             self._mender.read_ahead()
         if self._painter.has_kernels:

@@ -10,7 +10,6 @@ import av
 from av.codec.context import Flags2
 
 from proxy.codecs.bits import START_CODE
-from proxy.codecs.coverage import Coverage
 from proxy.codecs.decoder import Decoder, DecodeResult
 from proxy.codecs.h264.headers.parameter_sets import Pps, Sps
 from proxy.codecs.h264.headers.slice_header import I, SliceHeader
@@ -34,7 +33,6 @@ class H264Decoder(Decoder[H264Picture]):
         self._pps: dict[int, Pps] = {}
         self._serial = 0  # tags a frame's packets
         self._frame: av.VideoFrame | None = None
-        self._coverage = Coverage()
         self._failed = False
         self._fed_slices = 0
         self._fed_up_to = 0  # it has the current picture's slices that start below this address

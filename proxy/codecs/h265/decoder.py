@@ -7,7 +7,6 @@ that it returns in other memory than the reference.
 import av
 
 from proxy.codecs.bits import START_CODE, escape
-from proxy.codecs.coverage import Coverage
 from proxy.codecs.decoder import Decoder, DecodeResult
 from proxy.codecs.h265.headers import nal
 from proxy.codecs.h265.headers.store import ActiveSets
@@ -25,7 +24,6 @@ class H265Decoder(Decoder[H265Picture]):
         self._context = open_decoder("hevc", native_concealment)
         self._parameters: ActiveSets | None = None
         self._epoch: int | None = None
-        self._coverage = Coverage()
 
     def decode(self, picture: H265Picture, slices: tuple[CodedSlice, ...]) -> DecodeResult:
         if not slices:

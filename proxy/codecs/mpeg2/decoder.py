@@ -3,7 +3,6 @@
 import av
 
 from proxy.codecs.bits import START_CODE
-from proxy.codecs.coverage import Coverage
 from proxy.codecs.decoder import Decoder, DecodeResult
 from proxy.codecs.libavcodec import open_decoder, padded_packet, plane_views
 from proxy.codecs.mpeg2.headers.syntax import Matrices, SequenceHeader, write_matrices, write_picture, write_sequence
@@ -19,7 +18,6 @@ class Mpeg2Decoder(Decoder[Mpeg2Picture]):
         self._context: av.VideoCodecContext | None = None
         self._header: SequenceHeader | None = None
         self._matrices: Matrices | None = None
-        self._coverage = Coverage()
 
     def decode(self, picture: Mpeg2Picture, slices: tuple[CodedSlice, ...]) -> DecodeResult:
         header, old = picture.header, self._header
