@@ -83,7 +83,7 @@ def test_the_wheel_runs_the_manuals_examples(installed):
     printed = installed.run(
         "python", "-c", "\n".join(f"exec({code!r}, {{'__name__': '__main__'}})" for code in stored.values())
     )
-    assert printed.count("(144, 176, 3)") == 24 and "{'dmve': 11}" in printed and "is sound" in printed
+    assert printed.count("(144, 176, 3)") == 2 * 24 and "{'dmve': 11}" in printed and "is sound" in printed
 
     for code in (code for code in EXAMPLES.values() if LIVE in code):
         assert "lost: 100% of 176x144 painted" in watched(installed, code)

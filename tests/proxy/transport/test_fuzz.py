@@ -55,7 +55,7 @@ def check(datagrams, rng):
         event for event in received.events if isinstance(event, Start | Unit) and not getattr(event, "provisional", 0)
     ]
     for event, following in zip(final, final[1:], strict=False):
-        assert not getattr(event, "cut", False) or isinstance(following, Start) or following.gap.least
+        assert not getattr(event, "cut", False) or isinstance(following, Start) or following.gap
 
 
 @pytest.mark.parametrize("kind", STREAMS)

@@ -30,7 +30,7 @@ def test_every_slice_ends_on_its_last_bit(params, pixel_format):
     pictures = accept_all(H265Parser(), flat(units_of(coded(params, 6, pixel_format=pixel_format))))
     assert len(pictures) == 6
     for picture in pictures:
-        syntax, extents, _ = picture.slices.read()
+        syntax, extents, *_ = picture.slices.read()
         assert [extent.exact for extent in extents] == [True] * len(picture.slices.segments)
         assert not syntax.lost.any()
         assert np.array_equal(syntax.distances.any(axis=0), syntax.intra_modes < 0)
@@ -113,7 +113,7 @@ def test_a_slice_with_a_piece_missing_from_its_middle_is_not_believed():
     middle = pictures[0][-2]
     spliced = replace(middle, data=middle.data[:60] + middle.data[70:])
     [picture] = accept_all(H265Parser(), [*pictures[0][:-2], spliced, pictures[0][-1]])
-    syntax, (first, last), _ = picture.slices.read()
+    syntax, (first, last), *_ = picture.slices.read()
     assert np.flatnonzero(syntax.lost).tolist() == list(range(first.end, last.segment.address))
     assert (syntax.intra_modes[syntax.lost.repeat(4, 0).repeat(4, 1)] < 0).all()
 

@@ -186,7 +186,7 @@ def test_audio_comes_in_packets_up_to_any_gap_when_asked_for(length):
         packets += muxer.tables({VIDEO_PID: "h264", AUDIO_PID: "aac"}) + muxer.packets(VIDEO_PID, pes(data, timestamp))
         packets += muxer.packets(AUDIO_PID, pes(sounds[-1].data, timestamp + 5, length, stream_id=0xC0))
     del packets[[index for index, packet in enumerate(packets) if is_video(packet, AUDIO_PID)][4]]
-    sounds[1].data = sounds[1].data[: 184 - 14]
+    sounds[1].data, sounds[1].cut = sounds[1].data[: 184 - 14], True
     received = receive(packets, audio=True)
     assert received.events[0].has_audio
     assert [event for event in received.events if isinstance(event, Audio)] == sounds
