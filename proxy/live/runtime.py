@@ -9,6 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 from conceal.bands import accept_help
+from proxy.system.allocator import keep_freed_memory
 from proxy.system.cores import usable_cores
 from proxy.system.event_loop import run_loop
 
@@ -60,5 +61,6 @@ def end_start_up() -> None:
 def run(main: Coroutine[Any, Any, None]) -> None:
     """Run a program whose process is ours to tune."""
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    keep_freed_memory()
     gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
     run_loop(main)

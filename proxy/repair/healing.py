@@ -47,7 +47,8 @@ class Healer:
         self._checkpoints: dict[int, Source] = {}  # in order
         self._catch_up: _CatchUp | None = None
         self._settled = -1
-        self._most_frames = MAX_KEPT_FRAMES
+        self._painter = painter
+        self._has_replayed = False
         self._rewound_at = self._arrival = 0.0
         self._spoils_next = False  # the running source has had the start of the next unit already
 
@@ -89,6 +90,8 @@ class Healer:
     def _push(self, unit: Unit) -> None:
         if self._clock is None:  # it is never short of time; waiting until now serves a burst of late packets at once
             self.catch_up()
+        else:
+            self._painter.awaits_healing = self._has_replayed and bool(self._checkpoints or self._catch_up)
         self._arrival = unit.arrival
         if self._spoils_next:
             unit, self._spoils_next = replace(unit, data=b"", gap=Gap(1, 1), provisional=False), unit.provisional
@@ -100,7 +103,7 @@ class Healer:
         self.source.accept(unit)
 
     def _rewind(self, replay: Replay) -> None:
-        self._most_frames = MAX_KEPT_FRAMES_ONCE_USED
+        self._has_replayed = True
         wanted, catch_up = Checkpoint(replay.checkpoint), self._catch_up
         if catch_up is not None and wanted in catch_up.backlog:
             while catch_up.backlog.pop() != wanted:
@@ -133,9 +136,10 @@ class Healer:
     def _save(self, checkpoint: Checkpoint, source: Source) -> None:
         self._checkpoints[checkpoint.number] = source
         kept: dict[int, int] = {}
+        most_frames = MAX_KEPT_FRAMES_ONCE_USED if self._has_replayed else MAX_KEPT_FRAMES
         for key, each in reversed(list(self._checkpoints.items())):
             kept |= {id(frame): sum(plane.nbytes for plane in frame.memory) for frame in each.dpb.frames}
-            if len(kept) > self._most_frames and sum(kept.values()) > MAX_KEPT_BYTES:
+            if len(kept) > most_frames and sum(kept.values()) > MAX_KEPT_BYTES:
                 del self._checkpoints[key]
 
     def _abandon(self, reason: str) -> None:

@@ -81,7 +81,7 @@ class Mender:
     def read_ahead(self) -> None:
         """On a lossy link, read the latest frame now, so that a repair of the next does not have to."""
         latest = self._dpb.latest
-        if self._frames_to_read_ahead and latest and not latest.pictures[-1].intra:
+        if self._frames_to_read_ahead and latest and not (latest.pictures[-1].intra or self._painter.awaits_healing):
             _ = latest.pictures[-1].syntax
 
     def mend(self, arrived: Arrived) -> DecodedFrame | None:

@@ -45,6 +45,7 @@ class Painter(Shared):
         self._most = most
         self.native = method is None
         self.has_kernels = True
+        self.awaits_healing = False  # what it repairs now will be decoded again, which needs the time more
 
     def use_kernels(self, has_kernels: bool) -> None:
         """Until they are compiled libavcodec conceals, and no picture can be read."""
@@ -54,7 +55,7 @@ class Painter(Shared):
     def aside(self, stats: RepairStats) -> "Painter":
         """One for pictures that have been shown already: they are never late, and count elsewhere."""
         other = Painter(self._chosen, stats, self._budget_s, self._clock and (lambda: -inf), self._most)
-        other._extra_s["drift"] = inf  # live, catching up sooner is worth more
+        other.awaits_healing = self._clock is not None
         return other
 
     @contextmanager
@@ -108,8 +109,8 @@ class Painter(Shared):
         """The macroblocks that it changed, if any."""
         if self._method is None:
             return None
-        worth_it = (is_reference or self._most is Effort.BEST) and self._has_time("drift", arrival)
-        effort = self._most if worth_it else Effort.MINIMAL
+        worth_it = (is_reference or self._most is Effort.BEST) and not self.awaits_healing
+        effort = self._most if worth_it and self._has_time("drift", arrival) else Effort.MINIMAL
         start, changed = perf_counter(), None
         with self._guarded(), self.timed("drift"):
             changed = self._method.counter_drift(picture, neighbours, effort, may_change)

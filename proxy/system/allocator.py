@@ -1,4 +1,4 @@
-"""Tunes the C allocator for a run that goes as fast as it can."""
+"""Tunes the C allocator for a process that is ours."""
 
 import ctypes
 import platform
