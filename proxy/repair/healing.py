@@ -20,10 +20,10 @@ from proxy.units import Checkpoint, Gap, Replay, Settled, Unit
 
 log = logging.getLogger(__name__)
 
-# The frames that checkpoints keep alive: the larger of these. Beyond it the oldest gap can no longer be healed.
-MAX_KEPT_BYTES = 128 << 20
-MAX_KEPT_FRAMES = 32
-MAX_KEPT_FRAMES_ONCE_USED = 72  # once packets have come late: a second of skew at 60 Hz, and a DPB
+# The frames that checkpoints keep alive: as many as either limit allows. Beyond it the oldest gap cannot be healed.
+MAX_KEPT_BYTES, MAX_KEPT_FRAMES = 128 << 20, 72  # a second of skew at 60 Hz, and a DPB
+# Until a packet has come late: a round trip of 300 ms at 30 Hz, and a DPB.
+FIRST_KEPT_BYTES, FIRST_KEPT_FRAMES = 48 << 20, 18
 MAX_BEHIND_S = 3.0  # a copy that has not caught up in this time is not going to
 
 
@@ -136,10 +136,11 @@ class Healer:
     def _save(self, checkpoint: Checkpoint, source: Source) -> None:
         self._checkpoints[checkpoint.number] = source
         kept: dict[int, int] = {}
-        most_frames = MAX_KEPT_FRAMES_ONCE_USED if self._has_replayed else MAX_KEPT_FRAMES
+        most_bytes = MAX_KEPT_BYTES if self._has_replayed else FIRST_KEPT_BYTES
+        most_frames = MAX_KEPT_FRAMES if self._has_replayed else FIRST_KEPT_FRAMES
         for key, each in reversed(list(self._checkpoints.items())):
             kept |= {id(frame): sum(plane.nbytes for plane in frame.memory) for frame in each.dpb.frames}
-            if len(kept) > most_frames and sum(kept.values()) > MAX_KEPT_BYTES:
+            if len(kept) > most_frames and sum(kept.values()) > most_bytes:
                 del self._checkpoints[key]
 
     def _abandon(self, reason: str) -> None:

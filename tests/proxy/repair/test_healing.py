@@ -195,8 +195,8 @@ def test_a_machine_that_never_has_time_gives_up_and_says_so(caplog):
 
 
 def test_the_oldest_gap_is_forgotten_when_checkpoints_keep_too_many_frames(monkeypatch):
-    monkeypatch.setattr(healing, "MAX_KEPT_BYTES", 0)
-    monkeypatch.setattr(healing, "MAX_KEPT_FRAMES", 10)
+    monkeypatch.setattr(healing, "FIRST_KEPT_BYTES", 0)
+    monkeypatch.setattr(healing, "FIRST_KEPT_FRAMES", 10)
     pictures, clean = clip(LOW_DELAY)
     sent = rtp_stream(pictures, 60)
     frames, stats = repair(delayed(sent, {packet_of(sent, 8): [0.3], packet_of(sent, 14): []}), **VIEWED)
