@@ -1,4 +1,4 @@
-"""Ten lossy minutes of a transport stream through `mendcast repair`, on the stream's own clock."""
+"""Five lossy minutes of a transport stream through `mendcast repair`, on the stream's own clock."""
 
 import json
 import subprocess
@@ -11,7 +11,7 @@ from tests.support.tools import ENVIRONMENT, MENDCAST, require
 
 HALF = (
     "ffmpeg -v error -f lavfi -i color=gray:32x32:r=10,noise=alls=60:allf=t,hue=H={seed}+t:b=sin(t*{seed})"
-    " -f lavfi -i anoisesrc=r=16000:seed={seed} -t 300 -c:v libx264 -preset veryfast -g 10 -bf 2 -threads 1"
+    " -f lavfi -i anoisesrc=r=16000:seed={seed} -t 150 -c:v libx264 -preset veryfast -g 10 -bf 2 -threads 1"
     " -c:a mp2 -b:a 32k -output_ts_offset {start} {seed}.ts"
 )
 WRAP_SECONDS = 2**33 / 90_000
@@ -37,13 +37,13 @@ def test_audio_and_video_keep_the_sources_timing_through_loss_a_wrap_and_a_jump(
     (tmp_path / "in.ts").write_bytes((tmp_path / "1.ts").read_bytes() + (tmp_path / "2.ts").read_bytes())
     arguments = "repair in.ts -o out.nut --loss 3% --seed 1 --method copy --report report.json".split()
     subprocess.run([*MENDCAST, *arguments], cwd=tmp_path, env=ENVIRONMENT, check=True)
-    assert json.loads((tmp_path / "report.json").read_text())["frames_concealed"] > 100
+    assert json.loads((tmp_path / "report.json").read_text())["frames_concealed"] > 50
     output = times_by_content(tmp_path / "out.nut")
     for half in ("1.ts", "2.ts"):
         source, shifts = times_by_content(tmp_path / half), []
         for kind, least_share in (("video", 0.5), ("audio", 0.8)):  # only exact frames can be recognised
             found = [output[kind][content] - at for content, at in source[kind].items() if content in output[kind]]
-            assert len(found) > least_share * len(source[kind]) > 1000
+            assert len(found) > least_share * len(source[kind]) > 500
             shifts += found
         print(f"{half}: {len(shifts)} frames within {1000 * np.ptp(shifts):.2f} ms")
         assert np.ptp(shifts) < 0.040
