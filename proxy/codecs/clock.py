@@ -190,7 +190,9 @@ class PictureClock(Flat):
 
     def _declared_rate_holds(self) -> bool:
         period = self._declared_period
-        if self._sure_rate is not None and abs(self._sure_rate * self._usual_step / period - 1) > 0.02:
+        sure = [step.rate for step in self._steps if not step.over_gap]
+        rate = median(sure) if sure else self._sure_rate  # one odd step must not decide
+        if rate is not None and abs(rate * self._usual_step / period - 1) > 0.02:
             return False
         return all(_is_multiple(interval, period) for interval in _intervals(self._stamps))
 
