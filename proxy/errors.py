@@ -9,6 +9,9 @@ from proxy.redact import redact
 class MendcastError(Exception):
     """Bad input or a failure outside the program: exit status 1."""
 
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(redact(each) if isinstance(each, str) else each for each in args))
+
     def __str__(self) -> str:
         return redact(super().__str__())
 

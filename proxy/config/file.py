@@ -22,12 +22,12 @@ _STREAM_KEYS = ["input", "outputs", "play", "report", *OPTIONS]
 @dataclass(frozen=True)
 class StreamConfig:
     name: str
-    input: str
-    outputs: tuple[str, ...] = ()
+    input: str = field(repr=False)  # addresses may hold passwords
+    outputs: tuple[str, ...] = field(default=(), repr=False)
     play: bool = False
     report: Path | None = None
     settings: StreamSettings = field(default_factory=StreamSettings)
-    other_links: tuple[str, ...] = ()  # further inputs that carry the same packets
+    other_links: tuple[str, ...] = field(default=(), repr=False)  # further inputs that carry the same packets
 
     @property
     def inputs(self) -> tuple[str, ...]:

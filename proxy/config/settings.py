@@ -12,6 +12,7 @@ from proxy.loss.model import parse_model
 from proxy.outputs.encoded.settings import MOST_QUALITY, EncoderSettings, parse_bitrate, parse_options
 from proxy.outputs.sound.choice import check_choice
 from proxy.recording.segments import Cutting
+from proxy.redact import redact
 
 NATIVE_METHOD = "ffmpeg"  # libavcodec's own concealment
 MASK_KERNELS = "mask"
@@ -21,7 +22,7 @@ _LEAST_SIDE = 16  # a macroblock; "16:9" is a shape, not a size
 class SettingError(UsageError):
     def __init__(self, key: str, reason: str) -> None:
         super().__init__(f"{key}: {reason}")
-        self.key, self.reason = key, reason
+        self.key, self.reason = key, redact(reason)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,21 @@
 import logging
 
-from proxy.errors import log_bug
+import pytest
+
+from proxy.config.file import StreamConfig
+from proxy.config.settings import SettingError
+from proxy.errors import MendcastError, UsageError, log_bug
+
+URL = "rtsp://admin:hunter2@camera/live"
+
+
+@pytest.mark.parametrize("error", [MendcastError(f"no {URL}"), UsageError(URL), SettingError("method", f"not {URL!r}")])
+def test_no_part_of_an_error_holds_a_password(error):
+    assert "hunter2" not in f"{error} {error!r} {error.args} {vars(error)}" and "camera" in repr(error)
+
+
+def test_a_printed_config_shows_no_password():
+    assert "hunter2" not in repr(StreamConfig("gate", URL, (URL,), other_links=(URL,)))
 
 
 def test_a_bug_has_its_traceback_logged_once_for_each_line_that_raises(caplog):
