@@ -51,7 +51,6 @@ class PictureClock(Flat):
         self._times: deque[int] = deque(maxlen=_WINDOW)
         self._stamps: deque[int] = deque(maxlen=_WINDOW)
         self._steps: deque[_Step] = deque(maxlen=_RATES)
-        self._sure_rate: float | None = None  # of the latest with no gap in it, if any such came
         self._serial = -1  # of the last picture placed
         self._after_gap = False
         self._epoch: int | None = None
@@ -178,8 +177,6 @@ class PictureClock(Flat):
         after_gap, self._after_gap = self._after_gap or frame.starts_late, False
         if previous is not None and frame.poc != previous.poc:
             self._steps.append(_Step(frame.poc - previous.poc, frame.timestamp - previous.timestamp, after_gap))
-            if not (after_gap and self._sure_rate):
-                self._sure_rate = self._steps[-1].rate
             if frame.poc < previous.poc and not after_gap:
                 self.stamps_give_order = frame.timestamp < previous.timestamp
                 self._order_holds_for = _ORDER_FRAMES
@@ -190,9 +187,8 @@ class PictureClock(Flat):
 
     def _declared_rate_holds(self) -> bool:
         period = self._declared_period
-        sure = [step.rate for step in self._steps if not step.over_gap]
-        rate = median(sure) if sure else self._sure_rate  # one odd step must not decide
-        if rate is not None and abs(rate * self._usual_step / period - 1) > 0.02:
+        rates = [step.rate for step in self._steps if not step.over_gap] or [step.rate for step in self._steps]
+        if rates and abs(median(rates) * self._usual_step / period - 1) > 0.02:  # one odd step must not decide
             return False
         return all(_is_multiple(interval, period) for interval in _intervals(self._stamps))
 
