@@ -19,6 +19,7 @@ class DecodeResult(NamedTuple):
 
 class Decoder(Shared, ABC, Generic[Coded]):
     notices_cuts = True  # a slice that ends early shows in the result
+    notices_splices = True  # and so, nearly always, does one that lacks a piece in its middle
 
     def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
         """`threads` is the most that it may use, if that leaves every sample as it is."""

@@ -64,7 +64,9 @@ class Source:
         self._signal = signal
         self._has_disposables = False  # pictures that are no references
         decoder, doubt = decoder_class(start.codec)(painter.native, threads), Doubt(parser.clock, strict)
-        self._mender = Mender(decoder, self.dpb, painter, doubt, self._allowance, trusts_gaps)
+        self._mender = Mender(
+            decoder, self.dpb, painter, doubt, self._allowance, trusts_gaps and decoder.notices_splices
+        )
         self._losses = LossAccount(parser.clock, self._allowance)
         self._holes = HoleFiller(parser.clock, self._losses, painter)
         self._display = Display(parser.clock, self._losses, self._holes, Outlet(presenter, parser.clock), stats, live)

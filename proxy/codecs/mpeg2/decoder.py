@@ -13,6 +13,8 @@ from proxy.codecs.picture import CodedSlice
 class Mpeg2Decoder(Decoder[Mpeg2Picture]):
     """It sees only headers written from what was parsed, so a damaged or missing one cannot change its mode."""
 
+    notices_splices = False  # the codes fall back into step, and what follows often fills the row
+
     def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
         super().__init__(native_concealment, threads)
         self._context: av.VideoCodecContext | None = None

@@ -154,8 +154,9 @@ class Mpeg2Parser(Parser):
         self, anchors: AnchorBuffer, header: PictureHeader, first: Slice, after_gap: bool
     ) -> list[Mpeg2Picture]:
         self._recent.observe(header.coding)
-        if anchors.continues_frame(header, after_gap):
+        if (first_field := anchors.waiting) and anchors.continues_frame(header, after_gap):
             pictures = [anchors.second_field(header.coding, after_gap)]
+            pictures[0].doubted = not first_field.is_at(header)  # two fields may have been lost unseen
         else:
             position = anchors.position_of(header, after_gap)
             pictures = begin_frame(anchors, header.coding, position, header.timestamp, after_gap)

@@ -7,7 +7,7 @@ from proxy.frame import FrameState
 from proxy.inputs.datagram import Datagram
 from proxy.transport.settings import MediaDescription
 from tests.support import mpeg2
-from tests.support.ordeals import GOP, as_rtp, as_ts, datagrams, repair_live, stream, stream_of
+from tests.support.ordeals import GOP, as_rtp, as_ts, datagrams, numbered, repair_live, stream, stream_of
 from tests.support.packets import chunks
 from tests.support.pipeline import clip, repair
 from tests.support.video import TICKS, same
@@ -133,6 +133,26 @@ def test_an_mpeg2_anchor_that_went_missing_with_no_gap_spoils_the_next():
     sent = stream("mpeg2-p")
     frames, _ = repair(datagrams(as_rtp("mpeg2", sent.pictures[:5] + sent.pictures[6:])), method="copy")
     assert all(frame.state is not CLEAN for frame in frames[5 : GOP - 1])
+
+
+@pytest.mark.parametrize("run", RUNS)
+@pytest.mark.parametrize("lost", [[6], [7], [7, 8]])
+def test_mpeg2_fields_pair_up_again_after_some_went_missing_with_no_gap(lost, run):
+    sent = stream("mpeg2-fields")
+    kept = [each for at, each in enumerate(sent.pictures) if at not in lost]
+    frames, _ = run(datagrams(as_rtp("mpeg2", kept)), method="copy")
+    clean = [frame for frame in frames if frame.state is CLEAN]
+    assert len(frames) <= len(sent.truth) and len(clean) == len(sent.truth) - GOP + 3
+    assert all(same(frame.planes, truth) for frame, truth in zip(clean, sent.truth[:3] + sent.truth[GOP:], strict=True))
+
+
+def test_an_mpeg2_slice_that_lacks_a_piece_with_no_gap_is_never_clean():
+    sent = stream("mpeg2-p")
+    packets = [each for each in as_rtp("mpeg2", sent.pictures) if GOP <= each[0] < 2 * GOP]
+    for at in (at for at, (index, _) in enumerate(packets) if index >= 2 * GOP - 2):
+        frames, _ = repair(datagrams(numbered(packets[:at] + packets[at + 1 :])), method="copy")
+        clean = [frame for frame in frames if frame.state is CLEAN]
+        assert all(any(same(frame.planes, truth) for truth in sent.truth) for frame in clean), at
 
 
 def test_one_lost_piece_of_an_mpeg2_elementary_stream_adds_no_frame():

@@ -30,6 +30,11 @@ class FirstField(NamedTuple):
         is_anchor = coding.picture_coding_type != B
         return is_anchor == self.picture.is_reference and coding.picture_structure == self.partner_structure
 
+    def is_at(self, header: PictureHeader) -> bool:
+        """Both fields of a frame bear the same temporal_reference."""
+        number, base, _, guessed = self.position
+        return guessed or header.temporal_reference == (number - base) % 1024
+
 
 class AnchorBuffer:
     """For pictures that share one `SequenceHeader.shape`. Others read its state, and change it by its methods."""
@@ -57,9 +62,10 @@ class AnchorBuffer:
         """Whether this is the second field of the frame under way."""
         if self.waiting is None or not self.waiting.pairs_with(header.coding):
             return False
-        position = self.waiting.position
-        same_time = position.guessed or header.temporal_reference == (position.number - position.base) % 1024
-        return not header.starts_gop and (same_time or not after_gap)
+        # With no gap, another temporal_reference may be a wrong one. But a pairing that also turns the field order
+        # round has slipped by a field that was lost unseen, and would stay so.
+        keeps_order = header.coding.picture_structure != self.first_parity
+        return not header.starts_gop and (self.waiting.is_at(header) or (keeps_order and not after_gap))
 
     def lacks_first_field(self, coding: Coding) -> bool:
         """For a picture that follows a gap and does not continue a frame."""
