@@ -14,6 +14,10 @@ def test_no_part_of_an_error_holds_a_password(error):
     assert "hunter2" not in f"{error} {error!r} {error.args} {vars(error)}" and "camera" in repr(error)
 
 
+def test_an_error_stays_one_line_whatever_it_quotes():
+    assert str(UsageError("no output ü\r\n\x1b[2J.mp4")) == r"no output ü\r\n\x1b[2J.mp4"
+
+
 def test_a_printed_config_shows_no_password():
     assert "hunter2" not in repr(StreamConfig("gate", URL, (URL,), other_links=(URL,)))
 
