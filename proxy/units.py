@@ -6,6 +6,10 @@ from fractions import Fraction
 
 CLOCK_HZ = 90_000
 _UNCOUNTED_PACKETS = 240  # room for every picture of the longest outage that is back-filled
+# The tracks that are not audio, by FFmpeg's name.
+SUBTITLES = {"dvb_subtitle": "DVB subtitle", "dvb_teletext": "DVB teletext"}
+METADATA = {"klv": "KLV metadata", "timed_id3": "ID3 metadata", "smpte_2038": "SMPTE 2038 data"}
+_NOT_AUDIO = {**SUBTITLES, **METADATA, "scte_35": "SCTE-35 cues", "unknown": "the stream on PID {:#x}"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +73,7 @@ class Unit:
 
 @dataclass(frozen=True, slots=True)
 class Track:
-    """One of a programme's audio or subtitle streams. It stays the same track when only its description changes."""
+    """One of a programme's streams besides its video. It stays the same track when only its description changes."""
 
     number: int  # a transport stream's PID
     codec: str  # FFmpeg's name
@@ -80,10 +84,15 @@ class Track:
 
     @property
     def is_audio(self) -> bool:
-        return not self.codec.startswith("dvb_")
+        return self.codec not in _NOT_AUDIO
+
+    @property
+    def is_read(self) -> bool:
+        """The others are only named, when an output leaves them out."""
+        return self.is_audio or self.codec in SUBTITLES or self.codec in METADATA
 
     def __str__(self) -> str:
-        name = f"{self.codec} audio" if self.is_audio else self.codec.replace("dvb_", "DVB ")
+        name = f"{self.codec} audio" if self.is_audio else _NOT_AUDIO[self.codec].format(self.number)
         return f"{name} ({self.language})" if self.language else name
 
 

@@ -23,7 +23,7 @@ class TrackData(NamedTuple):
     """What one track has to play during a frame, which may be nothing."""
 
     track: Track
-    audio_format: AudioFormat | None  # None for subtitles
+    audio_format: AudioFormat | None  # None for subtitles and metadata
     frames: tuple[AudioFrame, ...]
     specimen: bytes = b""  # some frame of the audio, from which libavformat learns what a muxer must know
 

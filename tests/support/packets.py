@@ -111,11 +111,12 @@ def pmt(number, streams, descriptors=b""):
 
 
 def pes(data, timestamp, length=0, stream_id=0xE0):
-    """`length` None writes the true one."""
-    t = timestamp % 2**33
+    """`length` None writes the true one. With `timestamp` None, its place holds stuffing."""
+    t = (timestamp or 0) % 2**33
     stamp = (1 << 37 | (t >> 30) << 33 | (t >> 15 & 0x7FFF) << 17 | (t & 0x7FFF) << 1 | 0x0100010001).to_bytes(5)
     length = len(data) + 8 if length is None else length
-    return b"\0\0\1" + struct.pack("!BH", stream_id, length) + b"\x80\x80\x05" + stamp + data
+    fields = b"\x80\0\x05" + b"\xff" * 5 if timestamp is None else b"\x80\x80\x05" + stamp
+    return b"\0\0\1" + struct.pack("!BH", stream_id, length) + fields + data
 
 
 class Muxer:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from proxy.outputs.formats.sdp import PAYLOAD_TYPE
-from proxy.units import Track
+from proxy.units import METADATA, SUBTITLES, Track
 
 _H26X = frozenset({"h264", "hevc"})
 _BROADCAST_AUDIO = frozenset({"aac", "mp2", "mp3", "ac3", "eac3", "dts"})
@@ -21,7 +21,7 @@ class Container:
     muxer: str  # FFmpeg's name
     video: frozenset[str]  # FFmpeg's names of codecs
     audio: frozenset[str] = frozenset()  # those that are copied; if there are any, others become AAC
-    subtitles: frozenset[str] = frozenset()
+    others: frozenset[str] = frozenset()  # subtitles and metadata
     one_audio_track: bool = False
     follows_tracks: bool = False  # tracks may come and go while it runs
     follows_size: bool = True  # the picture's size may change
@@ -30,7 +30,7 @@ class Container:
 
     def tracks_held(self, tracks: Sequence[Track]) -> list[Track]:
         audio = [track for track in tracks if track.is_audio and self.audio][: 1 if self.one_audio_track else None]
-        return audio + [track for track in tracks if track.codec in self.subtitles]
+        return audio + [track for track in tracks if track.codec in self.others]
 
 
 def _iso_media(title: str, muxer: str) -> Container:
@@ -49,7 +49,7 @@ CONTAINERS = {
         "mpegts",
         _H26X | {"mpeg2video", "mpeg4"},
         _BROADCAST_AUDIO | {"aac_latm"},
-        frozenset({"dvb_subtitle", "dvb_teletext"}),
+        frozenset(SUBTITLES | METADATA),
         follows_tracks=True,
         options={
             "max_delay": str(round(PCR_LEAD_SECONDS * 1e6)),

@@ -16,6 +16,7 @@ from proxy.outputs.encoded.templates import (
     without_adts,
 )
 from proxy.outputs.encoded.transcode import AacTranscoder
+from proxy.units import METADATA
 
 
 class Lane:
@@ -76,13 +77,17 @@ def track_lane(output: Any, container: Container, data: TrackData) -> Lane:
     """Add a stream for the track to libavformat's `output`."""
     listed, audio, is_ts = listed_template(data.track), data.audio_format, container.muxer == "mpegts"
     lane: Lane
-    if audio is None:
+    if data.track.codec in METADATA:
+        lane = Lane(output.add_data_stream(data.track.codec), data)
+    elif audio is None:
         lane = Lane(add_copy(output, subtitle_template(data.track)), data)
     elif audio.codec not in container.audio:
         lane = _TranscodedLane(AacTranscoder(output, audio), data)
     else:
         kind = _RawAacLane if audio.codec == "aac" and not is_ts else Lane
         lane = kind(add_copy(output, audio_template(audio, data.specimen)), data)
+        if not (context := lane.stream.codec_context).sample_rate:  # only some frames of LATM say it
+            context.sample_rate, context.layout = audio.sample_rate_hz, audio.layout
     if listed is not None:
         lane.stream.disposition = listed.disposition
     if languages := listed is not None and listed.language or data.track.language:

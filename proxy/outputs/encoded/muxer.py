@@ -14,7 +14,7 @@ from proxy.outputs.encoded.containers import Container
 from proxy.outputs.encoded.lanes import Lane, track_lane
 from proxy.outputs.encoded.templates import add_copy
 from proxy.outputs.formats.planes import Chunk
-from proxy.units import CLOCK_HZ, Track
+from proxy.units import CLOCK_HZ, METADATA, Track
 
 log = logging.getLogger(__name__)
 
@@ -86,7 +86,8 @@ class ContainerWriter:
     def _begin(self, package: ContentPackage, tracks: list[TrackData]) -> None:
         assert package.picture is not None
         options = self._options
-        flags = "+system_b" * any(data.track.table_entry.startswith(_DVB_PRIVATE_TYPE) for data in tracks)
+        entries = [data.track.table_entry for data in tracks if data.track.codec not in METADATA]
+        flags = "+system_b" * any(entry.startswith(_DVB_PRIVATE_TYPE) for entry in entries)
         if self._origin is None:
             self._origin = package.picture.decode_time if self._container.follows_tracks else package.frame.timestamp
         else:  # a transport stream goes on, with new tables

@@ -1,4 +1,4 @@
-"""Joins each encoded picture with the audio of every track, and the subtitles, that play during it.
+"""Joins each encoded picture with the audio of every track, and the subtitles and metadata, that play during it.
 
 Sound is paired with frames as they enter the encoder, so it does not matter how long that keeps them. The sound of a
 frame that the encoder never got goes with the next.
@@ -10,7 +10,7 @@ from dataclasses import replace
 from metrics.output import OutputStats
 from proxy.frame import Frame
 from proxy.outputs.content_package import ContentPackage, TrackData
-from proxy.outputs.encoded.subtitles import SubtitleQueue
+from proxy.outputs.encoded.timed import TimedQueue
 from proxy.outputs.sound.soundtrack import Soundtrack
 from proxy.units import Audio, Track
 
@@ -31,21 +31,21 @@ class Programme:
         self._stats = stats
         self._tracks: tuple[Track, ...] = ()
         self._audio: dict[Track, _AudioQueue] = {}
-        self._subtitles: dict[Track, SubtitleQueue] = {}
+        self._timed: dict[Track, TimedQueue] = {}
         self._waiting: deque[Frame] = deque()  # for their sound
         self._sounded: deque[ContentPackage] = deque(maxlen=_MOST_IN_ENCODER)  # these wait for their pictures
         self._pictures: deque[ContentPackage] = deque()
 
     def announce(self, tracks: tuple[Track, ...]) -> list[ContentPackage]:
-        audio, subtitles = [each for each in tracks if each.is_audio], [each for each in tracks if not each.is_audio]
+        audio, others = [each for each in tracks if each.is_audio], [each for each in tracks if not each.is_audio]
         self._tracks = tracks
         self._audio = {track: self._audio.get(track) or _AudioQueue(self._stats, self._waiting) for track in audio}
-        self._subtitles = {track: self._subtitles.get(track) or SubtitleQueue(track) for track in subtitles}
+        self._timed = {track: self._timed.get(track) or TimedQueue(track) for track in others}
         return self._release()
 
     def add_audio(self, audio: Audio) -> list[ContentPackage]:
-        if audio.track in self._subtitles:
-            self._subtitles[audio.track].add(audio)
+        if audio.track in self._timed:
+            self._timed[audio.track].add(audio)
         elif audio.track in self._audio:
             if self._audio[audio.track].left_out:
                 self._audio[audio.track] = _AudioQueue(self._stats, self._waiting)
@@ -88,8 +88,8 @@ class Programme:
         return packages
 
     def _data_of(self, track: Track, frame: Frame) -> TrackData | None:
-        if track in self._subtitles:
-            return TrackData(track, None, self._subtitles[track].take(frame))
+        if track in self._timed:
+            return TrackData(track, None, self._timed[track].take(frame))
         queue = self._audio[track]
         sound = queue.ready.popleft()
         queue.left_out = sound.audio_format is None

@@ -22,7 +22,7 @@ def check_choice(choice: str) -> None:
 
 
 def usable(tracks: Sequence[Track]) -> list[Track]:
-    return [track for track in tracks if not track.is_audio or track.codec in COPIED_AUDIO]
+    return [track for track in tracks if (track.codec in COPIED_AUDIO if track.is_audio else track.is_read)]
 
 
 def arranged(tracks: Sequence[Track], choice: str | None) -> list[Track]:

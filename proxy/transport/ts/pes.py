@@ -8,7 +8,8 @@ from typing import NamedTuple
 from proxy.transport.clock import Unwrapper
 from proxy.transport.flow import Context
 from proxy.transport.splitter import START_CODE, StartCodeSplitter
-from proxy.units import Audio, Track
+from proxy.transport.ts.tables import METADATA_TYPE
+from proxy.units import METADATA, Audio, Track
 
 _FIXED_BYTES = 9
 _LENGTH_ENDS_AT = 6
@@ -16,6 +17,8 @@ _HAS_PTS = 0x80
 _SCRAMBLING = 0x30
 _STUFFINGS_TO_TRUST = 8
 _MAX_AUDIO_BYTES = 1 << 17  # twice what the length field can say
+_CELL_HEADER_BYTES = 5  # the last two give the length
+_KLV_KEY = b"\x06\x0e\x2b\x34"  # begins every SMPTE universal label
 
 
 class PesHeader(NamedTuple):
@@ -107,10 +110,11 @@ class VideoPes:
 
 
 class AudioPes:
-    """Subtitles too."""
+    """Subtitles and metadata too."""
 
-    def __init__(self, context: Context, track: Track, unwrap: Unwrapper) -> None:
+    def __init__(self, context: Context, track: Track, unwrap: Unwrapper, video: VideoPes) -> None:
         self.track = track
+        self._video = video
         self._events = context.events
         self._unwrap = unwrap
         self._data = b""
@@ -140,5 +144,20 @@ class AudioPes:
             return
         payload = data[header.size :][: header.payload_bytes]
         if payload and (cut or len(payload) == (header.payload_bytes or len(payload))):
-            timestamp = None if header.pts is None else self._unwrap(header.pts)
+            pts = header.pts
+            if pts is None and self.track.codec in METADATA:  # asynchronous: it belongs to the picture sent with it
+                pts = self._video.pts
+            if self.track.codec == "klv" and self.track.table_entry[0] == METADATA_TYPE:
+                payload = _without_cell_headers(payload)
+            timestamp = None if pts is None else self._unwrap(pts)
             self._events.pending.append(Audio(self.track.codec, payload, timestamp, self.track, cut))
+
+
+def _without_cell_headers(payload: bytes) -> bytes:
+    """The data of a metadata access unit's cells (2.12.4). Some muxers announce cells and send bare KLV."""
+    parts, at = [], 0
+    while not payload.startswith(_KLV_KEY, at) and at < len(payload):
+        start = at + _CELL_HEADER_BYTES
+        at = start + int.from_bytes(payload[start - 2 : start])
+        parts.append(payload[start:at])
+    return b"".join(parts) + payload[at:]

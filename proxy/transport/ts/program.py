@@ -64,7 +64,9 @@ class ProgramReader:
         self._context.events.pending.append(Lineup(tracks))
         if self._context.settings.audio:
             self._audio = {
-                each.number: kept.get(each) or AudioPes(self._context, each, self._unwrap) for each in tracks
+                each.number: kept.get(each) or AudioPes(self._context, each, self._unwrap, self.video)
+                for each in tracks
+                if each.is_read
             }
 
     def read(self, packets: Iterable[TsPacket], now: float) -> bool:

@@ -6,6 +6,7 @@ A table is read again whenever its bytes change: senders that restart keep the v
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import starmap
 
 from metrics.network import NetworkStats
 from proxy.transport.ts.packet import PAYLOAD_BYTES, UNIT_START, plain_header
@@ -33,12 +34,13 @@ _AUDIO_TYPES = {
 }
 _BLU_RAY_AUDIO_TYPES = {0x80: "pcm_bluray", 0x86: "dts", 0xA1: "eac3", 0xA2: "dts"}  # others use these numbers too
 _SCTE_SUBTITLE_TYPE = 0x82  # in North American broadcasts; Blu-ray and FFmpeg use it for DTS
-_PRIVATE_TYPE = 0x06
+_PRIVATE_TYPE, METADATA_TYPE, _SCTE_35_TYPE = 0x06, 0x15, 0x86
 # ETSI EN 300 468
 _CODEC_DESCRIPTORS = {0x6A: "ac3", 0x7A: "eac3", 0x7B: "dts", 0x56: "dvb_teletext", 0x59: "dvb_subtitle"}
 _LANGUAGE_DESCRIPTORS = (0x0A, 0x56, 0x59)  # each begins with an ISO 639-2 code
-_REGISTRATION_DESCRIPTOR = 0x05
-_REGISTERED_AUDIO = {
+_REGISTRATION_DESCRIPTOR, _METADATA_DESCRIPTOR = 0x05, 0x26
+_REGISTERED = {
+    **{b"KLVA": "klv", b"ID3 ": "timed_id3", b"VANC": "smpte_2038"},
     **{b"AC-3": "ac3", b"EAC3": "eac3", b"DTS1": "dts", b"DTS2": "dts", b"DTS3": "dts", b"DTSH": "dts"},
     **{b"Opus": "opus", b"BSSD": "s302m", b"AC-4": "ac4"},
 }
@@ -133,20 +135,21 @@ def _parse_program(section: bytes) -> Program:
     pids = []
     at = 12 + _length(section, 10)
     blu_ray = _BLU_RAY in section[12:at]
-    audio_types = _AUDIO_TYPES | _BLU_RAY_AUDIO_TYPES if blu_ray else _AUDIO_TYPES
+    types = _AUDIO_TYPES | (_BLU_RAY_AUDIO_TYPES if blu_ray else {_SCTE_35_TYPE: "scte_35"})
     while at + 5 <= len(section) - 4:
         stream_type, pid, end = section[at], _pid(section, at + 1), at + 5 + _length(section, at + 3)
         descriptors = _descriptors(section[at + 5 : end])
-        codec = _private_codec(descriptors) if stream_type == _PRIVATE_TYPE else None
-        if stream_type in _VIDEO_TYPES:
-            video = video or ElementaryStream(pid, _VIDEO_TYPES[stream_type])
-        elif codec := codec or audio_types.get(stream_type):
+        if video is None and stream_type in _VIDEO_TYPES:
+            video = ElementaryStream(pid, _VIDEO_TYPES[stream_type])
+        else:
+            described = _described_codec(descriptors) if stream_type in (_PRIVATE_TYPE, METADATA_TYPE) else None
+            codec = described or types.get(stream_type, "unknown")
             track = Track(pid, codec, _language(descriptors), section[at : min(end, len(section) - 4)])
             tracks.append((stream_type == _SCTE_SUBTITLE_TYPE and not blu_ray, track))
         unsupported = unsupported or _UNSUPPORTED_TYPES.get(stream_type)
         pids.append(pid)
         at = end
-    ranked = sorted(tracks, key=lambda each: (each[1].codec not in _COPIED_AUDIO, each[0]))
+    ranked = sorted(tracks, key=lambda each: (each[1].codec not in _COPIED_AUDIO, each[1].codec == "unknown", each[0]))
     return Program(video, tuple(dict.fromkeys(track for _, track in ranked))[:MAX_TRACKS], unsupported, tuple(pids))
 
 
@@ -158,12 +161,16 @@ def _descriptors(data: bytes) -> list[tuple[int, bytes]]:
     return found
 
 
-def _private_codec(descriptors: list[tuple[int, bytes]]) -> str | None:
-    codecs = (
-        _REGISTERED_AUDIO.get(body[:4]) if tag == _REGISTRATION_DESCRIPTOR else _CODEC_DESCRIPTORS.get(tag)
-        for tag, body in descriptors
-    )
-    return next(filter(None, codecs), None)
+def _described_codec(descriptors: list[tuple[int, bytes]]) -> str | None:
+    return next(filter(None, starmap(_codec_in, descriptors)), None)
+
+
+def _codec_in(tag: int, body: bytes) -> str | None:
+    if tag == _REGISTRATION_DESCRIPTOR:
+        return _REGISTERED.get(body[:4])
+    if tag == _METADATA_DESCRIPTOR:  # 2.6.60: the format's identifier follows the application's, if that has one
+        return _REGISTERED.get(body[7:11] if body.startswith(b"\xff\xff") else body[3:7])
+    return _CODEC_DESCRIPTORS.get(tag)
 
 
 def _language(descriptors: list[tuple[int, bytes]]) -> str:

@@ -1,7 +1,6 @@
 """A broadcast, through `mendcast repair`, and what is left of it."""
 
 import io
-import random
 import struct
 from dataclasses import replace
 from fractions import Fraction
@@ -13,7 +12,7 @@ import pytest
 
 from metrics.output import OutputStats
 from proxy.cli.main import main
-from proxy.outputs.content_package import AudioFrame, ContentPackage, TrackData
+from proxy.outputs.content_package import AudioFormat, AudioFrame, ContentPackage, TrackData
 from proxy.outputs.encoded.encoder import VideoEncoder
 from proxy.outputs.encoded.settings import EncoderSettings
 from proxy.outputs.formats.muxer import muxer_for
@@ -21,6 +20,7 @@ from proxy.outputs.group import OutputGroup
 from proxy.units import Audio, Track
 from tests.support.audio import coded_noise
 from tests.support.encoded import VIDEO, probe, smooth_frame, smooth_frames
+from tests.support.fuzz import fuzz
 from tests.support.packets import PMT_PID, VIDEO_PID, Muxer, pat, pes, section
 from tests.support.pipeline import clip
 
@@ -37,6 +37,7 @@ class Stream(NamedTuple):
     codec: str
     first: int = 0  # the pictures during which it is listed and sent
     end: int = PICTURES
+    stamped: bool = True  # or else sent right after its picture
 
     def packets(self):
         """Each with its time in seconds."""
@@ -44,8 +45,20 @@ class Stream(NamedTuple):
             return [(0.5, b"\x20\x00" + PAGE + b"\xff"), (1.25, b"\x20\x00" + PAGE + b"\xff")]
         if self.codec == "dvb_teletext":
             return [(index / 10, TELETEXT) for index in range(20)]
+        if self.codec in ("klv", "timed_id3", "smpte_2038"):
+            return [(index / 10, metadata(index)) for index in range(15)]
+        if self.codec == "cells":
+            return [(index / 10, cell(metadata(index)[:20]) + cell(metadata(index)[20:])) for index in range(15)]
         coded, duration = coded_noise(self.codec) if self.codec != "opus" else ([], 0)
         return [(index * duration, data) for index, data in enumerate(coded)]
+
+
+def metadata(index):
+    return bytes.fromhex("060e2b34020b01010e01030101000000 8200c8") + bytes([index]) * 200
+
+
+def cell(data):
+    return b"\0\0\x0f" + len(data).to_bytes(2) + data
 
 
 def language(code, audio_type=0):
@@ -57,6 +70,8 @@ GERMAN = Stream(0x202, 0x06, language("ger") + b"\x7a\x01\x00", "eac3")
 DESCRIBED = Stream(0x203, 0x0F, language("eng", 3), "aac")
 SUBTITLES = Stream(0x204, 0x06, b"\x59\x08fra\x20\x00\x02\x00\x02", "dvb_subtitle")
 PAGE_888 = Stream(0x205, 0x06, b"\x56\x05eng\x10\x88", "dvb_teletext")
+KLV = Stream(0x207, 0x06, b"\x05\x04KLVA", "klv")
+SYNCHRONOUS_KLV = Stream(0x208, 0x15, b"\x26\x09\x01\x00\xffKLVA\x00\x0f", "cells")
 EVERYTHING = [FRENCH, GERMAN, DESCRIBED, SUBTITLES, PAGE_888]
 
 
@@ -73,7 +88,8 @@ def broadcast(path, streams):
         events.append((index / 30 - 0.3, VIDEO_PID, pes(data, (START + stamp) % 2**33)))
     for stream in streams:
         for time, data in stream.packets():
-            events.append((time, stream.pid, pes(data, (START + round(90_000 * time)) % 2**33, None, 0xBD)))
+            stamp = (START + round(90_000 * time)) % 2**33 if stream.stamped else None
+            events.append((time if stream.stamped else time - 0.299, stream.pid, pes(data, stamp, None, 0xBD)))
     for _, pid, data in sorted(events):
         packets += (
             muxer.table(0, pat({1: pid})) + muxer.table(pid, data) if pid == PMT_PID else muxer.packets(pid, data)
@@ -143,13 +159,34 @@ def test_a_transport_stream_lists_its_tracks_as_dvb_does(folder):
     assert [data for _, data in tracks_of(folder / "out.ts")[5]] == [TELETEXT] * 20
 
 
+def test_a_transport_stream_keeps_metadata_and_its_time(tmp_path):
+    streams = [
+        KLV,
+        SYNCHRONOUS_KLV,
+        SYNCHRONOUS_KLV._replace(pid=0x209, codec="klv"),
+        Stream(0x20A, 0x15, b"\x26\x0d\xff\xffID3 \xffID3 \x00\x0f", "timed_id3"),
+        Stream(0x20B, 0x06, b"\x05\x04VANC", "smpte_2038"),
+        KLV._replace(pid=0x20C, stamped=False),
+    ]
+    repair(tmp_path, streams, "-o", tmp_path / "a.ts")
+    with av.open(str(tmp_path / "a.ts")) as container:
+        assert [each.name for each in container.streams.data] == [*["klv"] * 3, "timed_id3", "smpte_2038", "klv"]
+    tracks = tracks_of(tmp_path / "a.ts")
+    for index, stream in enumerate(streams, 1):
+        times, data = zip(*tracks[index], strict=True)
+        assert list(data) == [metadata(each) for each in range(15)]
+        assert times == pytest.approx(np.arange(15) / 10, abs=0.002 if stream.stamped else 0.07)
+
+
 def test_one_warning_names_what_each_output_cannot_hold(tmp_path, caplog):
     opus = Stream(0x206, 0x06, b"\x05\x04Opus", "opus")
-    repair(tmp_path, [FRENCH, GERMAN, SUBTITLES, opus], *(f"-o{tmp_path}/a.{each}" for each in ("ts", "mp4", "nut")))
+    cues, carousel = Stream(0x300, 0x86, b"", "opus"), Stream(0x301, 0x0B, b"", "opus")
+    streams, never = [FRENCH, GERMAN, carousel, SUBTITLES, KLV, opus, cues], "SCTE-35 cues, the stream on PID 0x301"
+    repair(tmp_path, streams, *(f"-o{tmp_path}/a.{each}" for each in ("ts", "mp4", "nut")))
     assert [each.removeprefix(f"output {tmp_path}/") for each in caplog.messages if "leaves out" in each] == [
-        "a.ts leaves out opus audio",
-        "a.mp4 leaves out DVB subtitle (fra), opus audio",
-        "a.nut leaves out eac3 audio (ger), DVB subtitle (fra), opus audio",
+        f"a.ts leaves out opus audio, {never}",
+        f"a.mp4 leaves out DVB subtitle (fra), KLV metadata, opus audio, {never}",
+        f"a.nut leaves out eac3 audio (ger), DVB subtitle (fra), KLV metadata, opus audio, {never}",
     ]
 
 
@@ -203,6 +240,13 @@ def test_latm_becomes_aac_where_it_has_no_place(tmp_path):
     assert len(tracks_of(tmp_path / "a.mp4")[1]) > 90
 
 
+def test_latm_is_kept_when_its_first_sound_frame_has_no_configuration():
+    ((frame, picture),) = VideoEncoder(EncoderSettings(), live=True).encode(smooth_frame(0))
+    sound, audio = coded_noise("aac_latm")[0][1], AudioFormat("aac_latm", 48000, 2, "stereo")
+    data, muxer = TrackData(Track(1, "aac_latm"), audio, (AudioFrame(sound, 0.0),), sound), muxer_for("ts")
+    assert sound[:100] in b"".join(muxer.mux(ContentPackage(frame, picture=picture, tracks=(data,)))) + muxer.trailer()
+
+
 @pytest.mark.parametrize("ending", ["ts", "mkv", "mp4", "nut"])
 def test_g711_plays_in_time_in_every_container(tmp_path, ending):
     """A tone from 0.5 s on, in packets of an awkward size, of which one is lost."""
@@ -240,10 +284,10 @@ def test_sound_waits_for_an_encoder_that_looks_far_ahead(tmp_path):
 
 
 def test_any_bytes_in_a_tracks_table_entry_cost_at_most_that_track():
-    rng = random.Random(0)
     ((frame, picture),) = VideoEncoder(EncoderSettings(), live=True).encode(smooth_frame(0))
-    for _ in range(150):
-        stream = rng.choice([SUBTITLES, PAGE_888])
+
+    def attempt(rng):
+        stream = rng.choice([SUBTITLES, PAGE_888, KLV])
         parts = [
             stream.descriptors,
             GERMAN.descriptors,
@@ -258,3 +302,5 @@ def test_any_bytes_in_a_tracks_table_entry_cost_at_most_that_track():
         for muxer in map(muxer_for, ("ts", "mkv")):
             written = b"".join(muxer.mux(ContentPackage(frame, picture=picture, tracks=(data,)))) + muxer.trailer()
             assert len(written) > len(picture.data)
+
+    fuzz(attempt, 100)
