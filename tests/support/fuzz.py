@@ -14,7 +14,7 @@ TELLING = [b"\0", b"\xff", b"\x47", b"\x80", b"\0\0\1", b"\0\0\0\0", b"\xff\xff\
 def fuzz(attempt, rounds):
     """Calls `attempt(rng)` for each round. A failure names its seed."""
     seconds = float(os.environ.get("MENDCAST_FUZZ_SECONDS", 0))
-    end = time.monotonic() + seconds
+    end, cpu_before = time.monotonic() + seconds, time.process_time()
     first = int(os.environ.get("MENDCAST_SEED", time.time_ns() if seconds else 0))
     for seed in count(first) if seconds else range(first, first + int(os.environ.get("MENDCAST_SEEDS", rounds))):
         try:
@@ -23,6 +23,7 @@ def fuzz(attempt, rounds):
             error.add_note(f"seed {seed}")
             raise
         if seconds and time.monotonic() > end:
+            print(f"{seed - first + 1} inputs in {time.process_time() - cpu_before:.0f} s of CPU")
             return
 
 

@@ -8,6 +8,7 @@ import dpkt
 import pytest
 
 from proxy.errors import MendcastError
+from proxy.inputs.capture.announcement import announcement, with_descriptions
 from proxy.inputs.capture.writer import ethernet_frame
 from proxy.inputs.datagram import Datagram
 from proxy.inputs.files import open_file
@@ -21,15 +22,19 @@ from tests.support.packets import chunks, made_up_pictures, rtp_stream, ts_packe
 PICTURES = made_up_pictures(3, size=100)
 IPV4 = [ethernet_frame(datagram) for datagram in rtp_stream(PICTURES)]
 IPV6 = ethernet_frame(Datagram(0, bytes(30), ("::1", 1), ("::1", 2)))
+SDP = b"""v=0\r\nc=IN IP4 232.0.0.1/1\r\na=source-filter: incl IN IP4 * 192.0.2.1\r\nm=video 5004 RTP/AVP 96 33\r
+a=rtpmap:96 H264/90000\r\na=fmtp:96 sprop-max-don-diff=0;sprop-parameter-sets=Z0IAHqs=,aM48gA==\r\na=control:a\r
+a=rtcp-fb:96 nack\r\na=framerate:30000/1001\r\nm=audio 0 RTP/AVP 97 8\r\na=rtpmap:97 MPEG4-GENERIC/48000/2\r
+a=fmtp:97 config=1190;sizelength=13;indexlength=3\r\na=lang:eng\r\n"""
 FRAMES = [
     *IPV4,
     IPV6,
+    ethernet_frame(announcement(parse_sdp(SDP), 1, Datagram(0, b""))),
+    b"\2mc\2\1\3" + IPV4[0][6:],  # as a recording marks a link and a lane
     IPV4[0][:12] + b"\x81\0\0\1" + IPV4[0][12:],
     IPV4[0][:20] + b"\x20\0" + IPV4[0][22:],  # a first fragment
     IPV6[:20] + b"\x2c" + IPV6[21:54] + b"\x11\0\0\0\0\0\0\1" + IPV6[54:],  # a lone one
 ]
-SDP = b"""v=0\r\nc=IN IP4 232.0.0.1/1\r\na=source-filter: incl IN IP4 * 192.0.2.1\r\nm=video 5004 RTP/AVP 96 33\r
-a=rtpmap:96 H264/90000\r\na=fmtp:96 sprop-max-don-diff=0;sprop-parameter-sets=Z0IAHqs=,aM48gA==\r\na=control:a\r\n"""
 ANSWERS = b"""RTSP/1.0 401 No\r\nCSeq: 1\r\nContent-Length: 2\r\nContent-Base: rtsp://a:b@[::1]:554/c?d\r
 WWW-Authenticate: Digest realm="a\\"b", nonce="c", qop="auth", algorithm=MD5-sess, opaque=d\r\n\r\nab$\0\0\2ab"""
 
@@ -73,6 +78,8 @@ def test_session_descriptions():
         with read_or_refused():
             description = parse_sdp(mutate(SDP, rng, edits=8))
             assert 0 <= description.port <= 0xFFFF and all(description.parameter_sets)
+            recorded = [announcement(description, 1, Datagram(0, b"")), Datagram(0, b"")]
+            assert next(with_descriptions(iter(recorded), False)).description.payload_type == description.payload_type
 
     fuzz(attempt, rounds=1000)
 

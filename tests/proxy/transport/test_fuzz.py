@@ -5,6 +5,7 @@ import pytest
 from proxy.inputs.datagram import Datagram
 from proxy.transport.hold_back import HoldBack
 from proxy.transport.receiver import Lane
+from proxy.transport.settings import Asking
 from proxy.units import Start, Unit
 from tests.support.fuzz import fuzz, mutate
 from tests.support.packets import (
@@ -27,6 +28,7 @@ from tests.support.packets import (
     ts_stream,
     units_of,
 )
+from tests.support.resending import Session, as_rist, as_rtx
 
 H264, H265, MPEG2 = (made_up_pictures(codec=codec) for codec in ("h264", "h265", "mpeg2"))
 STREAMS = {
@@ -72,6 +74,30 @@ def test_mangled_datagrams(kind):
         check(datagrams, rng)
 
     fuzz(attempt, rounds=25)
+
+
+def test_mangled_answers_to_nacks_and_copies_from_another_link():
+    def attempt(rng):
+        sent, links = STREAMS[rng.choice(["h264", "h265", "mpeg2", "ts in rtp"])], rng.choice([1, 2])
+        rate, arriving = rng.choice([0.03, 0.2, 0.6]), []
+
+        def spoilt(data):
+            return mutate(data, rng) if rng.random() < rate else data
+
+        for link, skew in enumerate([0, rng.choice([0.001, 0.1, 1.5])][:links]):
+            copies = [each._replace(time=each.time + skew, link=link) for each in sent if rng.random() > 0.15]
+            arriving += [each._replace(data=spoilt(each.data)) for each in copies]
+            arriving += [each._replace(data=spoilt(SENDER_REPORT), lane=Lane.RTCP) for each in copies[::9]]
+        arriving += [each._replace(time=each.time + 20) for each in SANE]
+        form, asking = rng.choice([bytes, as_rtx, as_rist]), rng.choice([Asking.ALWAYS, Asking.RIST])
+
+        def answer(data):
+            return [spoilt(form(data)) for _ in range(rng.randrange(3))]
+
+        session = Session(sent, arriving, rng.choice([0.001, 0.1, 0.7]), answer, asking=asking, links=links)
+        assert session.units[-len(units_of(H264)) :] == units_of(H264)
+
+    fuzz(attempt, rounds=30)
 
 
 def test_mangled_tables_and_pes_headers_that_pass_their_checks():

@@ -1,24 +1,12 @@
-"""Mangled streams through parser and decoder. MENDCAST_FUZZ_SECONDS makes the run longer, and its seeds new."""
+"""Mangled streams through parser and decoder."""
 
-import os
-import random
-import time
 from dataclasses import replace
 
 from proxy.codecs.h264.decoder import H264Decoder
 from proxy.codecs.h264.parser import H264Parser
+from tests.support.fuzz import fuzz
 from tests.support.h264 import P_ONLY, deliver, field_stream, pictures_of, stream
 from tests.support.video import packets_lost
-
-SHORT_RUN = 150
-
-
-def seeds():
-    seconds = float(os.environ.get("MENDCAST_FUZZ_SECONDS", 0))
-    yield from range(SHORT_RUN)
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
-        yield random.getrandbits(32)
 
 
 def mangle(unit, rng):
@@ -50,11 +38,10 @@ def mangled_units(rng):
     return [mangle(unit, rng) if rng.random() < rate else unit for unit in units if rng.random() > rate / 2]
 
 
-def run(seed):
+def run(rng):
     """The number of frames decoded."""
-    rng = random.Random(seed)
     native = rng.random() < 0.1
-    parser, decoder = H264Parser(), H264Decoder(native, threads=1 + seed % 3)
+    parser, decoder = H264Parser(), H264Decoder(native, threads=rng.randint(1, 3))
     units, frames = mangled_units(rng), 0
     for picture in pictures_of(units, parser, decoder if rng.random() < 0.5 else None):
         parser.ends_picture(rng.choice(units))
@@ -70,10 +57,6 @@ def run(seed):
 
 
 def test_mangled_streams_raise_nothing_and_still_give_frames():
-    frames = 0
-    for seed in seeds():
-        try:
-            frames += run(seed)
-        except Exception as error:
-            raise AssertionError(f"seed {seed}") from error
-    assert frames > 5 * SHORT_RUN
+    frames = []
+    fuzz(lambda rng: frames.append(run(rng)), 150)
+    assert sum(frames) > 5 * len(frames)

@@ -1,11 +1,7 @@
-"""Mutated streams. For a longer run, set MENDCAST_FUZZ_SECONDS, and NUMBA_BOUNDSCHECK=1 to catch stray accesses."""
+"""Mutated streams. NUMBA_BOUNDSCHECK=1 catches stray accesses."""
 
-import os
-import random
 from contextlib import suppress
 from dataclasses import replace
-from itertools import count
-from time import monotonic
 
 import numpy as np
 
@@ -14,10 +10,10 @@ from proxy.codecs.h265.decoder import H265Decoder
 from proxy.codecs.h265.parser import H265Parser
 from proxy.codecs.h265.references.rps import RpsEntry
 from tests.support import h265_synthetic as synthetic
+from tests.support.fuzz import fuzz
 from tests.support.h265 import SLICED, coded, flat, planes_from, units_of
 from tests.support.video import packets_lost
 
-ROUNDS = 200
 LARGEST_DECODED = 1 << 18  # samples; a mutated size would only make the run slow
 
 
@@ -63,8 +59,8 @@ def finish(decoder, picture, rng):
     return planes is not None
 
 
-def run(streams, seed):
-    rng, parser = random.Random(seed), H265Parser()
+def run(streams, rng):
+    parser = H265Parser()
     share = rng.choice((0.05, 0.2, 0.5))
     pictures = []
     for unit in rng.choice(streams) + rng.choice(streams) * rng.randrange(2):
@@ -79,16 +75,7 @@ def run(streams, seed):
 
 
 def test_mutated_streams_raise_only_bitstream_errors_and_mostly_decode():
-    streams, seconds = seed_streams(), float(os.environ.get("MENDCAST_FUZZ_SECONDS", 0))
+    streams, outcomes = seed_streams(), []
     H265Parser.warm_up()
-    deadline, pictures, frames = monotonic() + seconds, 0, 0
-    for seed in count():
-        if seed >= ROUNDS and monotonic() > deadline:
-            break
-        try:
-            outcomes = run(streams, seed)
-        except Exception as error:
-            error.add_note(f"seed {seed}")
-            raise
-        pictures, frames = pictures + len(outcomes), frames + sum(outcomes)
-    assert frames > 0.9 * pictures > ROUNDS
+    fuzz(lambda rng: outcomes.extend(run(streams, rng)), 200)
+    assert sum(outcomes) > 0.9 * len(outcomes) > 0
