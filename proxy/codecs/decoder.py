@@ -22,7 +22,7 @@ class Decoder(Shared, ABC, Generic[Coded]):
     notices_splices = True  # and so, nearly always, does one that lacks a piece in its middle
 
     def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
-        """`threads` is the most that it may use, if that leaves every sample as it is."""
+        """`threads` is the number of cores that it may use, if that leaves every sample as it is."""
         self._native_concealment = native_concealment
         self._threads = threads
         self._coverage = Coverage()

@@ -3,6 +3,7 @@
 import logging
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -34,6 +35,8 @@ from proxy.units import Audio, Track
 
 log = logging.getLogger(__name__)
 
+# For an encoder's thread to wake and take the GIL, which the worker would keep through the chores of its pause.
+_HAND_OVER_SECONDS = 0.0002
 _PLAYER = OutputSpec("player", Kind.STDOUT, "nut")
 _VIEWER = OutputSpec("http", Kind.TCP, "ts")
 
@@ -112,6 +115,8 @@ class OutputGroup:
             self._checked = state
             for omissions in self._omissions:
                 omissions.check(self._tracks, frame)
+        if self._live and self._encodings:
+            time.sleep(_HAND_OVER_SECONDS)
 
     def send_audio(self, audio: Audio) -> None:
         for encoding in self._encodings.values():

@@ -9,7 +9,7 @@ import socket
 import subprocess
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import IO, NamedTuple, cast
 
@@ -30,51 +30,54 @@ from scripts.benchmark.process import cpu_seconds, free_ports, ready_proxy, runn
 from scripts.benchmark.table import Table
 
 _RAW, _BUILT_IN, _PIPED = "raw, to a pipe", "h264:rtp://", "raw, piped into ffmpeg"
-_ROUNDS = 2  # in turn, so that a busy spell falls on all alike
 _FFMPEG_START_S = 0.5
 _BUFFER_BYTES = 4 << 20
 
 
 class _Run(NamedTuple):
-    latencies_ms: list[float]
-    cpu_ms: float  # for each frame, in all of the route's processes
+    target: Target
+    processes: list[subprocess.Popen[bytes]]
+    shown_at: Future[dict[int, float]]
+
+    def cpu_seconds(self) -> float:
+        return sum(cpu_seconds(process.pid) for process in self.processes)
 
 
 def measure(material: Material) -> None:
     pictures = latency.by_picture(latency.stamped_video(material), Carrier.RTP)
     routes = [_RAW, _BUILT_IN, *[_PIPED] * (shutil.which("ffmpeg") is not None)]
-    rounds = [{route: _run(route, pictures) for route in routes} for _ in range(_ROUNDS)]
+    with ThreadPoolExecutor(len(routes)) as pool, ExitStack() as stack:
+        runs = [stack.enter_context(_run(route, pool)) for route in routes]
+        before = [run.cpu_seconds() for run in runs]
+        sent_at = latency.send_in_turn(pictures, [run.target for run in runs])
+        time.sleep(latency.LINGER_S)
+        cpus_ms = [1000 * (run.cpu_seconds() - start) / len(pictures) for run, start in zip(runs, before, strict=True)]
     columns = "median ms", "95th ms", "added ms", "CPU ms", "added CPU", "frames"
     table = Table("Encoding, last packet in to last packet out: H.264 720p30", "", *columns, label_width=24)
     raw = None
-    for route in routes:
-        latencies_ms = [each for runs in rounds for each in runs[route].latencies_ms]
+    for route, run, sent, cpu_ms in zip(routes, runs, sent_at, cpus_ms, strict=True):
+        latencies_ms = latency.latencies_ms(sent, run.shown_at.result())
         median, high = map(float, np.percentile(latencies_ms or [np.nan], [50, 95]))
-        cpu_ms = float(np.mean([runs[route].cpu_ms for runs in rounds]))
         raw = raw or (median, cpu_ms)
-        frames = f"{len(latencies_ms)}/{_ROUNDS * (len(pictures) - latency.SETTLING_FRAMES)}"
+        frames = f"{len(latencies_ms)}/{len(pictures) - latency.SETTLING_FRAMES}"
         table.row(route, median, high, median - raw[0], cpu_ms, cpu_ms - raw[1], frames)
 
 
-def _run(route: str, pictures: list[list[Datagram]]) -> _Run:
+@contextmanager
+def _run(route: str, pool: ThreadPoolExecutor) -> Iterator[_Run]:
     (port,) = free_ports(1)
-    with socket.socket(type=socket.SOCK_DGRAM) as listener, ThreadPoolExecutor(1) as pool:
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-        listener.bind(("127.0.0.1", 0))
-        with _started(route, port, listener.getsockname()[1]) as processes:
-            pipe = cast(IO[bytes], processes[0].stdout)
-            reading = pool.submit(latency.read_frames, pipe) if route == _RAW else pool.submit(_read_rtp, listener)
-            try:
-                before = sum(cpu_seconds(process.pid) for process in processes)
-                with Target(Endpoint("udp", "127.0.0.1", port)) as target:
-                    sent_at = latency.send(pictures, {each for picture in pictures for each in picture}, target)
-                time.sleep(latency.LINGER_S)
-                used = sum(cpu_seconds(process.pid) for process in processes) - before
-            finally:
-                listener.sendto(b"", listener.getsockname())
-        shown_at = reading.result()
-    settled = range(latency.SETTLING_FRAMES, len(sent_at))
-    return _Run([1000 * (shown_at[n] - sent_at[n]) for n in settled if n in shown_at], 1000 * used / len(pictures))
+    listener = socket.socket(type=socket.SOCK_DGRAM)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+    listener.bind(("127.0.0.1", 0))
+    address = listener.getsockname()
+    with _started(route, port, address[1]) as processes, Target(Endpoint("udp", "127.0.0.1", port)) as target:
+        pipe = cast(IO[bytes], processes[0].stdout)
+        reading = pool.submit(latency.read_frames, pipe) if route == _RAW else pool.submit(_read_rtp, listener)
+        reading.add_done_callback(lambda _: listener.close())
+        try:
+            yield _Run(target, processes, reading)
+        finally:
+            listener.sendto(b"", address)
 
 
 @contextmanager

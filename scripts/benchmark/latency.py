@@ -32,7 +32,8 @@ _CODE_BITS, _CELL = 10, 16
 SETTLING_FRAMES = 20  # left out at the start, while receivers probe
 _PACED_SHARE = 0.8  # of a frame period, over which a paced picture's datagrams are spread
 LINGER_S = 0.3
-_TUNED = ("GStreamer, tuned", "ffmpeg, tuned", OWN)
+_PEER = "GStreamer, slice threads"  # its fastest setting
+_TUNED = (_PEER, "ffmpeg, tuned", OWN)
 
 
 class _Case(NamedTuple):
@@ -44,7 +45,7 @@ class _Case(NamedTuple):
 
 
 _CASES = (
-    _Case("RTP, burst", Carrier.RTP, False, "0%", (*_TUNED[:2], "GStreamer, slice threads", "ffmpeg, defaults", OWN)),
+    _Case("RTP, burst", Carrier.RTP, False, "0%", (_PEER, "GStreamer, tuned", "ffmpeg, defaults", *_TUNED[1:])),
     _Case("RTP, paced", Carrier.RTP, True, "0%"),
     _Case("RTP, burst, 2% loss", Carrier.RTP, False, "2%"),
     _Case("RTP, paced, 2% loss", Carrier.RTP, True, "2%"),
@@ -77,12 +78,12 @@ def measure(material: Material) -> None:
             label = f"{case.name:22}{name}"
             if not installed(name):
                 table.row(label, "not installed")
-            elif not (latencies_ms := _run(name, case, video)):
+            elif not (delays_ms := _run(name, case, video)):
                 table.row(label, "no frames")
             else:
-                medians[name], high = map(float, np.percentile(latencies_ms, [50, 95]))
-                ratio = medians[name] / medians[_TUNED[0]] if _TUNED[0] in medians else ""
-                table.row(label, medians[name], high, ratio, f"{len(latencies_ms)}/{material.count - SETTLING_FRAMES}")
+                medians[name], high = map(float, np.percentile(delays_ms, [50, 95]))
+                ratio = medians[name] / medians[_PEER] if _PEER in medians else ""
+                table.row(label, medians[name], high, ratio, f"{len(delays_ms)}/{material.count - SETTLING_FRAMES}")
 
 
 def _stamp(planes: Planes, number: int) -> Planes:
@@ -108,7 +109,10 @@ def _run(name: str, case: _Case, video: CodedVideo) -> list[float]:
             reading = pool.submit(read_frames, cast(IO[bytes], process.stdout))
             sent_at = send(pictures, arriving, target)
             time.sleep(LINGER_S)
-        shown_at = reading.result()
+        return latencies_ms(sent_at, reading.result())
+
+
+def latencies_ms(sent_at: list[float], shown_at: dict[int, float]) -> list[float]:
     return [1000 * (shown_at[n] - sent_at[n]) for n in range(SETTLING_FRAMES, len(sent_at)) if n in shown_at]
 
 
@@ -128,6 +132,16 @@ def send(pictures: list[list[Datagram]], arriving: set[Datagram], target: Target
             if datagram in arriving:
                 target.send(datagram.data)
         sent_at.append(leaving)
+    return sent_at
+
+
+def send_in_turn(pictures: list[list[Datagram]], targets: list[Target]) -> list[list[float]]:
+    """Each picture to each target, a frame period apart, so that a busy spell falls on all alike."""
+    sent_at: list[list[float]] = [[] for _ in targets]
+    for picture in pictures:
+        burst = [datagram._replace(time=1 / float(RATE)) for datagram in picture]
+        for target, times in zip(targets, sent_at, strict=True):
+            times += send([burst], set(burst), target)
     return sent_at
 
 

@@ -21,12 +21,14 @@ from proxy.codecs.sequence import Sequence
 
 END_OF_SEQUENCE = b"\0" + START_CODE + b"\x0a"
 MAX_HELD_FRAMES = 16
+# libavcodec takes a slice for each thread, and waits for all of them. With a thread for each core, the cores idle.
+_SLICE_THREADS = 12
 
 
 class H264Decoder(Decoder[H264Picture]):
     def __init__(self, native_concealment: bool = False, threads: int = 1) -> None:
         super().__init__(native_concealment, threads)
-        self._context = open_decoder("h264", native_concealment, threads=threads)
+        self._context = open_decoder("h264", native_concealment, threads=1 if threads == 1 else _SLICE_THREADS)
         self._context.reorder_depth = MAX_HELD_FRAMES
         self._context.open()
         self._sps: dict[int, Sps] = {}  # what libavcodec was last given

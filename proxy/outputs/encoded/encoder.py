@@ -7,6 +7,7 @@ opened again when the frames' format changes, and when their rate proves not to 
 import io
 import os
 from collections import deque
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
@@ -14,6 +15,7 @@ from itertools import zip_longest
 from typing import Any
 
 import av
+import numpy as np
 
 from proxy.codecs.libavcodec import plane_views
 from proxy.errors import MendcastError, UsageError
@@ -30,6 +32,7 @@ _LONGEST_GOP = 600  # key frames go by the clock, since a live stream's rate may
 _MOST_LIVE_THREADS = 8  # each takes a slice of the picture, which costs bits
 _RATE_TOLERANCE = 0.25
 _USUAL_ENCODERS = {"h264": "libx264", "h265": "libx265", "hevc": "libx265", "mpeg2": "mpeg2video"}
+_COPYING_ENCODER = "libx264"  # copies a frame at once, on the calling thread, so it can be shown our own memory
 _IN_BAND_HEADERS = ("h264", "hevc", "mpeg2video", "mpeg4")
 _FIELD_ORDERS = {FieldOrder.PROGRESSIVE: 1, FieldOrder.TOP_FIRST: 2, FieldOrder.BOTTOM_FIRST: 3}  # AVFieldOrder
 _LIMITED_RANGE, _FULL_RANGE = 1, 2  # AVColorRange
@@ -109,6 +112,21 @@ def _pixel_format(codec: av.Codec, wanted: str) -> str:
     return next(each for each in (*wishes, "yuv420p", "nv12", *offered) if each in offered)
 
 
+def _writable(plane: np.ndarray) -> np.ndarray:
+    """The same samples, if they can be had so: DLPack as PyAV asks for it cannot describe a read-only array."""
+    view = plane.view()
+    with suppress(ValueError):
+        view.flags.writeable = True
+    return view if view.flags.writeable else plane.copy()
+
+
+def _copy(frame: Frame, picture: av.VideoFrame) -> av.VideoFrame:
+    for view, plane in zip_longest(plane_views(picture), frame.planes):
+        neutral = 1 << picture.format.components[0].bits - 1
+        view[:] = neutral if plane is None else plane[: view.shape[0], : view.shape[1]]
+    return picture
+
+
 class VideoEncoder:
     def __init__(self, settings: EncoderSettings, live: bool) -> None:
         self._settings, self._live = settings, live
@@ -171,10 +189,12 @@ class VideoEncoder:
             graph.link_nodes(source, marker, graph.add("buffersink")).configure()
 
     def _picture(self, frame: Frame) -> av.VideoFrame:
-        picture = av.VideoFrame(self._stream.width, self._stream.height, _with_chroma(frame.format.pixel_format))
-        for view, plane in zip_longest(plane_views(picture), frame.planes):
-            neutral = 1 << picture.format.components[0].bits - 1
-            view[:] = neutral if plane is None else plane[: view.shape[0], : view.shape[1]]
+        size, layout = (self._stream.width, self._stream.height), _with_chroma(frame.format.pixel_format)
+        fits = size == frame.planes[0].shape[::-1] and layout == frame.format.pixel_format
+        if fits and self._stream.codec_context.name == _COPYING_ENCODER:
+            picture = av.VideoFrame.from_dlpack([_writable(plane) for plane in frame.planes], layout)
+        else:
+            picture = _copy(frame, av.VideoFrame(*size, layout))
         if self._field_marker:
             self._field_marker.vpush(picture)
             picture = self._field_marker.vpull()
