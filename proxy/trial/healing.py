@@ -1,9 +1,10 @@
 """What a viewer sees when the sender resends what the link lost, and no picture waits for it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from heapq import heapify, heappop, heappush
 from operator import attrgetter
+from typing import Any
 
 from metrics.stream import StreamStats
 from proxy.config.settings import StreamSettings
@@ -19,6 +20,7 @@ from proxy.trial.clip import Planes
 from proxy.trial.transmission import Transmission
 
 HEAL_S = 2.0  # the proxy's own default
+AS_VIEWED: dict[str, Any] = {"reorder_ms": 1000 * SHORTEST_SECONDS, "heal_ms": 1000 * HEAL_S}  # settings
 
 
 class Healed:
@@ -28,10 +30,11 @@ class Healed:
         self.round_trip_ms = round_trip_ms
         self._sent = sent
         self._stats = StreamStats()
-        self._received = _with_resends(_in_rtp(sent), replace(model, record=None), seed, round_trip_ms / 1000)
+        numbered, model = _in_rtp(sent), replace(model, record=None)
+        self._received = with_resends(numbered.datagrams, numbered.through, model, seed, round_trip_ms / 1000)
 
     def shown(self, method: str) -> Iterator[Planes]:
-        settings = StreamSettings(method=method, reorder_ms=1000 * SHORTEST_SECONDS, heal_ms=1000 * HEAL_S)
+        settings = StreamSettings(method=method, **AS_VIEWED)
         self._stats = StreamStats()
         return self._sent.repaired(repair_datagrams(self._received, settings, self._stats))
 
@@ -50,13 +53,15 @@ def _in_rtp(sent: Transmission) -> Transmission:
     return replace(sent, datagrams=wrapped)
 
 
-def _with_resends(sent: Transmission, model: LossModel, seed: int, round_trip_s: float) -> list[Datagram]:
+def with_resends(
+    sent: list[Datagram], through: Callable[[Link], list[Datagram]], model: LossModel, seed: int, round_trip_s: float
+) -> list[Datagram]:
     """A packet is missed when a later one arrives. It comes a round trip later, or is lost and asked for again."""
     lost: list[Datagram] = []
     link = Link(model, seed, on_drop=lost.append)
-    received = sent.through(link)
+    received = through(link)
     gone, requests, missed_at = set(map(id, lost)), [], 0.0
-    for index, each in reversed(list(enumerate(sent.datagrams))):
+    for index, each in reversed(list(enumerate(sent))):
         if id(each) in gone:
             requests.append((missed_at + round_trip_s, missed_at + HEAL_S, index))
         else:
@@ -65,9 +70,9 @@ def _with_resends(sent: Transmission, model: LossModel, seed: int, round_trip_s:
     again = link.twin("resent")
     while requests:
         due, last, index = heappop(requests)
-        again.push(sent.datagrams[index]._replace(time=due - model.delay_s))
+        again.push(sent[index]._replace(time=due - model.delay_s))
         if again.flush():
-            received.append(sent.datagrams[index]._replace(time=due))
+            received.append(sent[index]._replace(time=due))
         elif due + round_trip_s <= last:
             heappush(requests, (due + round_trip_s, last, index))
     return sorted(received, key=attrgetter("time"))

@@ -13,7 +13,7 @@ import av
 from proxy.errors import MendcastError
 from proxy.pipeline import kernels
 from proxy.system.cores import usable_cores
-from scripts.benchmark import cost, encoding, healing, latency, service
+from scripts.benchmark import cost, encoding, growth, healing, latency, service
 from scripts.benchmark.material import Material
 
 PARTS = {
@@ -23,10 +23,11 @@ PARTS = {
     "cpu": cost.against_libavcodec,
     "start": service.start_up,
     "memory": service.memory,
-    "size": cost.by_size,
-    "loss": cost.by_loss,
+    "size": growth.by_size,
+    "loss": growth.by_loss,
+    "round-trip": growth.by_round_trip,
     "streams": service.by_streams,
-    "length": cost.by_length,
+    "length": growth.by_length,
     "first-start": service.first_start,
 }
 

@@ -1,5 +1,6 @@
 """Running mendcast as a child process, and watching it from outside."""
 
+import json
 import os
 import re
 import socket
@@ -7,7 +8,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -63,7 +64,7 @@ def cpu_seconds(pid: int) -> float:
 
 @dataclass(frozen=True)
 class Metrics:
-    """Sums over all streams, keyed by a sample's name and one label's value, or "" for all of them."""
+    """Sums over streams, keyed by a sample's name and one label's value, or "" for all of them."""
 
     values: Counter[tuple[str, str]]
 
@@ -94,11 +95,13 @@ class Proxy:
     url: str
     ready_after_s: float
 
-    def metrics(self) -> Metrics:
+    def metrics(self, stream: str | None = None) -> Metrics:
+        """Of one stream, or of all."""
         with _HTTP.open(f"{self.url}/metrics", timeout=30) as response:
             families = list(text_string_to_metric_families(response.read().decode()))
         values: Counter[tuple[str, str]] = Counter()
-        for sample in (sample for family in families for sample in family.samples):
+        samples = (sample for family in families for sample in family.samples)
+        for sample in (sample for sample in samples if stream in (None, sample.labels.get("stream"))):
             for label in ["", *(value for key, value in sample.labels.items() if key != "stream")]:
                 values[sample.name, label] += sample.value  # type: ignore[assignment]
         return Metrics(values)
@@ -113,6 +116,15 @@ def ready_proxy(*arguments: str, **options: Any) -> Iterator[Proxy]:
                 raise MendcastError(f"'mendcast proxy {' '.join(arguments)}' did not get ready; run it to see why")
             time.sleep(max(0.02, (time.monotonic() - start) / 50))
         yield Proxy(process, f"http://{address}", time.monotonic() - start)
+
+
+def write_config(path: Path, streams: Mapping[str, Mapping[str, object]]) -> str:
+    """For the values that a stream takes, JSON is TOML."""
+    lines = ["version = 1"]
+    for name, options in streams.items():
+        lines += [f"[streams.{name}]", *(f"{key} = {json.dumps(value)}" for key, value in options.items())]
+    path.write_text("\n".join(lines))
+    return str(path)
 
 
 def _answers(url: str) -> bool:

@@ -36,16 +36,22 @@ def test_latency_between_two_scrapes_ignores_what_came_before():
 
 
 @pytest.mark.parametrize(
-    ("change", "status", "verdict"),
+    ("change", "status", "log", "verdict"),
     [
-        ({}, 0, "passed"),
-        ({"resident_mb": 340}, 0, "memory grew"),
-        ({"frames": 0}, 0, "frames stopped"),
-        ({"errors": 1}, 0, "repairs failed"),
-        ({}, -9, "exit status"),
+        ({}, 0, "reloaded streams.toml", "passed"),
+        ({"resident_mb": 340}, 0, "", "memory grew"),
+        ({"files": 40}, 0, "", "left open"),
+        ({"threads": 40}, 0, "", "left open"),
+        ({"frames": 0}, 0, "", "frames stopped"),
+        ({"encoded": 0}, 0, "", "frames stopped"),
+        ({"heals": 0}, 0, "", "healing stopped"),
+        ({"errors": 1}, 0, "", "repairs failed"),
+        ({}, 0, "streams.toml is not reloaded", "reload was refused"),
+        ({}, 0, "Traceback (most recent call last)", "bug was logged"),
+        ({}, -9, "", "exit status"),
     ],
 )
-def test_the_soak_fails_on_each_fault(change, status, verdict, capsys):
-    steady = soak._Sample(resident_mb=300, latency_ms=2, frames=400, errors=0)
-    assert soak._conclude([steady] * 3 + [steady._replace(**change)], status) == (verdict != "passed")
+def test_the_soak_fails_on_each_fault(change, status, log, verdict, capsys):
+    steady = soak._Sample(300, latency_ms=2, frames=400, errors=0, heals=9, encoded=400, files=12, threads=8)
+    assert soak._conclude([steady] * 3 + [steady._replace(**change)], status, log) == (verdict != "passed")
     assert verdict in capsys.readouterr().out
