@@ -3,11 +3,15 @@
 Packets pass straight to the depacketiser. At a gap it is copied, and from there the packets are kept until the gap is
 filled or the heal window has passed. When a missing packet comes, the copy takes over and goes through them again.
 The repair loop gets a `Checkpoint` for each copy, and that second pass as one `Replay`.
+
+A pass for each late packet would cost the square of the packet rate. So while others are still missing, a pass is
+followed by a rest that grows with its length, and the packets that come meanwhile share the next.
 """
 
 from collections.abc import Container
 from copy import deepcopy
 from itertools import groupby
+from math import inf
 from typing import NamedTuple
 
 from proxy.transport.clock import signed_difference
@@ -19,6 +23,8 @@ from proxy.units import CLOCK_HZ, Replay, Settled, Start, Unit
 MAX_PACKETS = 16384  # from the oldest gap on: 2 s at 80 Mbit/s
 MAX_BYTES = 32 << 20
 MAX_CHECKPOINTS = 64  # further gaps are healed from the last of them
+_REST_SECONDS_PER_PACKET = 1e-4  # several times what a packet takes
+_LONGEST_REST_SECONDS = 1 / 30
 _TIMESTAMP_SLACK_TICKS = CLOCK_HZ  # B pictures step back less than this
 
 
@@ -42,10 +48,13 @@ class Journal(Stage):
         self._size_bytes = 0
         self._end = 0  # the next index in order
         self._filled: dict[int, float] = {}  # came late, and are yet to be replayed; with when each was missed
+        self._rest_until = -inf
         self._starts = self._events.starts
 
     @property
     def deadline(self) -> float | None:
+        if self._filled and self.missing and self._rest_until > -inf:
+            return earliest(self._payload.deadline, self._rest_until)
         if not self.missing:
             return self._payload.deadline
         return earliest(self._payload.deadline, next(iter(self.missing.values())) + self._context.heal.seconds)
@@ -61,6 +70,7 @@ class Journal(Stage):
         self._end = index + 1
         if index in self.missing:  # the tail that was given up
             self.fill(index, packet)
+            self._rest_until = -inf  # the depacketiser knows of no gap here, so it must not go on without it
             return
         if self._copies:
             self._keep(index, packet)
@@ -147,6 +157,10 @@ class Journal(Stage):
             self.missing.clear()
             self._filled.clear()
         if self._filled:
+            if self.missing and now < self._rest_until:
+                return
+            packets = self._end - self._copy_for(min(self._filled))
+            self._rest_until = now + min(packets * _REST_SECONDS_PER_PACKET, _LONGEST_REST_SECONDS)
             self._replay()
         while self.missing:
             index, since = next(iter(self.missing.items()))

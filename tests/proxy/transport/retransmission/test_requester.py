@@ -6,6 +6,7 @@ import pytest
 
 from proxy.inputs.sdp import parse_sdp
 from proxy.transport.settings import Asking
+from proxy.units import Replay
 from tests.support.packets import PERIOD, made_up_pictures, merged, rtp_stream, units_of, without
 from tests.support.resending import SENDER, Session
 
@@ -32,6 +33,19 @@ def test_a_gap_is_asked_for_as_it_shows_and_only_once():
     assert session.stats.packets_requested == session.stats.packets_healed == len(lost)
     assert session.stats.round_trip_seconds == pytest.approx(0.1)
     assert session.units == units_of(PICTURES) and all(hope for _, hope in session.hopes[5:])
+
+
+def test_replays_grow_no_faster_than_the_packet_rate():
+    def replayed_for_each_packet(slices):
+        pictures = made_up_pictures(20, slices=slices, size=20)
+        sent = rtp_stream(pictures, source=SENDER)
+        sent = [each._replace(time=20 * PERIOD * at / len(sent)) for at, each in enumerate(sent)]
+        session = Session(sent, lossy(sent, 0.1))
+        assert session.units == units_of(pictures)
+        replays = [event for _, events in session.batches for event in events if isinstance(event, Replay)]
+        return sum(len(replay.events) for replay in replays) / len(sent)
+
+    assert replayed_for_each_packet(120) < 1.5 * replayed_for_each_packet(30)
 
 
 @pytest.mark.parametrize("round_trip", [0.001, 0.02, 0.1, 0.4])
