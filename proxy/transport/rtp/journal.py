@@ -179,9 +179,13 @@ class Journal(Stage):
             self._events.pending.append(Settled(self._copies[stale[-1]].checkpoint))
             for index in stale:
                 del self._copies[index]
-            for index in range(stale[0], start):
-                if packet := self._packets.pop(index, None):
-                    self._size_bytes -= len(packet.data)
+            self._release_from(stale[0])
+
+    def _release_from(self, start: int) -> None:
+        """Forget the packets that no copy lies before any more."""
+        for index in range(start, min(self._copies, default=self._end + 1)):
+            if packet := self._packets.pop(index, None):
+                self._size_bytes -= len(packet.data)
 
     def _copy_for(self, index: int) -> int:
         return max(start for start in self._copies if start <= index)
@@ -197,6 +201,7 @@ class Journal(Stage):
             if self._end in self.missing:
                 self._copy(self._end)
                 self._payload.give_up_picture()
+        self._release_from(start)
         units = [(at, each) for at, each in enumerate(events) if isinstance(each, Unit) and not each.provisional]
         for place in places:
             for _, unit in [(at, unit) for at, unit in units if at >= place.start][: len(place) + 1]:

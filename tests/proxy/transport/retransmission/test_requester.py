@@ -35,6 +35,13 @@ def test_a_gap_is_asked_for_as_it_shows_and_only_once():
     assert session.units == units_of(PICTURES) and all(hope for _, hope in session.hopes[5:])
 
 
+@pytest.mark.parametrize("lost", [MIDDLES[10::10], MIDDLES[10::10] + MIDDLES[11::10]])
+def test_healed_gaps_give_their_packets_back_so_that_healing_never_runs_out_of_room(lost, monkeypatch):
+    monkeypatch.setattr("proxy.transport.rtp.journal.MAX_BYTES", 20_000)
+    session = Session(SENT, without(SENT, *lost))
+    assert session.stats.packets_healed == len(lost) and session.units == units_of(PICTURES)
+
+
 def test_replays_grow_no_faster_than_the_packet_rate():
     def replayed_for_each_packet(slices):
         pictures = made_up_pictures(20, slices=slices, size=20)
