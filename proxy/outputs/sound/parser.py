@@ -27,6 +27,8 @@ class AudioParser:
         self._frame_size = FRAME_SIZES[codec]
         self._decoder: Any = av.CodecContext.create("dca" if codec == "dts" else codec, "r")
         self._decoder.thread_count = 1
+        if codec in ("ac3", "eac3"):  # the MP4 muxer reads their headers, and gives up at a wrong one
+            self._decoder.options = {"err_detect": "crccheck+explode"}
         self._rest = b""  # the beginning of a frame
         self._clock: float | None = None  # when the next frame starts
         self._duration = 0.0

@@ -89,6 +89,14 @@ def test_halves_of_two_frames_are_not_joined_across_a_lost_packet():
     assert unusable == 1 and after[0].start == pytest.approx(6 * duration)
 
 
+@pytest.mark.parametrize("codec", ["ac3", "eac3"])
+def test_a_frame_that_fails_its_crc_is_left_out(codec):
+    coded, _ = coded_noise(codec)
+    wrong = coded[1][:200] + bytes([coded[1][200] ^ 1]) + coded[1][201:]
+    frames, unusable = AudioParser(codec).split(Audio(codec, coded[0] + wrong + coded[2], 0))
+    assert [frame.data for frame in frames] == [coded[0], coded[2]] and unusable == 1
+
+
 @pytest.mark.parametrize("codec", FRAME_SIZES)
 def test_noise_in_place_of_audio_is_survived(codec):
     rng, parser, (coded, _) = np.random.default_rng(0), AudioParser(codec), coded_noise(codec, seconds=0.5)
