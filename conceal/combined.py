@@ -22,9 +22,10 @@ class Combined(Method):
         self._from_vectors = DEFAULT_TEMPORAL if getattr(load(TEMPORAL, temporal), "READS_SAMPLES", False) else temporal
         self._recover = {name: load(TEMPORAL, name).recover for name in (temporal, self._from_vectors)}
 
-    def estimate(self, picture: Picture, neighbours: Sequence[Picture]) -> None:
+    def estimate(self, picture: Picture, neighbours: Sequence[Picture]) -> bool:
         if picture.damaged and not picture.intra and neighbours:
             self._recover_motion(self._from_vectors, picture, neighbours)
+        return False  # whoever names a published method is to see that one
 
     def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:
         count = int(picture.syntax.lost.sum()) if picture.damaged else 0

@@ -72,8 +72,14 @@ class Picture:
     bottom_field: bool = False
     partner: "Picture | None" = None  # for a field: the frame's other field, once that is whole
     intra_spreads: bool = True  # its intra macroblocks may predict from inter ones, and so inherit their errors
+    skimmed: bool = False  # until `read_rest`, blocks far from the loss may have neither motion nor a mode
     drift: "Drift | None" = None  # what `auto` knows of its errors
 
     @lazy
     def syntax(self) -> Syntax:
         return self.source if isinstance(self.source, Syntax) else self.source()
+
+    def read_rest(self) -> None:
+        """Complete `syntax`, in place, if it was only skimmed."""
+        if self.skimmed and not isinstance(self.source, Syntax):
+            self.source()

@@ -1,8 +1,11 @@
 """A stage's state is copied with `copy.deepcopy`. That is cheap because all that is large is marked as shared."""
 
 from collections import deque
-from copy import copy, deepcopy
+from copy import deepcopy
 from typing import Any, Self
+
+_CONTAINERS = (list, dict, deque)
+_UNCHANGING = frozenset([type(None), bool, int, float, str, bytes, tuple, frozenset])
 
 
 class Shared:
@@ -18,7 +21,10 @@ class Flat:
     """What its tuples, lists, dicts and deques hold never changes, so a copy does not look inside them."""
 
     def __deepcopy__(self, memo: Any) -> Self:
-        other = memo[id(self)] = copy(self)
+        other = memo[id(self)] = object.__new__(type(self))
         for name, value in vars(self).items():
-            vars(other)[name] = copy(value) if type(value) in (tuple, list, dict, deque) else deepcopy(value, memo)
+            kind = type(value)
+            if kind not in _UNCHANGING:
+                value = value.copy() if kind in _CONTAINERS else deepcopy(value, memo)
+            vars(other)[name] = value
         return other

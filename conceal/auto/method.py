@@ -7,7 +7,7 @@ import numpy as np
 from conceal.auto import network
 from conceal.auto.motion import MotionAnalysis, choose_references
 from conceal.auto.partner import interpolate_from_partner
-from conceal.auto.plan import RepairPlan, corrects_drift, estimate_plan, follows_drift, plan_for
+from conceal.auto.plan import RepairPlan, corrects_drift, estimate_plan, follows_drift, plan_for, skims
 from conceal.auto.repair import Compensation, Repair
 from conceal.auto.site import Candidate
 from conceal.combined import Combined
@@ -28,10 +28,15 @@ class Auto(Method):
     def plan(self, picture: Picture, effort: Effort, hindsight: bool = False) -> RepairPlan:
         return plan_for(picture.syntax.lost, effort, hindsight)
 
-    def estimate(self, picture: Picture, neighbours: Sequence[Picture]) -> None:
-        if _count_lost(picture) and not picture.intra and choose_references(picture, neighbours):
-            repair = Repair(MotionAnalysis(picture, neighbours, None, estimate_plan(picture.syntax.lost)))
-            repair.record(repair.sites["vectors"][:, :, Candidate.GLOBAL_UPDATE])
+    def skims(self, macroblocks: int, intra: bool) -> bool:
+        return skims(macroblocks, intra)
+
+    def estimate(self, picture: Picture, neighbours: Sequence[Picture]) -> bool:
+        if picture.intra or not (_count_lost(picture) and choose_references(picture, neighbours)):
+            return False
+        repair = Repair(MotionAnalysis(picture, neighbours, None, estimate_plan(picture.syntax.lost)))
+        repair.record(repair.sites["vectors"][:, :, Candidate.GLOBAL_UPDATE])
+        return True
 
     def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:
         count = spatial = _count_lost(picture)
@@ -46,6 +51,12 @@ class Auto(Method):
             spatial = max(spatial, interpolate_from_partner(picture, picture.partner, predicted))
         return _by_technique(count, spatial)
 
+    def refine(self, picture: Picture, neighbours: Sequence[Picture]) -> dict[str, int]:
+        if not (_count_lost(picture) and choose_references(picture, neighbours)):
+            return self.conceal(picture, neighbours)
+        plan = self.plan(picture, Effort.REDUCED, hindsight=True)
+        return _by_technique(_count_lost(picture), self._repair(MotionAnalysis(picture, neighbours, None, plan)))
+
     def revises(self, picture: Picture) -> bool:
         return bool(_count_lost(picture)) and self.plan(picture, Effort.FULL, hindsight=True).parses_others
 
@@ -59,6 +70,9 @@ class Auto(Method):
             return {}
         return _by_technique(count, self._repair(MotionAnalysis(picture, neighbours, later, plan)))
 
+    def follows_drift(self, picture: Picture, effort: Effort) -> bool:
+        return follows_drift(picture.planes[0].size // MACROBLOCK**2, effort)
+
     def counter_drift(
         self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL, may_change: bool = True
     ) -> np.ndarray | None:
@@ -69,6 +83,7 @@ class Auto(Method):
         if not follows_drift(macroblocks, effort):
             carry_over(picture, references[0])
             return None
+        picture.read_rest()
         forward = Forward(picture, neighbours, references[0])
         if may_change and corrects_drift(macroblocks):
             self._correct(forward)
@@ -77,6 +92,7 @@ class Auto(Method):
     def look_back(self, pictures: Sequence[Picture], exact: Picture | None) -> Iterator[Picture]:
         later = Corrected.as_decoded(exact, exact=True) if exact else None
         for picture in reversed(pictures):
+            picture.read_rest()
             if later is None:
                 later = Corrected.as_decoded(picture)
             else:

@@ -12,7 +12,7 @@ from conceal.auto.search import measure
 from conceal.auto.site import CURRENT, FIRST, JOB, Fact, MvField
 from conceal.kernels.blocks import new_block
 from conceal.kernels.planes import describe
-from conceal.picture import BLOCKS_PER_MACROBLOCK, Picture
+from conceal.picture import BLOCKS_PER_MACROBLOCK, NOT_INTRA, Picture
 
 _ENOUGH_RECEIVED = 0.15  # of a picture, to fit the camera's motion to
 _SPARSE_ROWS = 5  # far from the hole, one row of cells in this many is enough for the camera's motion
@@ -49,6 +49,8 @@ class MotionAnalysis:
         self.references = choose_references(picture, neighbours)
         self.gap = picture.time - self.references[0].time
         self.second_time = (picture.time - self.references[-1].time) / self.gap
+        if plan.parses_others and not picture.intra:
+            picture.read_rest()
         self.lost = np.ascontiguousarray(picture.syntax.lost)
         self.cells = survey(self.lost, plan.size)
         self._rows = np.logical_or(self.cells["near"].any(axis=1), plan.is_finest)
@@ -85,6 +87,9 @@ class MotionAnalysis:
     def _expect(self, sources: _Sources) -> None:
         """What other pictures lead one to expect."""
         time, fields = self.picture.time, self.fields
+        for source in sources:
+            if source and not source.intra:
+                source.read_rest()
         self._project(sources.past, MvField.PAST)
         self._project(sources.later, MvField.LATER)
         self._project(sources.other, MvField.OTHER)
@@ -130,9 +135,11 @@ class MotionAnalysis:
             own["x"], own["y"] = expected["x"], expected["y"]
 
     def _moving_share(self) -> float:
-        """Of the received macroblocks, those that are not intra."""
-        centres = self.picture.syntax.distances[:, 2::BLOCKS_PER_MACROBLOCK, 2::BLOCKS_PER_MACROBLOCK]
-        return int(np.count_nonzero((centres[0] | centres[1])[~self.lost])) / max(int(np.count_nonzero(~self.lost)), 1)
+        """Of the macroblocks that were received and read, those that are not intra."""
+        syntax, centres = self.picture.syntax, np.s_[..., 2::BLOCKS_PER_MACROBLOCK, 2::BLOCKS_PER_MACROBLOCK]
+        first, second = syntax.distances[centres]
+        moving = int(np.count_nonzero((first | second)[~self.lost]))
+        return moving / max(moving + int(np.count_nonzero(syntax.intra_modes[centres][~self.lost] != NOT_INTRA)), 1)
 
     def _describe(self, later: Picture | None) -> None:
         self.job["size"], self.job["second_time"] = self.size, self.second_time

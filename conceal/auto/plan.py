@@ -42,7 +42,7 @@ def plan_for(lost: np.ndarray, effort: Effort, hindsight: bool) -> RepairPlan:
     large_hole = np.count_nonzero(lost) > (_LARGE_HOLE_REVISED if finer else _LARGE_HOLE)
     level = 0 if lost.size <= _SMALL_PICTURE else 2 if large_hole else 1
     if hindsight:  # never coarser than the repair that it replaces
-        return _fitted(PLANS[level], lost)
+        return _fitted(PLANS[min(level, 1) if effort and lost.size <= _MEDIUM_PICTURE else level], lost)
     plan = _fitted(PLANS[min(level + Effort.FULL - effort, len(PLANS) - 1)], lost)
     if level and effort == Effort.MINIMAL:
         return replace(plan, luma_picks=1, least_touch=_SPATIAL_TOUCH)
@@ -52,6 +52,11 @@ def plan_for(lost: np.ndarray, effort: Effort, hindsight: bool) -> RepairPlan:
 def estimate_plan(lost: np.ndarray) -> RepairPlan:
     """For stand-ins. Later pictures read their motion at 16 samples."""
     return _fitted(PLANS[1 + (lost.size > _MEDIUM_PICTURE)], lost)
+
+
+def skims(macroblocks: int, intra: bool) -> bool:
+    """Far from a hole, only vectors are of use, and above 720p they cost more than they give."""
+    return macroblocks > (_SMALL_PICTURE if intra else _MEDIUM_PICTURE)
 
 
 def follows_drift(macroblocks: int, effort: Effort) -> bool:

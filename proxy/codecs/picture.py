@@ -92,6 +92,16 @@ class CodedPicture(ABC):
         return False
 
     @property
+    def lends_motion(self) -> bool:
+        """Whether the motion of its stand-ins may reach other pictures, though the holes are painted over."""
+        return True
+
+    @property
+    def stand_ins_predict(self) -> bool:
+        """Whether all of its stand-ins follow the motion that they are given, and so make a rough repair."""
+        return False
+
+    @property
     def ends_frame(self) -> bool:
         return self.second_field or self.structure is Structure.FRAME
 
@@ -101,6 +111,10 @@ class CodedPicture(ABC):
 
         A macroblock is lost unless all of its bits arrived. A field's maps have a field's height.
         """
+
+    def skim(self) -> Syntax:
+        """The maps of `read`, which fills them in later. Slices far from any gap may just be presumed whole."""
+        return self.read()
 
     @abstractmethod
     def received(self) -> tuple[CodedSlice, ...]:

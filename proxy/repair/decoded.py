@@ -1,4 +1,4 @@
-"""A decoded frame. Its samples are reached only through `planes` and `view`, so nothing sees them unpainted."""
+"""A decoded frame. Its samples are reached through `planes` and `view`, so nothing predicts from them unpainted."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -22,10 +22,11 @@ class Unpainted:
     """Its holes show the stand-ins. Painting is put off, as hindsight before it is shown would make that a waste."""
 
     paint: Callable[[], None]
+    is_sketched: bool = False  # they make a rough repair, which is shown in place of waiting for the painting
 
 
 class Painted(Enum):
-    PROVISIONAL = "hindsight may yet paint it again"
+    PROVISIONAL = "hindsight may yet paint it again, or its drift be corrected"
     FINAL = "its samples never change"
 
 
@@ -42,6 +43,7 @@ class DecodedFrame(Shared):
     samples: Unpainted | Painted = Painted.FINAL
     captions: bytes = b""  # of both fields
     inexact: np.ndarray | None = None  # where it may differ from what was sent, if that is followed
+    has_drift_left: bool = False  # to correct, which only the pause after it may do
     _views: dict[bool | None, Picture] = field(default_factory=dict, init=False)
 
     @property
@@ -65,7 +67,8 @@ class DecodedFrame(Shared):
         """As it is now, for display at this time."""
         if self.samples is Painted.FINAL:
             return self if timestamp == self.timestamp else replace(self, timestamp=timestamp)
-        planes = tuple(plane.copy() for plane in self.planes)
+        is_sketched = isinstance(self.samples, Unpainted) and self.samples.is_sketched
+        planes = tuple(plane.copy() for plane in (self.memory if is_sketched else self.planes))
         return replace(self, memory=planes, timestamp=timestamp, samples=Painted.FINAL)
 
     def _view(self, bottom: bool | None) -> Picture:

@@ -3,7 +3,8 @@
     unpainted -> provisional -> final
 
 A damaged frame that hindsight can improve starts unpainted, and is painted when its samples are first wanted. It is
-final once the first picture that predicts from it has had its say. Every other frame is final from the start.
+final once the first picture that predicts from it has had its say. Live, an inexact reference is provisional until
+the pause after it, in which its drift is corrected. Every other frame is final from the start.
 
 A picture is exact if it is whole and not in doubt, and every reference in its lists is exact, whether or not a block
 uses that one: the answer errs towards damage and needs no slice data.
@@ -45,6 +46,7 @@ class Part(Shared):
     arrival: float
     slices: tuple[CodedSlice, ...] = ()  # what the decoder was given
     doubted: bool = False  # it may be wrong though nothing is missing from it
+    is_sketched: bool = False  # it is to be shown with its stand-ins, and painted afterwards
     exact: bool = False
     trace: "Trace | None" = None  # where it may be inexact, if that is followed
 
@@ -118,7 +120,7 @@ class Dpb:
     def prepare(self, later: Part) -> None:
         """Make the references ready for the decoder to predict this picture from them."""
         for frame in self._recent:
-            if frame.samples is Painted.FINAL:
+            if frame.samples is Painted.FINAL or self._settle(frame):
                 continue
             same_epoch = frame.coded.epoch == later.coded.epoch
             is_due = not later.coded.invented and (not same_epoch or frame.coded.poc in later.coded.references)
@@ -126,6 +128,22 @@ class Dpb:
                 frame.paint()
             if is_due:
                 frame.samples = Painted.FINAL
+
+    def use_pause(self, within_s: float) -> None:
+        """Paint the latest frame finely, or correct its drift, if that can be done `within_s` of its arrival."""
+        if (frame := self.latest) is None or not (frame.has_drift_left or isinstance(frame.samples, Unpainted)):
+            return
+        picture, others = frame.pictures[0], self._neighbours_of(frame)
+        if isinstance(frame.samples, Unpainted) and self._painter.refine(picture, others, frame.arrival, within_s):
+            frame.samples = Painted.PROVISIONAL
+        frame.paint()
+        if within_s and frame.has_drift_left and (store := self._references.get(frame.coded.serial)):
+            may_change = not self._recovery.is_under_way
+            changed = self._painter.counter_drift_later(picture, others, may_change, frame.arrival, within_s)
+            if self._tracer and changed is not None:
+                _taint(store.parts[0], changed)
+                frame.inexact = self._tracer.mask(store.parts)
+        self._settle(frame)
 
     def store(self, part: Part, planes: Planes | None) -> DecodedFrame | None:
         """Take what the decoder made of a picture, and return the frame that it ends."""
@@ -176,6 +194,14 @@ class Dpb:
         """Whether this picture has shown better motion for a reference, so that the decoder must be seeded again."""
         return self._seeder.steer(coded, [*self._references])
 
+    def _settle(self, frame: DecodedFrame) -> bool:
+        """Its pause is over. True if it is final now, as hindsight can do nothing for it."""
+        frame.has_drift_left = False
+        if frame.lost is None or not self._painter.revises(frame.pictures[0]):
+            frame.paint()
+            frame.samples = Painted.FINAL
+        return frame.samples is Painted.FINAL
+
     def _restore(self, frame: DecodedFrame, planes: Planes) -> None:
         """A frame that may yet be painted moves to the new memory: the old is another DPB's, and decoder's."""
         for plane, saved in zip(planes, frame.memory, strict=True):
@@ -214,9 +240,11 @@ class Dpb:
 
     def _revise(self, frame: DecodedFrame, later: Part) -> bool:
         """Hindsight: the first picture to predict from a repair says how things really moved."""
-        others = neighbours((other for other in self._recent if other is not frame), frame.coded.sequence, frame.time)
-        first = isinstance(frame.samples, Unpainted)
+        others, first = self._neighbours_of(frame), isinstance(frame.samples, Unpainted)
         return self._painter.revise(frame.pictures[0], others, later.picture, later.arrival, first)
+
+    def _neighbours_of(self, frame: DecodedFrame) -> list[Picture]:
+        return neighbours((other for other in self._recent if other is not frame), frame.coded.sequence, frame.time)
 
     def _frame(self, parts: tuple[Part, ...], planes: Planes) -> DecodedFrame:
         for part in parts:
@@ -240,13 +268,13 @@ class Dpb:
         """Only a `whole` frame picture may be changed, and none that a refresh will have called clean."""
         if frame.state is FrameState.CLEAN:
             return
-        others = neighbours(self._recent, frame.coded.sequence, frame.time)
+        others = self._neighbours_of(frame)
         may_change = whole is not None and not self._recovery.is_under_way
-        changed = self._painter.counter_drift(
-            frame.view(None), others, frame.arrival, frame.coded.is_reference, may_change
-        )
-        if changed is not None and whole and whole.trace:
-            whole.trace.taint[changed.repeat(BLOCKS_PER_MACROBLOCK, 0).repeat(BLOCKS_PER_MACROBLOCK, 1)] = 1
+        changed = self._painter.counter_drift(frame.view(None), others, frame.coded.is_reference, may_change)
+        if changed is not None and whole:
+            _taint(whole, changed)
+        if whole and frame.coded.is_reference and self._painter.puts_off_drift(whole.picture):
+            frame.samples, frame.has_drift_left = Painted.PROVISIONAL, True
 
     def _conceal(self, frame: DecodedFrame, damaged: list[Part]) -> None:
         """Paint the holes in the decoder's own memory, so that later pictures predict from the repair."""
@@ -254,8 +282,9 @@ class Dpb:
         for part in damaged:
             part.picture.partner, partner = partner, part.picture
             paint = partial(self._painter.conceal, part.picture, self.neighbours(part), frame.arrival)
-            if frame.coded.is_reference and len(frame.pictures) == 1 and self._painter.revises(part.picture):
-                frame.samples = Unpainted(paint)
+            may_wait = frame.coded.is_reference and len(frame.pictures) == 1
+            if may_wait and (part.is_sketched or self._painter.revises(part.picture)):
+                frame.samples = Unpainted(paint, part.is_sketched)
             else:
                 paint()
 
@@ -267,6 +296,11 @@ def _state(parts: tuple[Part, ...]) -> FrameState:
     if any(part.picture.damaged for part in parts):
         return FrameState.CONCEALED
     return FrameState.CLEAN if all(part.exact for part in parts) else FrameState.INHERITED
+
+
+def _taint(part: Part, changed: np.ndarray) -> None:
+    if part.trace:
+        part.trace.taint[changed.repeat(BLOCKS_PER_MACROBLOCK, 0).repeat(BLOCKS_PER_MACROBLOCK, 1)] = 1
 
 
 def _damage_map(damaged: list[Part], rows: int) -> np.ndarray:

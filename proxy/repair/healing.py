@@ -47,7 +47,6 @@ class Healer:
         self._checkpoints: dict[int, Source] = {}  # in order
         self._catch_up: _CatchUp | None = None
         self._settled = -1
-        self._painter = painter
         self._has_replayed = False
         self._rewound_at = self._arrival = 0.0
         self._spoils_next = False  # the running source has had the start of the next unit already
@@ -57,6 +56,11 @@ class Healer:
         """Whether the references would be exact if all that is outstanding came. Any thread may ask."""
         catch_up = self._catch_up
         return [*self._checkpoints.values(), catch_up.source if catch_up else self.source][0].dpb.is_exact
+
+    @property
+    def is_expecting(self) -> bool:
+        """Whether what is repaired now is likely to be decoded again."""
+        return self._has_replayed and bool(self._checkpoints or self._catch_up)
 
     def take(self, event: Unit | Checkpoint | Replay | Settled) -> None:
         """What a unit completes is left to the running source's `working`."""
@@ -90,8 +94,6 @@ class Healer:
     def _push(self, unit: Unit) -> None:
         if self._clock is None:  # it is never short of time; waiting until now serves a burst of late packets at once
             self.catch_up()
-        else:
-            self._painter.awaits_healing = self._has_replayed and bool(self._checkpoints or self._catch_up)
         self._arrival = unit.arrival
         if self._spoils_next:
             unit, self._spoils_next = replace(unit, data=b"", gap=Gap(1, 1), provisional=False), unit.provisional

@@ -144,8 +144,8 @@ class RepairLoop:
 
     def pause(self) -> None:
         """Everything that has arrived has been taken."""
-        if self._live and self._source is not None:
-            self._source.pause()
+        if self._live and self._healer is not None:
+            self._healer.source.pause(self._healer.is_expecting)
 
     def heal(self) -> bool:
         """Use a moment of a pause to catch up after late packets. False if there is nothing to do."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from conceal.picture import Picture, Syntax
+from conceal.picture import MACROBLOCK, Picture, Syntax
 from proxy.codecs.decoder import Decoder
 from proxy.codecs.picture import CodedPicture, CodedSlice, Planes
 from proxy.codecs.sequence import Sequence, Structure
@@ -47,7 +47,8 @@ class Mender:
 
     def advance(self, arrived: Arrived) -> None:
         """Decode what has come of a picture, unless something may have to be done before it is decoded."""
-        if self._dpb.is_final and not (self._must_read(arrived) or self._painter.overloaded(arrived.arrival)):
+        must_read = arrived.suspect or self._must_verify(arrived.coded)
+        if self._dpb.is_final and not (must_read or self._painter.overloaded(arrived.arrival)):
             self._advanced = arrived.coded.serial
             self._decoder.advance(arrived.coded)
 
@@ -81,21 +82,13 @@ class Mender:
     def read_ahead(self) -> None:
         """On a lossy link, read the latest frame now, so that a repair of the next does not have to."""
         latest = self._dpb.latest
-        if self._frames_to_read_ahead and latest and not (latest.pictures[-1].intra or self._painter.awaits_healing):
+        if self._frames_to_read_ahead and latest and not latest.pictures[-1].intra:
             _ = latest.pictures[-1].syntax
 
     def mend(self, arrived: Arrived) -> DecodedFrame | None:
         """The finished frame; None after a first field, or if the decoder gave nothing."""
         part = Part(arrived.coded, _describe(arrived.coded), arrived.arrival)
-        unverified = False
-        if not self._painter.has_kernels:
-            part.picture.damaged, part.picture.source = arrived.suspect, partial(_unread, arrived.coded)
-            vouches = self._decoder.notices_cuts and part.parity is None
-            unverified, self._proved = self._must_read(arrived) and not vouches, arrived.coded.sequence
-        elif self._must_read(arrived):
-            self._read(part)
-            if part.picture.damaged and not arrived.suspect:
-                self._pictures_to_verify = PICTURES_TO_VERIFY
+        is_verified = self._examine(part, arrived) if self._painter.has_kernels else self._presume(part, arrived)
         self._pictures_to_verify = max(0, self._pictures_to_verify - 1)
         self._since_key_read += 1
         self._painter.steer(partial(self._steer, part.coded), part.arrival)
@@ -108,7 +101,7 @@ class Mender:
         if part.picture.damaged and not part.coded.invented:
             self._allowance.spend(int(part.picture.syntax.lost.sum()))
         breaks, doubted = self._doubt.judge(arrived, part.picture.damaged)
-        part.doubted |= doubted or unverified
+        part.doubted |= doubted or not is_verified
         if breaks:
             self._dpb.distrust_references()
         frame = self._dpb.store(part, planes)
@@ -116,6 +109,26 @@ class Mender:
             left = max(0, self._frames_to_read_ahead - 1)
             self._frames_to_read_ahead = left if frame.samples is Painted.FINAL else _READ_AHEAD_FRAMES
         return frame
+
+    def _examine(self, part: Part, arrived: Arrived) -> bool:
+        """Read as much as it takes to find the damage. A picture in which skimming finds none is read whole."""
+        if arrived.suspect and self._may_skim(part.coded):
+            with self._painter.timed("read"):
+                part.picture.syntax, part.picture.skimmed = part.coded.skim(), True
+            part.picture.damaged = bool(part.picture.syntax.lost.any())
+        if not part.picture.damaged and (arrived.suspect or self._must_verify(part.coded)):
+            self._read(part)
+            if part.picture.damaged and not arrived.suspect:
+                self._pictures_to_verify = PICTURES_TO_VERIFY
+        return True
+
+    def _presume(self, part: Part, arrived: Arrived) -> bool:
+        """Without the kernels nothing can be read. False if the decoder cannot make up for that."""
+        part.picture.damaged, part.picture.source = arrived.suspect, partial(_unread, arrived.coded)
+        vouches = self._decoder.notices_cuts and part.parity is None
+        is_verified = vouches or not (arrived.suspect or self._must_verify(part.coded))
+        self._proved = part.coded.sequence
+        return is_verified
 
     def _seed(self) -> None:
         for _ in self.seeding():
@@ -126,9 +139,13 @@ class Mender:
             self._seed()
         return steered
 
-    def _must_read(self, arrived: Arrived) -> bool:
-        coded = arrived.coded
-        if arrived.suspect or self._pictures_to_verify > 0 or not self._trusts_gaps:
+    def _may_skim(self, coded: CodedPicture) -> bool:
+        macroblocks = coded.sequence.coded_width * coded.sequence.coded_height // MACROBLOCK**2
+        return self._painter.skims(macroblocks, coded.intra) and not self._must_verify(coded)
+
+    def _must_verify(self, coded: CodedPicture) -> bool:
+        """Whether it must be read though no gap has touched it."""
+        if self._pictures_to_verify > 0 or not self._trusts_gaps:
             return True
         # A sender that cuts pictures short cuts the largest first.
         may_be_cut = coded.is_key and not self._decoder.notices_cuts and self._since_key_read >= _KEY_READ_INTERVAL
@@ -140,6 +157,7 @@ class Mender:
 
     def _read(self, part: Part) -> None:
         with self._painter.timed("read"):
+            part.picture.read_rest()
             part.picture.damaged = bool(part.picture.syntax.lost.any())
         if not part.picture.damaged:
             self._proved = part.coded.sequence
@@ -149,7 +167,9 @@ class Mender:
     def _complete(self, part: Part) -> tuple[CodedSlice, ...]:
         coded, others = part.coded, self._dpb.neighbours(part)
         with self._painter.timed("complete"):
-            self._painter.estimate(part.picture, others)
+            hurries = coded.stand_ins_predict and self._painter.would_delay(part.picture, part.arrival)
+            if hurries or coded.lends_motion or (not self._painter.is_live and _has_slice_below_hole(part.picture)):
+                part.is_sketched = self._painter.estimate(part.picture, others) and hurries
             return coded.complete(self._paint_ahead(part, others) if coded.intra and not coded.ends_frame else None)
 
     def _paint_ahead(self, part: Part, others: list[Picture]) -> Planes:
@@ -173,12 +193,20 @@ class Mender:
     def _read_after_all(self, part: Part) -> None:
         first = self._dpb.first_field if part.coded.second_field else None
         for each in (first, part):
-            if each is not None and not each.picture.damaged:
+            if each is not None and each.picture.damaged:
+                each.picture.read_rest()
+            elif each is not None:
                 self._read(each)
                 if each.picture.damaged or each.doubted:
                     self._pictures_to_verify = PICTURES_TO_VERIFY
         if first is not None and first.picture.damaged:
             self._dpb.distrust_first_field()
+
+
+def _has_slice_below_hole(picture: Picture) -> bool:
+    """Its edge is deblocked against the stand-ins, which is a little better if they have the right motion."""
+    lost = picture.syntax.lost.ravel()
+    return bool((lost[:-1] > lost[1:]).any())
 
 
 def _unread(coded: CodedPicture) -> Syntax:

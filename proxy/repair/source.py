@@ -23,12 +23,16 @@ from proxy.repair.painter import Painter
 from proxy.repair.present import Presenter
 from proxy.repair.quarantine import Mended, Quarantine
 from proxy.repair.random_access import RandomAccess
-from proxy.units import LossSignal, Start, Unit
+from proxy.units import CLOCK_HZ, LossSignal, Start, Unit
 
 if TYPE_CHECKING:
     from proxy.repair.mask.tracer import Tracer
 
 log = logging.getLogger(__name__)
+
+_PAUSE_SHARE = (
+    1.1  # of a frame period, by when the pause's work must be over: the next picture takes a while to come in
+)
 
 
 class Source:
@@ -54,6 +58,7 @@ class Source:
         self._one_packet = signal.gap(1).most
         self._has_spare_cores = threads > 1
         self._expects_late = start.expects_late
+        self._clock = parser.clock
         self._painter = painter
         self._stats = stats
         self.assembler = Assembler(parser, signal, stats, live)
@@ -98,17 +103,17 @@ class Source:
                 yield from self._display.releasing()
             yield
 
-    def pause(self) -> None:
-        """Use the wait for the next datagram."""
+    def pause(self, awaits_healing: bool = False) -> None:
+        """Use the wait for the next datagram. If it `awaits_healing`, that needs the time more than any repair."""
         self.assembler.pause()
         self._work()
-        if self.dpb.latest:
-            self.dpb.latest.paint()
+        has_time = not (awaits_healing or self.assembler.open)
+        self.dpb.use_pause(_PAUSE_SHARE * self._clock.period / CLOCK_HZ if has_time else 0.0)
         if self.assembler.open is not None:
             self._mender.advance(self.assembler.open)
             return
         self._mender.tidy()
-        if self._has_spare_cores:
+        if self._has_spare_cores and has_time:
             self._mender.read_ahead()
         if self._painter.has_kernels:
             self.dpb.keep_up(self._expects_late)

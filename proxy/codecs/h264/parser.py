@@ -92,7 +92,8 @@ class H264Parser(Parser, Flat):
             self._lists = self._sequencer.state.add_slice(header)
             if not picture.closed:
                 self._ledger.enter(picture, header.pps.pic_parameter_set_id)
-        picture.add(Slice(unit.data, address, signature.header, self._lists, unit.cut or self.gaps_show))
+        at_gap = unit.cut or not self.gaps_show or bool(self._gap)
+        picture.add(Slice(unit.data, address, signature.header, self._lists, unit.cut or self.gaps_show, at_gap))
         self._gap = NO_GAP
         return [*pictures, picture]
 

@@ -9,12 +9,13 @@ from conceal.lazy import lazy
 from conceal.picture import Syntax
 from proxy.codecs.h264.headers.parameter_sets import Pps
 from proxy.codecs.h264.headers.slice_header import SliceHeader
-from proxy.codecs.h264.reader.picture import Reading, read_picture
+from proxy.codecs.h264.reader.picture import Reading
 from proxy.codecs.h264.reader.slices import Slice
 from proxy.codecs.h264.references.lists import ReferenceLists
 from proxy.codecs.h264.references.poc import FieldPocs
 from proxy.codecs.h264.stand_in.writer import StandInWriter
 from proxy.codecs.picture import CodedPicture, CodedSlice, Dependency, Planes
+from proxy.codecs.sequence import Structure
 from proxy.snapshot import Flat
 
 _address = attrgetter("first_mb_address")
@@ -34,9 +35,22 @@ class H264Picture(Flat, CodedPicture):
     def intra_spreads(self) -> bool:
         return not self.header.pps.constrained_intra_pred_flag
 
+    @property
+    def lends_motion(self) -> bool:
+        """To a second field, or to B pictures' direct prediction."""
+        return self.structure is not Structure.FRAME or self.sequence.reorder_depth != 0
+
+    @property
+    def stand_ins_predict(self) -> bool:
+        return bool(self.lists[0]) and all(each.lists[0] for each in self.slices)
+
     @lazy
+    def _so_far(self) -> Reading:
+        return Reading(self.header, self.field_pocs, self.slices)
+
+    @property
     def reading(self) -> Reading:
-        return read_picture(self.header, self.field_pocs, self.slices)
+        return self._so_far.read_rest()
 
     def add_lists(self, header: SliceHeader, lists: ReferenceLists, dependencies: list[Dependency]) -> None:
         """Note what a slice with this header predicts from."""
@@ -69,18 +83,24 @@ class H264Picture(Flat, CodedPicture):
     def read(self) -> Syntax:
         return self.reading.syntax
 
+    def skim(self) -> Syntax:
+        if self.structure is not Structure.FRAME or self.header.mbaff or not self.slices_in_order:
+            return self.read()
+        return self._so_far.skim().syntax
+
     def received(self) -> tuple[CodedSlice, ...]:
         return tuple([CodedSlice(each.first_mb_address, each.data) for each in self.slices])
 
     def complete(self, samples: Planes | None = None) -> tuple[CodedSlice, ...]:
         slices = self.with_stand_ins(samples)
-        self.reading.keep_stand_ins(self.intra)
+        self._so_far.keep_stand_ins(self.intra)
         return slices
 
     def with_stand_ins(self, samples: Planes | None) -> tuple[CodedSlice, ...]:
-        writer = StandInWriter(self.read(), min(self.field_pocs), samples)
+        reading = self._so_far if self._so_far.is_begun else self.reading
+        writer = StandInWriter(reading.syntax, min(self.field_pocs), samples)
         units, covered, sibling = [], 0, (self.header, self.lists)
-        for each, extent in zip(self.slices, self.reading.extents, strict=True):
+        for each, extent in zip(self.slices, reading.extents, strict=True):
             if extent.end == extent.first:
                 continue
             if covered < extent.first:

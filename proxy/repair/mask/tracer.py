@@ -45,6 +45,7 @@ class Tracer(Shared):
             return None
         shape = part.coded.sequence.shape
         others = {other.coded.serial: other for other in references if other.coded.sequence.shape == shape}
+        part.picture.read_rest()
         syntax = part.picture.syntax
         taint = self._predicted(part, others)
         # Any picture with a gap inside it is doubted, on the remote chance that the gap held a whole cycle of others.

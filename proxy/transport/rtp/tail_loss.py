@@ -3,6 +3,7 @@
 No later packet shows its loss until the next picture comes, a frame period on. But silence alone is not loss. So a
 tail is given up only on a link that has just lost other packets, from a sender that has marked every picture's end,
 after several times its longest pause within a picture. One false alarm ends this for the source.
+A key picture's many packets pause where a small picture's few never do, so pauses are told apart by their place.
 """
 
 from enum import Enum, auto
@@ -15,6 +16,7 @@ _LOSSY_FOR_SECONDS = 10.0
 _SHORTEST_SECONDS = 0.005
 _PAUSES = 3
 _ASKING_SHARE = 2 / 3  # of that wait, after which the tail is asked for: a false alarm costs just one packet
+_PLACE_CLASSES = 8
 _FORGETTING = 0.998  # for each picture: a pause is half forgotten in about ten seconds
 
 
@@ -33,7 +35,8 @@ class TailLossTimer:
         self._last: Packet | None = None
         self._state = _ARMED
         self._lossy_until = -inf
-        self._longest_pause = 0.0
+        self._place = 0  # of the last packet in its picture
+        self._longest_pauses = [0.0] * _PLACE_CLASSES  # by the bit length of the place of the packet that ended one
         self._marked_in_a_row = 0
 
     @property
@@ -60,16 +63,18 @@ class TailLossTimer:
     def observe(self, packet: Packet) -> None:
         """Take the next packet in sequence."""
         last, self._last = self._last, packet
+        self._place = self._place + 1 if last is not None and packet.timestamp == last.timestamp else 0
         if self._state is _AFTER_GAP:
             self._state, self._lossy_until = _ARMED, packet.arrival + _LOSSY_FOR_SECONDS
         elif self._state is _EXPIRED:
             self._state = _DISABLED
         elif last is not None:
-            if packet.timestamp == last.timestamp:
-                self._longest_pause = max(self._longest_pause, packet.arrival - last.arrival)
+            if self._place:
+                kind = min(self._place.bit_length(), _PLACE_CLASSES - 1)
+                self._longest_pauses[kind] = max(self._longest_pauses[kind], packet.arrival - last.arrival)
             else:
                 self._marked_in_a_row = self._marked_in_a_row + 1 if last.marker else 0
-                self._longest_pause *= _FORGETTING
+                self._longest_pauses = [pause * _FORGETTING for pause in self._longest_pauses]
 
     def _open_end(self) -> Packet | None:
         """The last packet, if the sender can be trusted to have more of its picture."""
@@ -77,4 +82,4 @@ class TailLossTimer:
         return last if last and not last.marker and self._marked_in_a_row >= _PICTURES_TO_LEARN else None
 
     def _wait(self) -> float:
-        return max(_SHORTEST_SECONDS, _PAUSES * self._longest_pause)
+        return max(_SHORTEST_SECONDS, _PAUSES * max(self._longest_pauses[: (self._place + 1).bit_length() + 1]))

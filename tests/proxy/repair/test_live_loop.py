@@ -103,6 +103,7 @@ def test_a_repair_that_was_slow_is_not_tried_again_at_once(monkeypatch):
         return {"slow": 1}
 
     monkeypatch.setattr(Auto, "conceal", slow)
+    monkeypatch.setattr(Auto, "estimate", lambda *_: False)  # or it would be shown unpainted
     pictures, _ = clip("bframes=0:slices=4")
     run = live(budget_ms=5)
     run.loop.push([*units(pictures[0]), *damaged(pictures[1]), *damaged(pictures[2])])
@@ -185,8 +186,8 @@ def test_a_reference_that_waits_to_be_shown_is_painted_in_the_pause_after_it():
     assert run.stats.macroblocks_concealed.total()
 
 
-@pytest.mark.parametrize(("lag_s", "efforts"), [(0.0, [Effort.FULL]), (0.02, [Effort.REDUCED]), (0.06, [])])
-def test_hindsight_is_cheaper_or_left_out_as_time_runs_short(monkeypatch, lag_s, efforts):
+@pytest.mark.parametrize(("lag_s", "efforts"), [(0.0, [Effort.FULL]), (0.02, [])])
+def test_hindsight_is_left_out_when_time_is_short(monkeypatch, lag_s, efforts):
     used = []
     monkeypatch.setattr(Auto, "revise", lambda *given: used.append(given[4]) or {})
     pictures, _ = clip("bframes=0:slices=4")

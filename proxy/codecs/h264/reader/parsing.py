@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Sequence
 from functools import partial
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -85,15 +86,17 @@ def describe_picture(state: np.void, header: SliceHeader) -> None:
 class Parsed:
     """Slices of one picture, sorted by address, parsed. `macroblocks` holds until this thread parses again."""
 
-    def __init__(self, header: SliceHeader, slices: Sequence[Slice]) -> None:
+    def __init__(self, header: SliceHeader, slices: Sequence[Slice], limits: Sequence[int]) -> None:
+        """`limits` are the addresses that each may reach up to."""
         size = header.size_in_mbs
         if workspace.macroblocks.size <= size:
             workspace.macroblocks = new_macroblocks(size)
         self.macroblocks = workspace.macroblocks
         self._step = 1 + header.mbaff
-        self.table = np.array(_table_rows(header, slices), np.int64).reshape(-1).view(SLICE)
+        self.table = np.array(_table_rows(header, slices, limits), np.int64).reshape(-1).view(SLICE)
         data = np.frombuffer(PADDING.join([*(source.rbsp for source in slices), PADDING]), np.uint8)
-        self.least_band_slices = 1 + len(slices) * _LEAST_BAND_MACROBLOCKS // size
+        reach = sum(limits) - sum(source.first_mb_address for source in slices)
+        self.least_band_slices = 1 + len(slices) * _LEAST_BAND_MACROBLOCKS // max(reach, 1)
         in_bands(partial(self._parse, header, data), len(slices), self.least_band_slices)
         found = zip(*(self.table[name].tolist() for name in ("first_mb", "end_mb", "outcome")), strict=True)
         self.extents = [
@@ -128,13 +131,13 @@ class Parsed:
         return Extent(first, end, False, False, int(last["end_bit"]) - origin_bit, *ending)
 
 
-def _table_rows(picture: SliceHeader, slices: Sequence[Slice]) -> list[tuple[int, ...]]:
-    """In the order of the fields of SLICE. A slice may reach as far as the next one's start."""
+def _table_rows(picture: SliceHeader, slices: Sequence[Slice], limits: Sequence[int]) -> list[tuple[int, ...]]:
+    """In the order of the fields of SLICE."""
     rows: list[tuple[int, ...]] = []
-    limit, pair_mask = picture.size_in_mbs, ~int(picture.mbaff)
-    origin = sum(len(source.rbsp) + len(PADDING) for source in slices)
-    for source in reversed(slices):
-        origin -= len(source.rbsp) + len(PADDING)
+    size, pair_mask = picture.size_in_mbs, ~int(picture.mbaff)
+    origins = accumulate((len(source.rbsp) + len(PADDING) for source in slices), initial=0)
+    for source, end, origin in zip(slices, limits, origins, strict=False):
+        limit = min(end & pair_mask, size)
         first = min(source.first_mb_address & pair_mask, limit)
         try:
             header = source.header
@@ -161,5 +164,4 @@ def _table_rows(picture: SliceHeader, slices: Sequence[Slice]) -> list[tuple[int
                 PAST_LIMIT,
             )
         )
-        limit = first
-    return rows[::-1]
+    return rows

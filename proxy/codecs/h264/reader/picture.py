@@ -1,9 +1,10 @@
 """Reading a picture: what arrived of each slice, and the maps that concealment works on."""
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import groupby
-from typing import Any
+from itertools import groupby, pairwise
+from typing import Any, Self
 
 import numpy as np
 
@@ -26,23 +27,52 @@ from proxy.codecs.vlc import padded
 _STRUCTURES = {Structure.TOP_FIELD: TOP, Structure.BOTTOM_FIELD: BOTTOM, Structure.FRAME: FRAME}
 _MAX_DISTANCE = 2**14  # so that sums of two POCs fit 16 bits
 _BASELINE_PROFILE = 66  # has no B slices
+_MARGIN_ROWS = 3  # of macroblocks around a hole, whose vectors concealment draws on
 _NOTHING_KEPT = np.zeros((0, 0), COLOCATED)
 _NO_PICTURE = np.zeros(0, COLOCATED)
 
 
 class Reading:
-    """One picture's `syntax`, and the `extents` of its slices. It holds on to no other picture."""
+    """One picture's `syntax`, and the `extents` of its slices, which are sorted by address. Never raises on bad data.
 
-    def __init__(self, header: SliceHeader, field_pocs: FieldPocs) -> None:
+    `header` is that of any of them. A slice that is not read yet is presumed to reach to the next one.
+    """
+
+    def __init__(self, header: SliceHeader, field_pocs: FieldPocs, slices: Sequence[Slice]) -> None:
         width, height = header.pps.sps.width_in_mbs, header.height_in_mbs
+        self._header, self._field_pocs, self._slices = header, field_pocs, slices
         self.syntax = Syntax.blank(16 * width, 16 * height, lost=True)
-        self.extents: list[Extent] = []
+        bounds = [*(each.first_mb_address for each in slices), header.size_in_mbs]
+        self.extents = [Extent(first, end, True, True) for first, end in pairwise(bounds)]
+        self._unread = list(range(len(slices)))
         self.poc = field_pocs.of(header.structure)
         self.structure = _STRUCTURES[header.structure]
         self.kept = _NOTHING_KEPT  # [half, index], for the pictures that have this one co-located
         if header.nal_ref_idc and header.pps.sps.profile_idc != _BASELINE_PROFILE:
             self.kept = np.zeros((1 if header.field_pic_flag else 2, _pair_count(header)), COLOCATED)
             self.kept["ref_idx"], self.kept["field"] = -1, header.field_pic_flag  # what stays unknown counts as intra
+
+    @property
+    def is_begun(self) -> bool:
+        return len(self._unread) < len(self._slices)
+
+    def read_rest(self, supposed: Mapping[int, "Reading"] | None = None) -> Self:
+        """`supposed` readings, by serial, take the place of co-located pictures' own."""
+        if self._unread:
+            self._read(self._unread, supposed or {})
+        return self
+
+    def skim(self) -> Self:
+        """Read the slices around each gap, and the last one."""
+        if self._unread and not self.is_begun:
+            wanted, firsts = {len(self._slices) - 1}, [extent.first for extent in self.extents]
+            for index, each in enumerate(self._slices):
+                if each.at_gap:
+                    margin = _MARGIN_ROWS * self._header.pps.sps.width_in_mbs * bool(each.sibling.list_count)
+                    above = bisect_right(firsts, firsts[max(index - 1, 0)] - margin) - 1
+                    wanted.update(range(max(above, 0), bisect_right(firsts, firsts[index] + margin)))
+            self._read(sorted(wanted), {})
+        return self
 
     def relative(self, poc: int) -> int:
         return min(max(poc - self.poc, -_MAX_DISTANCE), _MAX_DISTANCE)
@@ -55,35 +85,43 @@ class Reading:
         if self.kept.size:
             keep_recovered(Maps.of(self.syntax), self.structure, intra, self.kept)
 
+    def _read(self, indices: list[int], supposed: Mapping[int, "Reading"]) -> None:
+        header, slices = self._header, [self._slices[index] for index in indices]
+        motion = np.zeros(1, MOTION)
+        state, maps = motion[0], Maps.of(self.syntax)
+        describe_picture(state, header)
+        state["pocs"] = [self.relative(poc) for poc in (*self._field_pocs, min(self._field_pocs))]
+        # Reading a co-located picture uses the parser's memory, so those come first.
+        runs = [(key, len(list(run))) for key, run in groupby(slices, _prediction_of)]
+        pictures = [_find_colocated(self, header, lists[1], supposed) for (lists, _), _ in runs]
+        parsed, start = Parsed(header, slices, [self.extents[index].end for index in indices]), 0
+        self._note(dict(zip(indices, parsed.extents, strict=True)))
+        for ((lists, spatial), count), colocated in zip(runs, pictures, strict=True):
+            table = parsed.table[start : start + count]
+            if colocated is None:
+                has_b = (table["slice_type"] == B).any()
+                colocated = _unknown_colocated(header) if has_b else (_NO_PICTURE, _NO_PICTURE, 0)
+            even, odd, state["colocated_poc"] = colocated
+            state["direct_spatial_mv_pred_flag"] = spatial
+            _describe_lists(state, self, lists)
+            derive = partial(_derive, motion, table, (parsed.macroblocks, even, odd, maps, self.kept))
+            in_bands(derive, count, parsed.least_band_slices)
+            start += count
+
+    def _note(self, found: dict[int, Extent]) -> None:
+        """The kernel marks what it reads as received, and this what is presumed to be, or no longer."""
+        lost, was_skimmed = self.syntax.lost.reshape(-1), self.is_begun
+        self._unread = [index for index in self._unread if index not in found]
+        for index in found if was_skimmed else self._unread:
+            lost[self.extents[index].first : self.extents[index].end] = was_skimmed
+        for index, extent in found.items():
+            self.extents[index] = extent
+
 
 def read_picture(
     header: SliceHeader, field_pocs: FieldPocs, slices: Sequence[Slice], supposed: Mapping[int, Reading] | None = None
 ) -> Reading:
-    """`header` is that of any slice of the picture, and `slices` are sorted by address. Never raises on bad data.
-
-    `supposed` readings, by serial, take the place of co-located pictures' own.
-    """
-    reading = Reading(header, field_pocs)
-    motion = np.zeros(1, MOTION)
-    state, maps = motion[0], Maps.of(reading.syntax)
-    describe_picture(state, header)
-    state["pocs"] = [reading.relative(poc) for poc in (*field_pocs, min(field_pocs))]
-    # Reading a co-located picture uses the parser's memory, so those come first.
-    runs = [(key, len(list(run))) for key, run in groupby(slices, _prediction_of)]
-    pictures = [_find_colocated(reading, header, lists[1], supposed or {}) for (lists, _), _ in runs]
-    parsed = Parsed(header, slices)
-    reading.extents, start = parsed.extents, 0
-    for ((lists, spatial), count), colocated in zip(runs, pictures, strict=True):
-        table = parsed.table[start : start + count]
-        if colocated is None:
-            colocated = _unknown_colocated(header) if (table["slice_type"] == B).any() else (_NO_PICTURE,) * 2 + (0,)
-        even, odd, state["colocated_poc"] = colocated
-        state["direct_spatial_mv_pred_flag"] = spatial
-        _describe_lists(state, reading, lists)
-        derive = partial(_derive, motion, table, (parsed.macroblocks, even, odd, maps, reading.kept))
-        in_bands(derive, count, parsed.least_band_slices)
-        start += count
-    return reading
+    return Reading(header, field_pocs, slices).read_rest(supposed)
 
 
 def _derive(motion: np.ndarray, table: np.ndarray, shared: tuple[Any, ...], band: slice) -> None:
@@ -96,7 +134,7 @@ def ends_picture(source: Slice) -> bool:
         header = source.header
     except BitstreamError:
         return False
-    extent = Parsed(header, [source]).extents[0]
+    extent = Parsed(header, [source], [header.size_in_mbs]).extents[0]
     return extent.whole and extent.end == header.size_in_mbs
 
 

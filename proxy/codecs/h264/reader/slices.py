@@ -17,6 +17,7 @@ class Slice:
     # A list is empty only if the slice type lacks it or no reference exists at all.
     lists: ReferenceLists = field(default=((), ()), repr=False)
     cut: bool = False  # its tail may be missing
+    at_gap: bool = True  # something may be missing just before it, or from it
 
     @lazy
     def rbsp(self) -> bytes:

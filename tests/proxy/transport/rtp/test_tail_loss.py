@@ -34,3 +34,13 @@ def test_a_sender_that_pauses_within_pictures_is_waited_for():
 
 def test_a_fixed_wait_and_a_capture_never_give_up_early():
     assert early_ends([(35, 1), (40, 2)], reorder_ms=3) == early_ends([(35, 1), (40, 2)], live=False) == []
+
+
+def test_pauses_deep_inside_key_pictures_do_not_lengthen_the_wait_for_a_small_one():
+    sent = rtp_stream([(3000 * index, PICTURE + bytes(range(1, 200)) * 60 * (index == 10)) for index in range(60)])
+    key = [at for at, each in enumerate(sent) if int.from_bytes(each.data[4:8]) == 30_000]
+    for at in key[20:]:
+        sent[at] = sent[at]._replace(time=sent[at].time + 0.02)
+    del sent[key[-1] + 3 * 30], sent[key[-1] + 3 * 25 - 1]  # the tail of picture 40, and the middle of 35
+    ends = [unit.timestamp // 3000 for unit in Received(sent, live=True).units if unit.marked and not unit.data]
+    assert 40 in ends
