@@ -152,6 +152,8 @@ def repair_live(received, threads=1, **options):
             loop.push(intake.poll(now := deadline))
         intake.push([datagram])
         loop.push(intake.poll(now := datagram.time))
+        while loop.heal():
+            pass
     loop.push(intake.flush())
     loop.finish()
     assert stats.repair.repairs_degraded["error"] == 0
