@@ -6,6 +6,7 @@ only the streams whose entries have changed.
 """
 
 import asyncio
+import gc
 import logging
 import signal
 from collections.abc import Awaitable, Callable, Iterable
@@ -74,6 +75,7 @@ class Service:
                 if self.ready and self._read_again:
                     read, self._read_again = self._read_again, None
                     await self._reload(read, pool)
+                    gc.collect()  # an ended stream is a cycle of few objects, which hold many pictures
                 else:
                     await self._next_change()
         self._raise_failures()

@@ -98,6 +98,8 @@ def _open(settings: EncoderSettings, video: VideoFormat, live: bool) -> Any:
         remedy = "check its options" if settings.options else "check its hardware and driver, or choose another"
         shape = "" if video is _TRIAL_FORMAT else f" on {video.width}x{video.height} {video.pixel_format} video"
         raise MendcastError(f"encoder {codec.name} does not start{shape}: {error.strerror}; {remedy}") from None
+    finally:
+        scratch.close()  # it lets go of the stream; in a cycle, the encoder's memory would wait for a full collection
     return stream
 
 

@@ -1,7 +1,9 @@
+import gc
 import threading
 from dataclasses import replace
 from fractions import Fraction
 
+import av
 import numpy as np
 import pytest
 
@@ -159,3 +161,13 @@ def test_rates_and_options_as_people_type_them():
 def test_a_wrong_setting_is_named(key, value):
     with pytest.raises(UsageError, match=f"{key}: must be"):
         StreamSettings(**{key: value})
+
+
+def test_an_encoder_that_is_replaced_is_freed_without_a_collection():
+    def encoders():
+        return sum(isinstance(each, av.VideoCodecContext) for each in gc.get_objects())
+
+    encoder, before = VideoEncoder(EncoderSettings(), live=True), encoders()
+    for index in range(6):
+        encoder.encode(smooth_frame(index, replace(VIDEO, full_range=index % 2 == 0)))
+    assert encoders() <= before + 1
