@@ -2,10 +2,11 @@
 
 from collections import deque
 from copy import deepcopy
+from enum import Enum
 from typing import Any, Self
 
 _CONTAINERS = (list, dict, deque)
-_UNCHANGING = frozenset([type(None), bool, int, float, str, bytes, tuple, frozenset])
+_UNCHANGING = (type(None), int, float, tuple, str, bytes, frozenset, Enum)
 
 
 class Shared:
@@ -23,8 +24,7 @@ class Flat:
     def __deepcopy__(self, memo: Any) -> Self:
         other = memo[id(self)] = object.__new__(type(self))
         for name, value in vars(self).items():
-            kind = type(value)
-            if kind not in _UNCHANGING:
-                value = value.copy() if kind in _CONTAINERS else deepcopy(value, memo)
-            vars(other)[name] = value
+            if not isinstance(value, _UNCHANGING):
+                value = value.copy() if type(value) in _CONTAINERS else deepcopy(value, memo)
+            setattr(other, name, value)
         return other

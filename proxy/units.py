@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from enum import Enum
 from fractions import Fraction
 
+from proxy.snapshot import Shared
+
 CLOCK_HZ = 90_000
 _UNCOUNTED_PACKETS = 240  # room for every picture of the longest outage that is back-filled
 # The tracks that are not audio, by FFmpeg's name.
@@ -13,7 +15,7 @@ _NOT_AUDIO = {**SUBTITLES, **METADATA, "scte_35": "SCTE-35 cues", "unknown": "th
 
 
 @dataclass(frozen=True, slots=True)
-class Gap:
+class Gap(Shared):
     """Packets that are missing at one place in the stream. False if there are none."""
 
     least: int = 0

@@ -51,6 +51,8 @@ class PictureClock(Flat):
         self._times: deque[int] = deque(maxlen=_WINDOW)
         self._stamps: deque[int] = deque(maxlen=_WINDOW)
         self._steps: deque[_Step] = deque(maxlen=_RATES)
+        self._stride: tuple[int, int] | None = None  # in time and in ticks, to the latest frame from the one before
+        self._even_frames = 0  # in a row that had it
         self._serial = -1  # of the last picture placed
         self._after_gap = False
         self._epoch: int | None = None
@@ -121,7 +123,7 @@ class PictureClock(Flat):
         regular = sum(_is_multiple(interval, period, 0.25) for interval in intervals)
         return self.stamps_give_order is not False and regular >= 0.85 * len(intervals)
 
-    @property
+    @lazy
     def ticks_per_poc(self) -> float | None:
         """None unless steady: some senders vary their frame rate, or stamp pictures in coding order."""
         rate = self._usual_rate
@@ -156,6 +158,17 @@ class PictureClock(Flat):
         self._epoch, self._offset, self._previous = picture.epoch, time - picture.poc, None
         self._latest = (time, picture.timestamp)
 
+    def _forget_measures(self, frame: CodedPicture) -> None:
+        """Unless it is as far from the last as each in the window is from its last: then they stay as they are."""
+        stride = None
+        if self._times and self._stamps and frame.timestamp is not None and not (self._after_gap or frame.starts_late):
+            stride = frame.time - self._times[-1], frame.timestamp - self._stamps[-1]
+        self._even_frames = self._even_frames + 1 if stride and all(stride) and stride == self._stride else 0
+        self._stride = stride
+        if self._even_frames <= _WINDOW:
+            for measure in ("step", "period", "_usual_rate", "ticks_per_poc"):
+                vars(self).pop(measure, None)
+
     def _observe(self, frame: CodedPicture) -> None:
         if frame.time > self._latest[0]:
             self._latest = (frame.time, frame.timestamp)
@@ -164,9 +177,8 @@ class PictureClock(Flat):
         self._declared_rate = frame.sequence.rate
         if (stamped := self.poc_at(frame.timestamp)) is not None:
             frame.lateness = (stamped - frame.poc) / self.step
+        self._forget_measures(frame)
         self._times.append(frame.time)
-        for measure in ("step", "period", "_usual_rate"):
-            vars(self).pop(measure, None)
         if frame.timestamp is None:
             return
         self._order_holds_for -= 1

@@ -27,10 +27,13 @@ class _Loan(NamedTuple):
 class Coverage:
     def __init__(self) -> None:
         self._lent: deque[_Loan] = deque(maxlen=_MAX_LENT)
+        self._is_tidy = False  # a pause has reclaimed since the last frame
 
     def has_blanks(self, frame: av.VideoFrame, planes: Planes) -> bool:
         """Take a decoded frame and its views. May be true of a picture that really has such samples."""
-        self.reclaim()
+        if not self._is_tidy:
+            self.reclaim()
+        self._is_tidy = False
         self._lent.append(_Loan(frame, [ref(plane.base) for plane in planes]))
         luma, plane = planes[0], planes[:2][-1]
         down, across = round(len(luma) / len(plane)), round(luma.shape[1] / plane.shape[1])
@@ -38,6 +41,7 @@ class Coverage:
 
     def reclaim(self) -> None:
         """Give back the buffers that nobody uses any more."""
+        self._is_tidy = True
         for loan in [loan for loan in self._lent if all(owner() is None for owner in loan.owners)]:
             self._lent.remove(loan)
             _blank(loan.frame)

@@ -5,6 +5,7 @@ with, so a long stream of small pictures cannot pay for a header that says 8K.
 """
 
 from proxy.codecs.sequence import Sequence
+from proxy.snapshot import Flat
 
 # A still scene at 100 bytes a picture, without its key pictures, pays for 1080p that is two fifths lost.
 MACROBLOCKS_A_BYTE = 32
@@ -14,7 +15,7 @@ _PICTURES_A_PICTURE = 4  # a file has no clock, so what is received stands for t
 _LEAST_MACROBLOCKS = 128  # a picture has a cost however small it is
 
 
-class Allowance:
+class Allowance(Flat):
     def __init__(self) -> None:
         self._size = 0  # of a picture, in macroblocks
         self._macroblocks = FREE_MACROBLOCKS

@@ -10,6 +10,7 @@ from proxy.codecs.errors import BitstreamError, LimitError
 from proxy.codecs.parser import Parser
 from proxy.codecs.picture import CodedPicture
 from proxy.repair.picture_end import PictureEnd
+from proxy.snapshot import Flat
 from proxy.units import NO_GAP, Gap, LossSignal, Unit
 
 log = logging.getLogger(__name__)
@@ -26,7 +27,7 @@ class Arrived:
     pictures_lost: int = 0  # the most whole pictures that this can have held
 
 
-class Assembler:
+class Assembler(Flat):
     def __init__(self, parser: Parser, signal: LossSignal, stats: RepairStats, live: bool) -> None:
         self._parser = parser
         self._signal = signal

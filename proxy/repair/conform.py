@@ -140,6 +140,8 @@ class Fitter:
         if lost is None:
             return np.zeros((rows, columns), bool)
         left, top, width, height = sequence.crop
+        if self._untouched and not (left or top):
+            return lost[:rows, :columns].copy()
         for axis, (count, start, size, span) in enumerate(
             [(rows, top, height, self._rows), (columns, left, width, self._columns)]
         ):

@@ -14,6 +14,7 @@ from proxy.repair.holes import HoleFiller
 from proxy.repair.losses import Instant, LossAccount
 from proxy.repair.outlet import Outlet
 from proxy.repair.seen_depth import SeenDepth
+from proxy.snapshot import Flat
 
 MAX_DEPTH = 16
 # Live, a stream that declares no depth is given a small one until this many frames have shown its own.
@@ -21,7 +22,7 @@ _PROBE_FRAMES, _PROBE_DEPTH = 8, 2
 _DOUBTFUL_FRAMES = 4 * MAX_DEPTH  # after a loss, during which POC may be misread
 
 
-class Display:
+class Display(Flat):
     def __init__(
         self,
         clock: PictureClock,

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from proxy.codecs.clock import PictureClock
 from proxy.codecs.picture import CodedPicture, Provenance
 from proxy.repair.assemble import Arrived
+from proxy.snapshot import Flat
 from proxy.units import Gap
 
 _ON_TIME_FRAMES = 0.5
@@ -26,7 +27,7 @@ class Verdict(NamedTuple):
     doubted: bool = False  # the picture itself cannot
 
 
-class Doubt:
+class Doubt(Flat):
     def __init__(self, clock: PictureClock, strict: bool) -> None:
         """If `strict`, a pause in the timestamps is taken for a loss wherever the headers could not tell them apart."""
         self._clock = clock

@@ -29,7 +29,7 @@ from proxy.repair.fields import field_planes
 from proxy.repair.painter import Painter
 from proxy.repair.recovery import Recovery
 from proxy.repair.seeding import Seeder
-from proxy.snapshot import Shared
+from proxy.snapshot import Flat, Shared
 
 if TYPE_CHECKING:
     from proxy.repair.mask.tracer import Trace, Tracer
@@ -60,7 +60,7 @@ class FrameStore(NamedTuple):
     frame: DecodedFrame | None  # None before the second field, or if the decoder gave nothing
 
 
-class Dpb:
+class Dpb(Flat):
     def __init__(self, painter: Painter, history: History[Any], tracer: "Tracer | None" = None) -> None:
         self._seeder = Seeder(history)
         self._tracer = tracer

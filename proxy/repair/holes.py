@@ -12,11 +12,12 @@ from proxy.frame import FrameState
 from proxy.repair.decoded import DecodedFrame, blank_picture, neighbours
 from proxy.repair.losses import Instant, LossAccount
 from proxy.repair.painter import Painter
+from proxy.snapshot import Flat
 
 _MAX_STAND_INS = 16
 
 
-class HoleFiller:
+class HoleFiller(Flat):
     def __init__(self, clock: PictureClock, losses: LossAccount, painter: Painter) -> None:
         self._clock = clock
         self._losses = losses

@@ -15,6 +15,7 @@ from proxy.repair.decoded import DecodedFrame, Painted, blank_picture
 from proxy.repair.doubt import Doubt
 from proxy.repair.dpb import Dpb, Part
 from proxy.repair.painter import Painter
+from proxy.snapshot import Flat
 
 # After damage that no gap announced, as when a counter wraps or a relay repacks, this many pictures are read.
 PICTURES_TO_VERIFY = 300
@@ -23,7 +24,7 @@ _READS_TO_A_REPAIR = 16  # in cost
 _READ_AHEAD_FRAMES = 60  # after a repair that needed its neighbours' motion, another is likely for so long
 
 
-class Mender:
+class Mender(Flat):
     def __init__(
         self, decoder: Decoder[Any], dpb: Dpb, painter: Painter, doubt: Doubt, allowance: Allowance, trusts_gaps: bool
     ) -> None:
@@ -168,7 +169,8 @@ class Mender:
         coded, others = part.coded, self._dpb.neighbours(part)
         with self._painter.timed("complete"):
             hurries = coded.stand_ins_predict and self._painter.would_delay(part.picture, part.arrival)
-            if hurries or coded.lends_motion or (not self._painter.is_live and _has_slice_below_hole(part.picture)):
+            has_time = not (self._painter.is_live or part.picture.skimmed)
+            if hurries or coded.lends_motion or (has_time and _has_slice_below_hole(part.picture)):
                 part.is_sketched = self._painter.estimate(part.picture, others) and hurries
             return coded.complete(self._paint_ahead(part, others) if coded.intra and not coded.ends_frame else None)
 

@@ -3,7 +3,7 @@
 from proxy.codecs.clock import PictureClock
 from proxy.repair.decoded import DecodedFrame
 from proxy.repair.present import Presenter
-from proxy.snapshot import Shared
+from proxy.snapshot import Flat, Shared
 
 
 class _Sent(Shared):
@@ -11,7 +11,7 @@ class _Sent(Shared):
     timestamp: int | None = None
 
 
-class Outlet:
+class Outlet(Flat):
     """Copies of it count for themselves, and share what has been sent."""
 
     def __init__(self, presenter: Presenter, clock: PictureClock) -> None:

@@ -6,13 +6,14 @@
 """
 
 from proxy.codecs.parser import Parser
+from proxy.snapshot import Flat
 from proxy.units import Unit
 
 # Enough to have seen a key picture and the small ones after it, which senders may mark differently.
 MARKERS_TO_TRUST = 8
 
 
-class PictureEnd:
+class PictureEnd(Flat):
     def __init__(self, parser: Parser) -> None:
         self._parser = parser
         self._markers_right = 0

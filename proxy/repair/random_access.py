@@ -6,12 +6,13 @@ the key picture, are shown before it, and predict from what came earlier still.
 
 from proxy.frame import FrameState
 from proxy.repair.decoded import DecodedFrame
+from proxy.snapshot import Flat
 
 # Some senders refresh the picture bit by bit and never say so. After this many pictures, show what there is.
 MAX_PICTURES_SKIPPED = 150
 
 
-class RandomAccess:
+class RandomAccess(Flat):
     def __init__(self) -> None:
         self._skipped = 0
         self._start_time: int | None = None  # of the first frame worth showing

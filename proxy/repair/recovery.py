@@ -1,11 +1,12 @@
 """Recovery points: after an intra refresh that lost nothing, pictures no longer use what came before it."""
 
 from proxy.codecs.picture import CodedPicture, Dependency
+from proxy.snapshot import Flat
 
 _MAX_REFRESHES = 256  # under way at once
 
 
-class Recovery:
+class Recovery(Flat):
     def __init__(self) -> None:
         self._epoch: int | None = None
         self._refreshes: list[int] = []  # frames to go, for each recovery point under way

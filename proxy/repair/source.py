@@ -23,6 +23,8 @@ from proxy.repair.painter import Painter
 from proxy.repair.present import Presenter
 from proxy.repair.quarantine import Mended, Quarantine
 from proxy.repair.random_access import RandomAccess
+from proxy.snapshot import Flat
+from proxy.system.allocator import keep_headroom
 from proxy.units import CLOCK_HZ, LossSignal, Start, Unit
 
 if TYPE_CHECKING:
@@ -35,7 +37,7 @@ _PAUSE_SHARE = (
 )
 
 
-class Source:
+class Source(Flat):
     """In no reference cycle, so that its decoder and frames are freed as soon as the next source replaces it."""
 
     def __init__(
@@ -117,6 +119,8 @@ class Source:
             self._mender.read_ahead()
         if self._painter.has_kernels:
             self.dpb.keep_up(self._expects_late)
+        if not self.dpb.is_exact:
+            keep_headroom()
 
     def idle(self) -> None:
         """The sender has fallen silent. That is no loss, but what a damaged picture lacks will not come now."""

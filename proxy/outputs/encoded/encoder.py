@@ -136,7 +136,8 @@ class VideoEncoder:
         self._keys_by_clock = "g" not in dict(settings.options)
         self._stream: Any = None
         self._video: VideoFormat | None = None
-        self._rate = Fraction(0)  # that the encoder was told
+        self._rate = self._time_base = Fraction(0)  # that the encoder was told
+        self._period_s = 0.0
         self._field_marker: av.filter.Graph | None = None
         self._count = 0  # of frames since it was opened
         self._recent: dict[int, Frame] = {}  # by count, without their planes, as far back as a packet may name them
@@ -146,10 +147,10 @@ class VideoEncoder:
     def encode(self, frame: Frame) -> list[tuple[Frame, EncodedPicture]]:
         """Coded pictures in coding order. Beside the nth is the nth frame, less its planes, which tells the time."""
         elapsed, changed = frame.timestamp - self._period_start[1], frame.format != self._video
-        due = changed or elapsed > KEY_SECONDS[self._live] - 0.5 / self._rate
+        due = changed or elapsed > KEY_SECONDS[self._live] - self._period_s / 2
         rate = frame.format.rate if changed else self._true_rate(elapsed) if due else self._rate
         coded = []
-        if changed or rate != self._rate:
+        if changed or (due and rate != self._rate):
             coded = self.flush()
             self._begin(frame.format, rate)
         picture = self._picture(frame)
@@ -177,6 +178,7 @@ class VideoEncoder:
     def _begin(self, video: VideoFormat, rate: Fraction) -> None:
         self._stream = _open(self._settings, replace(video, rate=rate), self._live)
         self._video, self._rate, self._count, self._field_marker = video, rate, 0, None
+        self._time_base, self._period_s = 1 / rate, float(1 / rate)
         self._recent.clear()
         self._unanswered.clear()
         if video.field_order is not FieldOrder.PROGRESSIVE:  # encoders go by each frame's flags, which a filter sets
@@ -200,7 +202,7 @@ class VideoEncoder:
         if self._field_marker:
             self._field_marker.vpush(picture)
             picture = self._field_marker.vpull()
-        picture.pts, picture.time_base = self._count, 1 / self._rate
+        picture.pts, picture.time_base = self._count, self._time_base
         picture.color_range = self._stream.codec_context.color_range
         return picture
 
@@ -221,7 +223,7 @@ class VideoEncoder:
         headers = self._stream.codec_context.extradata if self._codec in _IN_BAND_HEADERS else None
         if packet.is_keyframe and headers and headers not in data:
             data = headers + data
-        decode_time = self._recent[max(0, decoded_as)].timestamp + min(0, decoded_as) / self._rate
+        decode_time = self._recent[max(0, decoded_as)].timestamp + min(0, decoded_as) * self._period_s
         while (oldest := next(iter(self._recent))) < decoded_as:
             del self._recent[oldest]
         data = with_captions(self._codec, data, frame.captions)

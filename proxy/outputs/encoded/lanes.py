@@ -39,7 +39,7 @@ class Lane:
     def packet(self, data: bytes, timestamp: float, decode_time: float) -> av.Packet:
         """Muxers refuse a stream whose time stands still, which a coarse time base can make it seem to."""
         packet, time_base = owned_packet(data), self.stream.time_base
-        pts, dts = round(timestamp / time_base), round(decode_time / time_base)
+        pts, dts = (round(time * time_base.denominator / time_base.numerator) for time in (timestamp, decode_time))
         self._last_dts = dts = dts if self._last_dts is None else max(dts, self._last_dts + 1)
         packet.stream, packet.time_base, packet.pts, packet.dts = self.stream, time_base, max(pts, dts), dts
         packet.is_keyframe = True

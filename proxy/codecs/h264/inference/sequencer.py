@@ -11,10 +11,11 @@ from proxy.codecs.h264.inference.invent import at_poc, blank_header, named_frame
 from proxy.codecs.h264.picture import H264Picture
 from proxy.codecs.h264.references.state import ReferenceState
 from proxy.codecs.picture import Dependency
+from proxy.snapshot import Flat
 from proxy.units import Gap
 
 
-class H264Sequencer:
+class H264Sequencer(Flat):
     def __init__(self, clock: PictureClock) -> None:
         self.state = ReferenceState()
         self._model = EncoderModel(clock)
