@@ -15,6 +15,7 @@ from conceal.kernels.planes import describe
 from conceal.picture import BLOCKS_PER_MACROBLOCK, NOT_INTRA, Picture
 
 _ENOUGH_RECEIVED = 0.15  # of a picture, to fit the camera's motion to
+_CUT_MOVING_SHARE = 0.5  # of what was received: with less, the picture may be a scene cut
 _SPARSE_ROWS = 5  # far from the hole, one row of cells in this many is enough for the camera's motion
 _SPANNING_SHARE = 0.9  # of a later picture whose vectors cover the very time that was lost
 
@@ -64,6 +65,10 @@ class MotionAnalysis:
         self._expect(self._sources(neighbours, later))
         self._observe()
         self._describe(later)
+
+    @property
+    def wants_touch_up(self) -> bool:
+        return not self.plan.is_rough or bool(self._facts[Fact.MOVING_SHARE] < _CUT_MOVING_SHARE)
 
     def _project(self, source: Picture | None, field: MvField) -> None:
         if source is not None:

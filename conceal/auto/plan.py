@@ -7,6 +7,7 @@ import numpy as np
 from conceal.method import Effort
 
 FINEST_CELL = 8
+_LARGEST_CELL = 48  # with its overlap, it fills a block of the kernels
 _SMALL_PICTURE = 1700  # macroblocks: up to standard definition
 _MEDIUM_PICTURE = 3600  # up to 720p
 # A first repair delays its picture and is seen once; a revised one is seen in every picture that predicts from it.
@@ -23,6 +24,7 @@ class RepairPlan:
     least_weight: float  # of a prediction that is worth fetching
     least_touch: float  # the smallest touch-up that is worth making, in grey levels
     parses_others: bool = True  # else earlier motion is measured from samples, and there is no hindsight
+    is_rough: bool = False  # luma is interpolated linearly, and only what looks like a scene cut is touched up
 
     @property
     def is_finest(self) -> bool:
@@ -44,6 +46,8 @@ def plan_for(lost: np.ndarray, effort: Effort, hindsight: bool) -> RepairPlan:
     if hindsight:  # never coarser than the repair that it replaces
         return _fitted(PLANS[min(level, 1) if effort and lost.size <= _MEDIUM_PICTURE else level], lost)
     plan = _fitted(PLANS[min(level + Effort.FULL - effort, len(PLANS) - 1)], lost)
+    if large_hole and plan.is_rough:
+        plan = replace(plan, size=_LARGEST_CELL)
     if level and effort == Effort.MINIMAL:
         return replace(plan, luma_picks=1, least_touch=_SPATIAL_TOUCH)
     return replace(plan, luma_picks=2) if level == 2 else plan
@@ -72,4 +76,4 @@ def corrects_drift(macroblocks: int) -> bool:
 def _fitted(plan: RepairPlan, lost: np.ndarray) -> RepairPlan:
     """One of PLANS, as it is used for this hole."""
     parses = lost.size <= _MEDIUM_PICTURE or bool(np.count_nonzero(lost) > _SMALL_SHARE * lost.size)
-    return replace(plan, parses_others=parses)
+    return replace(plan, parses_others=parses, is_rough=lost.size > _MEDIUM_PICTURE and plan.size > 16)

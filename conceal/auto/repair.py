@@ -84,9 +84,11 @@ class Compensation:
         motion, planes = self.motion, self.motion.planes[plane]
         grid, most = (motion.cells.shape, motion.size, self.positions), motion.plan.chroma_picks if plane else LANES
 
+        sharp = plane == 0 and not motion.plan.is_rough
+
         def blend_band(band: slice) -> None:
             rows, blocks = (self._row_of(band.start), self._row_of(band.stop)), (new_block(), new_block())
-            blend(self._references[plane], plane == 0, *grid, rows, self.picks, most, self.blended, *blocks)
+            blend(self._references[plane], sharp, *grid, rows, self.picks, most, self.blended, *blocks)
 
         in_bands(blend_band, len(self.sites), _LEAST_BAND_SITES)
         commit(planes, motion.lost, self.blended)
@@ -109,6 +111,10 @@ class Compensation:
     def paint(self, model: dict[str, np.ndarray]) -> int:
         """Predict and touch up all planes. Returns how many macroblocks are mostly spatial interpolation."""
         motion = self.motion
+        if not motion.wants_touch_up:
+            for plane in range(len(motion.planes)):
+                self.predict(plane)
+            return 0
         self.predict(0)
         self.inspect(0)
         inputs = self.touch_inputs()

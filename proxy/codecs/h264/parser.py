@@ -6,7 +6,7 @@ from proxy.codecs.errors import BitstreamError
 from proxy.codecs.h264.headers.boundary import HeaderSignature, identity, read_header
 from proxy.codecs.h264.headers.parameter_sets import pps_ids
 from proxy.codecs.h264.headers.sei import read_hints
-from proxy.codecs.h264.headers.slice_header import NAL_IDR, NAL_SLICE, SliceHeader
+from proxy.codecs.h264.headers.slice_header import NAL_IDR, NAL_SLICE, B, SliceHeader
 from proxy.codecs.h264.headers.store import MissingParameters, ParameterStore
 from proxy.codecs.h264.inference.sequencer import H264Sequencer
 from proxy.codecs.h264.picture import H264Picture
@@ -36,6 +36,7 @@ class H264Parser(Parser, Flat):
         self._recent: deque[tuple[SliceHeader, int | None]] = deque(maxlen=RECENT_PICTURES)  # with their timestamps
         self._sei: list[bytes] = []
         self._has_grain = False  # some picture has asked for film grain
+        self._has_b_slices = False
 
     def _accept(self, unit: Unit) -> list[CodedPicture]:
         if unit.data[0] & FORBIDDEN_BIT:
@@ -120,4 +121,7 @@ class H264Parser(Parser, Flat):
         self._picture.sei, self._picture.film_grain = sei, hints.film_grain
         self._picture.doubted = self._has_grain and bool(self._gap)  # its own request may have been lost
         self._has_grain |= hints.film_grain
+        self._has_b_slices |= header.slice_type == B
+        for picture in pictures:
+            picture.may_be_colocated = self._has_b_slices or picture.sequence.reorder_depth != 0
         return pictures

@@ -30,6 +30,7 @@ class H264Picture(Flat, CodedPicture):
     sei: list[bytes] = field(default_factory=list)
     parameter_sets: list[Pps] = field(default_factory=list)
     slices_in_order: bool = True  # false for arbitrary slice order
+    may_be_colocated: bool = True  # false where the stream neither reorders nor has had a B slice
 
     @property
     def intra_spreads(self) -> bool:
@@ -38,7 +39,7 @@ class H264Picture(Flat, CodedPicture):
     @property
     def lends_motion(self) -> bool:
         """To a second field, or to B pictures' direct prediction."""
-        return self.structure is not Structure.FRAME or self.sequence.reorder_depth != 0
+        return self.structure is not Structure.FRAME or (self.is_reference and self.may_be_colocated)
 
     @property
     def stand_ins_predict(self) -> bool:
@@ -46,7 +47,7 @@ class H264Picture(Flat, CodedPicture):
 
     @lazy
     def _so_far(self) -> Reading:
-        return Reading(self.header, self.field_pocs, self.slices)
+        return Reading(self.header, self.field_pocs, self.slices, self.may_be_colocated)
 
     @property
     def reading(self) -> Reading:

@@ -14,7 +14,7 @@ def test_cells_never_shrink_as_the_hole_grows_or_effort_falls(hindsight):
     masks = [np.arange(68 * 120).reshape(68, 120) < count for count in (1, 500, 8160)]
     sizes = np.array([[plan_for(lost, effort, hindsight).size for effort in reversed(Effort)] for lost in masks])
     assert (np.diff(sizes, axis=0) >= 0).all() and (np.diff(sizes, axis=1) >= 0).all()
-    assert (sizes.min(), sizes.max()) == (8, 32)
+    assert (sizes.min(), sizes.max()) == (8, 32 if hindsight else 48)
 
 
 def test_a_small_hole_above_720p_is_repaired_without_parsing_any_other_picture():
@@ -30,6 +30,18 @@ def test_a_small_hole_above_720p_is_repaired_without_parsing_any_other_picture()
     Auto().conceal(picture, neighbours)
     Auto().revise(picture, neighbours, later)
     assert hole_psnr(picture, truth) > 40
+
+
+@pytest.mark.parametrize("is_cut", [False, True])
+def test_a_large_hole_above_720p_follows_motion_and_is_touched_up_only_at_a_cut(is_cut):
+    picture, *neighbours = (panning(time, size=(1296, 720)) for time in (4, 2, 0))
+    if is_cut:
+        picture.intra, picture.syntax.distances[:], picture.syntax.intra_modes[:] = True, 0, 0
+        for plane in picture.planes:
+            plane[:] = 30
+    truth = lose(picture, np.s_[20:25])
+    assert ("spatial" in Auto().conceal(picture, neighbours)) == is_cut
+    assert hole_psnr(picture, truth) > (15 if is_cut else 35)
 
 
 @pytest.mark.parametrize(("later_loses", "revised"), [(np.s_[:10], True), (np.s_[22:], False)])

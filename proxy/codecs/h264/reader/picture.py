@@ -38,7 +38,8 @@ class Reading:
     `header` is that of any of them. A slice that is not read yet is presumed to reach to the next one.
     """
 
-    def __init__(self, header: SliceHeader, field_pocs: FieldPocs, slices: Sequence[Slice]) -> None:
+    def __init__(self, header: SliceHeader, field_pocs: FieldPocs, slices: Sequence[Slice], keeps: bool = True) -> None:
+        """Unless it `keeps` its motion, a B picture that has it co-located takes it for intra."""
         width, height = header.pps.sps.width_in_mbs, header.height_in_mbs
         self._header, self._field_pocs, self._slices = header, field_pocs, slices
         self.syntax = Syntax.blank(16 * width, 16 * height, lost=True)
@@ -48,7 +49,7 @@ class Reading:
         self.poc = field_pocs.of(header.structure)
         self.structure = _STRUCTURES[header.structure]
         self.kept = _NOTHING_KEPT  # [half, index], for the pictures that have this one co-located
-        if header.nal_ref_idc and header.pps.sps.profile_idc != _BASELINE_PROFILE:
+        if keeps and header.nal_ref_idc and header.pps.sps.profile_idc != _BASELINE_PROFILE:
             self.kept = np.zeros((1 if header.field_pic_flag else 2, _pair_count(header)), COLOCATED)
             self.kept["ref_idx"], self.kept["field"] = -1, header.field_pic_flag  # what stays unknown counts as intra
 
