@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from math import inf
 
 from metrics.repair import RepairStats
 from proxy.errors import log_bug
@@ -25,6 +26,7 @@ MAX_KEPT_BYTES, MAX_KEPT_FRAMES = 128 << 20, 72  # a second of skew at 60 Hz, an
 # Until a packet has come late: a round trip of 300 ms at 30 Hz, and a DPB.
 FIRST_KEPT_BYTES, FIRST_KEPT_FRAMES = 48 << 20, 18
 MAX_BEHIND_S = 3.0  # a copy that has not caught up in this time is not going to
+_GAPS_TO_DOUBT = 8  # in a row without a late packet: then repairs are made to last again
 
 
 @dataclass
@@ -47,7 +49,7 @@ class Healer:
         self._checkpoints: dict[int, Source] = {}  # in order
         self._catch_up: _CatchUp | None = None
         self._settled = -1
-        self._has_replayed = False
+        self._has_replayed, self._gaps_since_replay = False, inf
         self._rewound_at = self._arrival = 0.0
         self._spoils_next = False  # the running source has had the start of the next unit already
 
@@ -60,10 +62,11 @@ class Healer:
     @property
     def is_expecting(self) -> bool:
         """Whether what is repaired now is likely to be decoded again."""
-        return self._has_replayed and bool(self._checkpoints or self._catch_up)
+        return self._gaps_since_replay <= _GAPS_TO_DOUBT and bool(self._checkpoints or self._catch_up)
 
     def take(self, event: Unit | Checkpoint | Replay | Settled) -> None:
         """What a unit completes is left to the running source's `working`."""
+        self._gaps_since_replay += isinstance(event, Checkpoint)
         if isinstance(event, Unit):
             self._push(event)
         elif isinstance(event, Replay):
@@ -105,7 +108,7 @@ class Healer:
         self.source.accept(unit)
 
     def _rewind(self, replay: Replay) -> None:
-        self._has_replayed = True
+        self._has_replayed, self._gaps_since_replay = True, 0
         wanted, catch_up = Checkpoint(replay.checkpoint), self._catch_up
         if catch_up is not None and wanted in catch_up.backlog:
             while catch_up.backlog.pop() != wanted:

@@ -104,12 +104,12 @@ def test_drift_is_left_alone_without_a_pause_or_in_a_short_one(pictures, drift):
     assert drift == [Effort.MINIMAL] * 3
 
 
-@pytest.mark.parametrize("has_healed", [False, True])
-def test_drift_gives_way_to_healing_once_a_packet_has_come_late(pictures, drift, has_healed):
+@pytest.mark.parametrize(("has_healed", "gaps", "gives_way"), [(False, 1, False), (True, 1, True), (True, 9, False)])
+def test_drift_gives_way_to_healing_while_packets_come_late(pictures, drift, has_healed, gaps, gives_way):
     run = live()
     run.loop.push([*units(pictures[0]), Checkpoint(1), *damaged(pictures[1])])
     if has_healed:
         run.loop.push([Replay(1, units(pictures[1]), False, 0.0)])
-    run.loop.push([Checkpoint(2), *damaged(pictures[2])])
+    run.loop.push([*map(Checkpoint, range(2, 2 + gaps)), *damaged(pictures[2])])
     run.loop.push(units(pictures[3]))
-    assert (Effort.FULL in drift) != has_healed
+    assert (Effort.FULL in drift) != gives_way
