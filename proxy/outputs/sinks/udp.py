@@ -10,6 +10,7 @@ from proxy.outputs.formats.sdp import describe_encoded
 from proxy.outputs.sinks.base import Sink, Unreachable
 from proxy.outputs.sinks.datagrams import Destination, PlayClock
 from proxy.outputs.spec import OutputSpec
+from proxy.system.datagrams import send_segments
 
 _TS_DATAGRAM_BYTES = 7 * 188
 _RTP_DATAGRAM_BYTES = 1400  # leaves room for a tunnel's headers, and fits the radio frames of ground stations
@@ -18,6 +19,7 @@ _RTCP_TYPES = range(200, 205)
 _HEADROOM, _LONGEST_SPREAD_SECONDS, _MEAN_SECONDS = 1.4, 0.12, 2.0
 # RTP is for the least delay. Only what might overflow a receiver's default socket buffer is held back.
 _RTP_BURST_BYTES, _RTP_BYTES_PER_SECOND = 64_000, 25e6
+_RUN_DATAGRAMS = 16  # in one system call
 _SHORTEST_SLEEP_SECONDS = 0.001
 
 
@@ -88,13 +90,21 @@ class CodedRtpSink(_DatagramSink):
     nonblocking = True
 
     def __init__(self, spec: OutputSpec, codec: str, live: bool) -> None:
-        super().__init__(spec, live, spec.datagram_bytes or _RTP_DATAGRAM_BYTES)
+        self._datagram_bytes = spec.datagram_bytes or _RTP_DATAGRAM_BYTES
+        super().__init__(spec, live, self._datagram_bytes)
+        self._run_bytes = (_RUN_DATAGRAMS - 1) * self._datagram_bytes
         destination = self._destination
         destination.publish(describe_encoded(codec, destination.origin, destination.host, spec.port, spec.ttl))
 
     def load(self, package: ContentPackage) -> int:
-        packets = [bytes(packet) for packet in self._muxer.mux(package)]
-        return self._queue(package, packets, _RTP_BYTES_PER_SECOND, _RTP_BURST_BYTES)
+        runs: list[bytes] = []  # of whole datagrams, and perhaps a shorter one at the end: the kernel cuts them apart
+        for packet in map(bytes, self._muxer.mux(package)):
+            is_open = runs and len(runs[-1]) % self._datagram_bytes == 0 and len(runs[-1]) < self._run_bytes
+            if is_open and not (_is_rtcp(packet) or _is_rtcp(runs[-1])):
+                runs[-1] += packet
+            else:
+                runs.append(packet)
+        return self._queue(package, runs, _RTP_BYTES_PER_SECOND, _RTP_BURST_BYTES)
 
     def close(self) -> None:
         self._muxer.trailer()
@@ -102,6 +112,13 @@ class CodedRtpSink(_DatagramSink):
 
     def _send(self, datagram: bytes) -> None:
         host, port, *scope = self._destination.address
-        port = int(port) + (datagram[1] in _RTCP_TYPES)
-        if port <= 0xFFFF:
-            self._destination.socket.sendto(datagram, (host, port, *scope))
+        port, size = int(port) + _is_rtcp(datagram), self._datagram_bytes
+        sock, address = self._destination.socket, (host, port, *scope)
+        if port > 0xFFFF or (len(datagram) > size and send_segments(sock, memoryview(datagram), size, address)):
+            return
+        for at in range(0, len(datagram), size):
+            sock.sendto(datagram[at : at + size], address)
+
+
+def _is_rtcp(packet: bytes) -> bool:
+    return packet[1] in _RTCP_TYPES

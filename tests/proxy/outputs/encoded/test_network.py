@@ -91,7 +91,10 @@ def test_multicast_goes_by_the_named_interface_in_datagrams_of_the_given_size():
     assert numbers_of(frame.to_ndarray()[:144] for frame in frames) == list(range(5))
 
 
-def test_rtp_packets_fit_the_link_and_reports_go_to_the_next_port():
+@pytest.mark.parametrize("kernel_cuts", [True, False])
+def test_rtp_packets_fit_the_link_and_reports_go_to_the_next_port(monkeypatch, kernel_cuts):
+    if not kernel_cuts:
+        monkeypatch.setattr(udp, "send_segments", lambda *_: False)
     port = free_ports()
     with socket.socket(type=socket.SOCK_DGRAM) as media, socket.socket(type=socket.SOCK_DGRAM) as control:
         media.bind(("127.0.0.1", port))
@@ -100,6 +103,7 @@ def test_rtp_packets_fit_the_link_and_reports_go_to_the_next_port():
         packets, reports = datagrams_of(media), datagrams_of(control)
     assert max(map(len, packets)) == 600 and {packet[1] & 127 for packet in packets} == {96}
     assert sum(packet[1] >> 7 for packet in packets) == 5 and reports[0][1] == 200
+    assert {step % 0x10000 for step in np.diff([int.from_bytes(packet[2:4]) for packet in packets])} == {1}
 
 
 def test_a_transport_stream_leaves_evenly_and_at_the_speed_of_its_video(monkeypatch):
