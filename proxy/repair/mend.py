@@ -11,7 +11,7 @@ from proxy.codecs.sequence import Sequence, Structure
 from proxy.frame import FieldOrder
 from proxy.repair.allowance import Allowance
 from proxy.repair.assemble import Arrived
-from proxy.repair.decoded import DecodedFrame, Painted, blank_picture
+from proxy.repair.decoded import DecodedFrame, Unpainted, blank_picture
 from proxy.repair.doubt import Doubt
 from proxy.repair.dpb import Dpb, Part
 from proxy.repair.painter import Painter
@@ -89,7 +89,8 @@ class Mender(Flat):
     def mend(self, arrived: Arrived) -> DecodedFrame | None:
         """The finished frame; None after a first field, or if the decoder gave nothing."""
         part = Part(arrived.coded, _describe(arrived.coded), arrived.arrival)
-        is_verified = self._examine(part, arrived) if self._painter.has_kernels else self._presume(part, arrived)
+        find_damage = self._examine if self._painter.has_kernels else self._presume
+        find_damage(part, arrived.suspect)
         self._pictures_to_verify = max(0, self._pictures_to_verify - 1)
         self._since_key_read += 1
         self._painter.steer(partial(self._steer, part.coded), part.arrival)
@@ -102,34 +103,33 @@ class Mender(Flat):
         if part.picture.damaged and not part.coded.invented:
             self._allowance.spend(int(part.picture.syntax.lost.sum()))
         breaks, doubted = self._doubt.judge(arrived, part.picture.damaged)
-        part.doubted |= doubted or not is_verified
+        part.doubted |= doubted
         if breaks:
             self._dpb.distrust_references()
         frame = self._dpb.store(part, planes)
         if frame is not None:
+            draws_on_others = isinstance(frame.samples, Unpainted) and self._painter.revises(part.picture)
             left = max(0, self._frames_to_read_ahead - 1)
-            self._frames_to_read_ahead = left if frame.samples is Painted.FINAL else _READ_AHEAD_FRAMES
+            self._frames_to_read_ahead = _READ_AHEAD_FRAMES if draws_on_others else left
         return frame
 
-    def _examine(self, part: Part, arrived: Arrived) -> bool:
+    def _examine(self, part: Part, suspect: bool) -> None:
         """Read as much as it takes to find the damage. A picture in which skimming finds none is read whole."""
-        if arrived.suspect and self._may_skim(part.coded):
+        if suspect and self._may_skim(part.coded):
             with self._painter.timed("read"):
                 part.picture.syntax, part.picture.skimmed = part.coded.skim(), True
             part.picture.damaged = bool(part.picture.syntax.lost.any())
-        if not part.picture.damaged and (arrived.suspect or self._must_verify(part.coded)):
+        if not part.picture.damaged and (suspect or self._must_verify(part.coded)):
             self._read(part)
-            if part.picture.damaged and not arrived.suspect:
+            if part.picture.damaged and not suspect:
                 self._pictures_to_verify = PICTURES_TO_VERIFY
-        return True
 
-    def _presume(self, part: Part, arrived: Arrived) -> bool:
-        """Without the kernels nothing can be read. False if the decoder cannot make up for that."""
-        part.picture.damaged, part.picture.source = arrived.suspect, partial(_unread, arrived.coded)
+    def _presume(self, part: Part, suspect: bool) -> None:
+        """Without the kernels nothing can be read. What should have been is in doubt, unless the decoder vouches."""
+        part.picture.damaged, part.picture.source = suspect, partial(_unread, part.coded)
         vouches = self._decoder.notices_cuts and part.parity is None
-        is_verified = vouches or not (arrived.suspect or self._must_verify(part.coded))
+        part.doubted = not vouches and (suspect or self._must_verify(part.coded))
         self._proved = part.coded.sequence
-        return is_verified
 
     def _seed(self) -> None:
         for _ in self.seeding():
@@ -187,8 +187,10 @@ class Mender(Flat):
         if part.coded.invented and self._painter.native:
             return None
         with self._painter.timed("decode"):
-            planes, part.doubted, has_blanks = self._decoder.decode(part.coded, part.slices)
-        if part.doubted or has_blanks:
+            planes, failed, has_blanks = self._decoder.decode(part.coded, part.slices)
+        part.doubted |= failed
+        if failed or has_blanks:
+            part.is_sketched = False  # it may have holes without stand-ins
             self._read_after_all(part)
         return planes
 

@@ -32,9 +32,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_PAUSE_SHARE = (
-    1.1  # of a frame period, by when the pause's work must be over: the next picture takes a while to come in
-)
+# Of a frame period, by when the pause's work must be over. The next picture takes a while to come in.
+_PAUSE_SHARE = 1.1
 
 
 class Source(Flat):

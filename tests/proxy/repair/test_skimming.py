@@ -59,8 +59,9 @@ def test_a_slice_that_vanished_far_from_the_gap_is_concealed_too(monkeypatch, ha
     pictures, run = pictures_of(), live()
     for picture in pictures[:3]:
         run.loop.push(units(picture))
-    sent = units(pictures[3])
+    sent, run.now = units(pictures[3]), 0.02  # late enough to be shown with its stand-ins, if it had them all
     sent[2].gap = packets_lost(1)
     run.loop.push([unit for place, unit in enumerate(sent) if place != 10 and not (has_hole and place == 1)])
     assert run.frames[3].state is FrameState.CONCEALED
     assert np.flatnonzero(run.frames[3].concealed.all(axis=1)).tolist() == [2, 3] * has_hole + [20, 21]
+    assert run.frames[3].planes[1][160:176].all()  # nothing is left blank
