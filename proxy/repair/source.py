@@ -118,7 +118,7 @@ class Source(Flat):
             self._mender.read_ahead()
         if self._painter.has_kernels:
             self.dpb.keep_up(self._expects_late)
-        if not self.dpb.is_exact:
+        if has_time and not self.dpb.is_exact:
             keep_headroom()
 
     def idle(self) -> None:

@@ -4,6 +4,7 @@ Receivers skip frames at the start and after a loss, so every slice carries its 
 """
 
 import io
+import random
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -136,12 +137,16 @@ def send(pictures: list[list[Datagram]], arriving: set[Datagram], target: Target
 
 
 def send_in_turn(pictures: list[list[Datagram]], targets: list[Target]) -> list[list[float]]:
-    """Each picture to each target, a frame period apart, so that a busy spell falls on all alike."""
+    """Each picture to each target, a frame period apart, so that a busy spell falls on all alike.
+
+    The order is shuffled, for a receiver is quicker after one that has kept the cores busy.
+    """
+    shuffler = random.Random(0)
     sent_at: list[list[float]] = [[] for _ in targets]
     for picture in pictures:
         burst = [datagram._replace(time=1 / float(RATE)) for datagram in picture]
-        for target, times in zip(targets, sent_at, strict=True):
-            times += send([burst], set(burst), target)
+        for turn in shuffler.sample(range(len(targets)), len(targets)):
+            sent_at[turn] += send([burst], set(burst), targets[turn])
     return sent_at
 
 
