@@ -109,7 +109,7 @@ def _soak(setup: _Setup, videos: list[CodedVideo], seconds: float, seed: int) ->
                 stop.set()
     senders, noise, reloads = (job.result() for job in jobs)
     text = log.read_text(errors="replace")
-    print(f"\n{senders} senders, {noise} datagrams of noise, {text.count('reloaded ')} of {reloads} reloads done")
+    print(f"\n{senders} senders, {noise} datagrams of noise, {reloads} signals to reload")
     return _conclude(samples, proxy.process.returncode, text)
 
 
