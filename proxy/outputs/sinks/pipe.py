@@ -9,10 +9,8 @@ from pathlib import Path
 
 from proxy.errors import UsageError
 from proxy.outputs.formats.muxer import Muxer
-from proxy.outputs.formats.planes import Chunk
 from proxy.outputs.sinks.base import StreamSink
 from proxy.system.descriptors import is_blocking, unblock_pipe
-from proxy.system.lending import Lender
 
 STDOUT = 1
 
@@ -30,10 +28,6 @@ class StdoutSink(StreamSink):
         self._start = os.lseek(STDOUT, 0, os.SEEK_CUR) if stat.S_ISREG(mode) else 0
         self._was_blocking = is_blocking(STDOUT)
         self.nonblocking = not self.recording and unblock_pipe(STDOUT)
-        self._lender = Lender(STDOUT)
-
-    def _write(self, descriptor: int, chunks: list[Chunk]) -> int:
-        return self._lender.write(chunks)
 
     def close(self) -> None:
         if self.recording:
