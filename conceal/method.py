@@ -67,6 +67,11 @@ class Method(ABC):
         """Whether `counter_drift` does more with this effort than with the least."""
         return False
 
+    def note_exact(  # noqa: B027
+        self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL
+    ) -> None:
+        """What `counter_drift` is for an inexact picture. It takes next to no time, and reads no syntax."""
+
     def counter_drift(
         self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL, may_change: bool = True
     ) -> np.ndarray | None:

@@ -13,6 +13,7 @@ import numpy as np
 from conceal.lazy import lazy
 
 if TYPE_CHECKING:
+    from conceal.drift.landmarks import Landmarks
     from conceal.drift.state import Drift
 
 MACROBLOCK = 16
@@ -74,6 +75,7 @@ class Picture:
     intra_spreads: bool = True  # its intra macroblocks may predict from inter ones, and so inherit their errors
     skimmed: bool = False  # until `read_rest`, blocks far from the loss may have neither motion nor a mode
     drift: "Drift | None" = None  # what `auto` knows of its errors
+    landmarks: "Landmarks | None" = None  # and the earlier pictures that it remembers
 
     @lazy
     def syntax(self) -> Syntax:

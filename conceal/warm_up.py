@@ -4,8 +4,6 @@ from itertools import product
 
 import numpy as np
 
-from conceal.auto.method import Auto
-from conceal.drift.forward import Forward
 from conceal.method import Effort, Method
 from conceal.picture import MACROBLOCK, Picture, Syntax
 
@@ -36,8 +34,6 @@ def _drift(method: Method, bit_depth: int) -> None:
     heir.syntax.intra_modes[8:], heir.syntax.distances[:, 8:] = 0, 0
     method.counter_drift(damaged, [still], Effort.BEST)
     method.counter_drift(heir, [damaged, still], Effort.BEST)
-    if isinstance(method, Auto):  # it corrects no picture as small as these
-        Forward(heir, [damaged, still], damaged).examine()
     list(method.look_back([damaged, heir], key))
 
 

@@ -22,6 +22,7 @@ _EDGE_CUES = (  # by side
 )
 _SPATIAL_FLOOR = 0.02  # a smaller share of spatial interpolation only greys the picture
 _SPATIAL_SIZE = 20.0
+_CUT_MISS = 15.0  # grey levels, beyond the contrast along the holes' edges: missing those by twice this is a scene cut
 _CHROMA_CALM = 3.0  # chroma changes about this much less than luma
 
 
@@ -69,6 +70,10 @@ def choose(
     outputs = network.regress(inputs, model, NETWORK)[:, : len(Term)]
     outputs[:, Term.SPATIAL] = (outputs[:, Term.SPATIAL] * (1 + _SPATIAL_FLOOR) - _SPATIAL_FLOOR).clip(0, 1)
     outputs = outputs.clip(-2, 2) * scales(inputs, second_time)
+    miss, contrast = _expand(inputs[:, Cue.MISS]), _expand(inputs[:, Cue.CONTRAST])
+    cut = (miss / (_CUT_MISS + contrast) - 1).clip(0, 1)  # the network has seen few cuts, and hedges
+    outputs *= 1 - cut[:, None]
+    outputs[:, Term.SPATIAL] += cut
     effect = (abs(outputs) * _sizes(inputs)).max(axis=1).ravel()
     count = np.count_nonzero(lost)
     chosen = Chosen(np.zeros((*lost.shape, LANES), np.float32), np.zeros_like(lost), np.zeros_like(lost))
@@ -87,7 +92,7 @@ def _sizes(inputs: np.ndarray) -> np.ndarray:
     """Roughly how large each term is, in grey levels, as [batch, term, lane]."""
     texture = _expand(inputs[:, FACTS:][:, Outcome.TEXTURE])
     edges = sum(_expand(inputs[:, miss]) * inputs[:, near] ** 2 for miss, _, _, near in _EDGE_CUES) / 2
-    sizes = {Term.SOFT: texture / 3, Term.SOFTER: texture / 2, Term.SEAM: edges, Term.SHADE: edges}
+    sizes = {Term.SOFT: texture / 2, Term.SHADE: edges}
     sizes[Term.TONE], sizes[Term.TREND] = _expand(inputs[:, Cue.TONE_OFFSET]), _expand(inputs[:, Cue.TREND_OFFSET])
     sizes[Term.SPATIAL] = np.full_like(texture, _SPATIAL_SIZE)
     return np.stack([sizes[term] for term in Term], axis=1)

@@ -19,7 +19,7 @@ _STATISTICS_STEP = 8  # rows
 
 # The received side of one macroblock's edge. The residual is the received samples less the prediction of them.
 EDGE = np.dtype(
-    [("lines", np.float32, (2, LANES)), ("means", np.float32, (2,)), ("miss", np.float32), ("contrast", np.float32)]
+    [("line", np.float32, (1, LANES)), ("means", np.float32, (2,)), ("miss", np.float32), ("contrast", np.float32)]
 )
 # A change of brightness is `offset + gain * (sample - pivot)`.
 _CHANGE = np.dtype([("offset", np.float32), ("gain", np.float32), ("pivot", np.float32)])
@@ -93,8 +93,7 @@ def _measure_edge(plane: Plane, blended: np.ndarray, y: int, outward: int, x: in
     near, far = read(plane, y, x), read(plane, y + outward, x)
     residual = 0.7 * (near - load(blended, MARGIN + y, MARGIN + x))
     residual = (residual + 0.3 * (far - load(blended, MARGIN + y + outward, MARGIN + x))) * inside
-    store(edge.lines, RECEIVED, 0, _smoothed(near, inside))
-    store(edge.lines, RESIDUAL, 0, _smoothed(residual, inside))
+    store(edge.line, 0, 0, _smoothed(near, inside))
     edge.means[RECEIVED], edge.means[RESIDUAL] = total(near * inside) / count, total(residual) / count
     edge.miss, edge.contrast = total(abs(residual)) / count, total(abs(near - edge.means[RECEIVED]) * inside) / count
 

@@ -27,6 +27,13 @@ def evaluate(affine: Affine, field: np.ndarray, row: int, column: int) -> tuple[
     return x[_ONE] + x[_U] * u + x[_V] * v, y[_ONE] + y[_U] * u + y[_V] * v
 
 
+def vectors(affine: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """What `evaluate` gives in each cell of a field, as float32 [row, column, (x, y)]."""
+    terms = affine["terms"][0].astype(np.float32)
+    down, across = (np.arange(side, dtype=np.float32)[:, None] / shape[1] for side in shape)
+    return (terms[:, _ONE] + terms[:, _U] * across) + (terms[:, _V] * down)[:, None]
+
+
 def fit(field: np.ndarray, base: np.ndarray | None, affine: np.ndarray) -> None:
     """Fit `field`, less `base`, where it is trusted. `affine` is a zeroed array of one AFFINE record."""
     points = np.empty((5, 2 * _SAMPLES))

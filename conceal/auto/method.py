@@ -7,12 +7,13 @@ import numpy as np
 from conceal.auto import network
 from conceal.auto.motion import MotionAnalysis, choose_references
 from conceal.auto.partner import interpolate_from_partner
-from conceal.auto.plan import RepairPlan, corrects_drift, estimate_plan, follows_drift, plan_for, skims
+from conceal.auto.plan import RepairPlan, estimate_plan, follows_drift, plan_for, skims
 from conceal.auto.repair import Compensation, Repair
 from conceal.auto.site import Candidate
 from conceal.combined import Combined
 from conceal.drift.backward import Backward, Corrected
 from conceal.drift.forward import Forward, carry_over
+from conceal.drift.landmarks import inherit_landmarks
 from conceal.method import Effort, Method
 from conceal.picture import MACROBLOCK, Picture
 
@@ -73,19 +74,25 @@ class Auto(Method):
     def follows_drift(self, picture: Picture, effort: Effort) -> bool:
         return follows_drift(picture.planes[0].size // MACROBLOCK**2, effort)
 
+    def note_exact(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> None:
+        if self.follows_drift(picture, effort):
+            for reference in choose_references(picture, neighbours)[:1]:
+                inherit_landmarks(picture, reference)
+
     def counter_drift(
         self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL, may_change: bool = True
     ) -> np.ndarray | None:
         references = choose_references(picture, neighbours)
         if not references:
             return None
-        macroblocks = picture.planes[0].size // MACROBLOCK**2
-        if not follows_drift(macroblocks, effort):
+        if not self.follows_drift(picture, effort):
             carry_over(picture, references[0])
+            if references[0].landmarks:
+                inherit_landmarks(picture, references[0])
             return None
         picture.read_rest()
         forward = Forward(picture, neighbours, references[0])
-        if may_change and corrects_drift(macroblocks):
+        if may_change:
             self._correct(forward)
         return forward.changed
 
@@ -101,7 +108,7 @@ class Auto(Method):
             yield later.shown
 
     def _correct(self, step: Forward | Backward) -> None:
-        if fusion := step.examine():
+        if step.is_worthwhile and (fusion := step.examine()):
             step.correct(self.model, fusion)
 
     def _repair(self, motion: MotionAnalysis) -> int:

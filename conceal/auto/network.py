@@ -11,11 +11,11 @@ from conceal.auto import site
 from conceal.auto.site import REFERENCES
 from conceal.drift import signs
 from conceal.jit import kernel
-from conceal.kernels.lanes import LANES, Lanes, greatest, load, maximum, splat, store, total
+from conceal.kernels.lanes import LANES, exponential, greatest, load, maximum, splat, store, total
 from conceal.kernels.memory import aligned
-from conceal.parts import inline, inner
+from conceal.parts import inner
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 FEATURES = [f"{kind.__name__}.{name.name}" for kind in (*site.KINDS, *signs.KINDS) for name in kind]
 WEIGHTS_FILE = "weights.npz"
 LAYERS = 3  # of each network that `regress` runs
@@ -59,15 +59,6 @@ def dense(matrix: np.ndarray, inputs: np.ndarray, floor: float, sums: np.ndarray
             store(sums, at + offset, 0, maximum(value, floor))
 
 
-@inline
-def _exp(value: Lanes) -> Lanes:
-    """Of values up to 0, as (1 + x/256) to the power of 256."""
-    value = 1 + maximum(value, -24) * (1 / 256)
-    for _ in range(8):
-        value = value * value
-    return value
-
-
 def weigh(sites: np.ndarray, references: int, model: dict[str, np.ndarray]) -> None:
     """Give each site's candidates weights that sum to 1 over the first `references`."""
     first = model["facts"], model["lanes"], model["traits"]
@@ -105,7 +96,7 @@ def _weigh(
         for unit in range(hidden.shape[1]):
             near, far = near + load(second, unit, 0) * scores[unit, 0], far + load(second, unit, 0) * scores[unit, 1]
         peak = greatest(maximum(near, far))
-        near, far = _exp(near - peak), _exp(far - peak)
+        near, far = exponential(near - peak), exponential(far - peak)
         scale = 1 / total(near + far)
         store(site.weights, 0, 0, near * scale)
         store(site.weights, 1, 0, far * scale)

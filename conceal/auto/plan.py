@@ -32,15 +32,14 @@ class RepairPlan:
 
 
 PLANS = (RepairPlan(FINEST_CELL, 12, 6, 0.01, 0.0), RepairPlan(16, 4, 2, 0.05, 1.0), RepairPlan(32, 3, 1, 0.1, 3.0))
-_FINE_HINDSIGHT = RepairPlan(16, 7, 2, 0.025, 1.0)
 
 
 def plan_for(lost: np.ndarray, effort: Effort, hindsight: bool) -> RepairPlan:
     if effort == Effort.BEST:
         return PLANS[0]
     finer = hindsight and effort == Effort.FULL
-    if finer and _SMALL_PICTURE < lost.size <= _MEDIUM_PICTURE:
-        return _FINE_HINDSIGHT
+    if finer and lost.size <= _MEDIUM_PICTURE:
+        return PLANS[0]
     large_hole = np.count_nonzero(lost) > (_LARGE_HOLE_REVISED if finer else _LARGE_HOLE)
     level = 0 if lost.size <= _SMALL_PICTURE else 2 if large_hole else 1
     if hindsight:  # never coarser than the repair that it replaces
@@ -65,12 +64,7 @@ def skims(macroblocks: int, intra: bool) -> bool:
 
 def follows_drift(macroblocks: int, effort: Effort) -> bool:
     """That means reading every inexact picture, which above 720p costs more than the default may."""
-    return effort == Effort.BEST or (effort >= Effort.FULL and _SMALL_PICTURE < macroblocks <= _MEDIUM_PICTURE)
-
-
-def corrects_drift(macroblocks: int) -> bool:
-    """In standard definition, detail is too fine for the macroblocks that are judged, and more is spoilt than won."""
-    return macroblocks > _SMALL_PICTURE
+    return effort == Effort.BEST or (effort >= Effort.FULL and macroblocks <= _MEDIUM_PICTURE)
 
 
 def _fitted(plan: RepairPlan, lost: np.ndarray) -> RepairPlan:

@@ -121,7 +121,7 @@ class Compensation:
         doubt.after_repair(motion.picture, motion.references, amounts.expected_errors(inputs, model))
         chosen = amounts.choose(inputs, motion.second_time, motion.lost, motion.plan.least_touch, model)
         if motion.picture.interlaced:  # a blur would mix the fields
-            chosen.amounts[..., [Term.SOFT, Term.SOFTER]] *= 1 - self.picks["by_field"][:, 0].mean()
+            chosen.amounts[..., Term.SOFT] *= 1 - self.picks["by_field"][:, 0].mean()
         self._touch_up(0, chosen.amounts, chosen.luma)
         for plane in range(1, len(motion.planes)):
             self.predict(plane)

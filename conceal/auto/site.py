@@ -133,10 +133,8 @@ class Cue(IntEnum):
 class Term(Numbered):
     """The corrections that can be added to a blended prediction."""
 
-    SOFT = auto()  # towards a 3x3 blur, or away from it
-    SOFTER = auto()  # towards a 5x5 blur
-    SEAM = auto()  # the mismatch along the hole's edge, carried a little way in
-    SHADE = auto()  # its local mean, carried farther
+    SOFT = auto()  # towards a 5x5 blur, or away from it
+    SHADE = auto()  # the mean mismatch along the hole's edge, carried some way in
     TONE = auto()  # the change of brightness that all edges share
     TREND = auto()  # the change of brightness between the references, as in a fade
     SPATIAL = auto()  # towards an interpolation from the edges alone

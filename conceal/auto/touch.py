@@ -20,11 +20,10 @@ from conceal.parts import inline, inner
 from conceal.picture import MACROBLOCK
 
 TERMS = _SCRATCH = len(Term)  # one more table follows those of the terms
-_SOFT = tuple(np.array([0, 1, 2, 1, 0, 0], np.float32) / 4)
-_SOFTER = tuple(np.array([1, 1, 1, 1, 1, 0], np.float32) / 5)
+_SOFT = tuple(np.array([1, 1, 1, 1, 1, 0], np.float32) / 5)
 _FAR = 1e4  # luma samples to an edge that is not there
 # Rows of the scratch table: how far each edge reaches into each row of the macroblock.
-_FINE, _WIDE, _SHARP_FILL, _SOFT_FILL = range(4)
+_WIDE, _SHARP_FILL, _SOFT_FILL = range(3)
 
 
 def new_terms() -> np.ndarray:
@@ -60,15 +59,12 @@ def compute_terms(
     height, width = MACROBLOCK >> plane.shift_y, MACROBLOCK >> plane.shift_x
     top, left = row * height, column * width
     convolve(plane, top, left, height, _SOFT, _SOFT, terms[Term.SOFT.value])
-    convolve(plane, top, left, height, _SOFTER, _SOFTER, terms[Term.SOFTER.value])
     for y in range(height):
         samples = read(plane, top + y, left)
         store(terms[Term.SOFT.value], y, 0, load(terms[Term.SOFT.value], y, 0) - samples)
-        store(terms[Term.SOFTER.value], y, 0, load(terms[Term.SOFTER.value], y, 0) - samples)
         store(terms[Term.TONE.value], y, 0, tone.border.offset + tone.border.gain * (samples - tone.border.pivot))
         store(terms[Term.TREND.value], y, 0, tone.trend.offset + tone.trend.gain * (samples - tone.trend.pivot))
         store(terms[Term.SPATIAL.value], y, 0, tone.mean - samples)
-        store(terms[Term.SEAM.value], y, 0, splat(0))
         store(terms[Term.SHADE.value], y, 0, splat(0))
     rows = (lane_numbers() + 0.5) * (1 << plane.shift_y)
     first, last = ends[row, column, ABOVE], ends[row, column, BELOW]
@@ -79,12 +75,10 @@ def compute_terms(
         if ends[row, column, side] == NO_EDGE:
             continue
         _fill_reach(below if side else above, above if side else below, reach)
-        lines = edges[ends[row, column, side], column, side].lines
         shade = _along(ends, edges, lost, row, column, side, RESIDUAL, place)
         level = _along(ends, edges, lost, row, column, side, RECEIVED, place)
-        seam, detail = load(lines, RESIDUAL, 0), load(lines, RECEIVED, 0) - level
+        detail = load(edges[ends[row, column, side], column, side].line, 0, 0) - level
         for y in range(height):
-            _add(terms[Term.SEAM.value], y, seam * reach[_FINE, y])
             _add(terms[Term.SHADE.value], y, shade * reach[_WIDE, y])
             fill = detail * reach[_SHARP_FILL, y] + (level - tone.mean) * reach[_SOFT_FILL, y]
             _add(terms[Term.SPATIAL.value], y, fill)
@@ -93,8 +87,7 @@ def compute_terms(
 @inline
 def _fill_reach(distance: Lanes, opposite: Lanes, reach: np.ndarray) -> None:
     share = maximum(opposite, 0.5) / (distance + opposite)
-    fine, wide = 1 / (1 + distance / 8), 1 / (1 + distance / 32)
-    store(reach, _FINE, 0, share * fine * fine)
+    wide = 1 / (1 + distance / 32)
     store(reach, _WIDE, 0, share * wide * wide)
     store(reach, _SHARP_FILL, 0, share * wide * wide * wide)
     store(reach, _SOFT_FILL, 0, share / (1 + distance / 128))

@@ -12,23 +12,26 @@ from conceal.auto import camera, flow
 from conceal.auto.grid import survey
 from conceal.auto.plan import FINEST_CELL
 from conceal.auto.search import measure
-from conceal.drift.doubt import UNKNOWN, displace
-from conceal.drift.forward import LEAST_DOUBT
-from conceal.drift.fusion import Fusion, limited
-from conceal.drift.signs import HINTS, Band, LaterHint
+from conceal.drift.doubt import UNKNOWN, displaced
+from conceal.drift.fusion import Fusion, gathered
+from conceal.drift.landmarks import Landmarks
+from conceal.drift.recall import SUREST, recall
+from conceal.drift.signs import ALTERNATIVES, FLAG, HINTS, LaterHint
+from conceal.drift.state import LEAST_DOUBT, macroblocks_of
 from conceal.drift.warp import warp
 from conceal.kernels.blocks import new_block
 from conceal.kernels.planes import describe
-from conceal.picture import BLOCKS_PER_MACROBLOCK, MACROBLOCK, NOT_INTRA, Picture
+from conceal.picture import BLOCKS_PER_MACROBLOCK, MACROBLOCK, NOT_INTRA, Picture, X, Y
 
 _CELLS = MACROBLOCK // FINEST_CELL
-_FADING, _FADING_UNUSED = 0.98, 0.7  # of what a frame knows from the future, each frame; where that changed nothing
-_LEAST_INFORMED = 0.02
-_FLAG = 4  # a hint that is wholly true
-_KEY_BOLDNESS = 1.25  # on the network's gains, as the frames before profit too
-_REFRESHED = 2.0  # times less doubt in the later frame
-# What a correction loses in each band, for each sample that it is carried: fine detail is the first to be out of place.
-_BLURRING, _FASTEST = np.array([0.002, 0.004, 0.008], np.float32), 32
+_LEAST_SHARE = 0.08
+_LATER, CARRIED = 1, 2  # among the fusion's pictures
+# The network is fitted to one step at a time, and to windows. Left alone it lets a correction fade within a few frames,
+# and trusts the camera's motion to line up a whole picture that has depth.
+_LEANING, _RULED_OUT = 2.0, -30.0
+_REFRESHED = 1.4  # times less error is expected of the later frame: it is then worth more than its correction
+_ALIGNED = 1.5  # samples
+_CARRYING = 0.25  # the doubt that a correction gains in a frame, and again for each sample that it moves
 
 
 @dataclass
@@ -37,17 +40,15 @@ class Corrected:
 
     decoded: Picture
     shown: Picture
-    doubt_before: np.ndarray
-    doubt: np.ndarray
-    informed: np.ndarray  # 1 where it is free of doubt, and less the farther a correction has come
-    changed: np.ndarray
+    doubt: np.ndarray  # as it was decoded
+    least_doubt: np.ndarray  # that it could have, by all that later frames show
+    landmarks: Landmarks  # later frames
 
     @classmethod
     def as_decoded(cls, picture: Picture, exact: bool = False) -> "Corrected":
-        shape = tuple(-(-side // MACROBLOCK) for side in picture.planes[0].shape)
-        doubt = picture.drift.doubt if picture.drift else np.full(shape, 0 if exact else UNKNOWN, np.float32)
-        sure = doubt <= LEAST_DOUBT
-        return cls(picture, picture, doubt, doubt.copy(), sure.astype(np.float32), np.zeros(shape, np.float32))
+        unknown = np.full(macroblocks_of(picture), 0 if exact else UNKNOWN, np.float32)
+        doubt = picture.drift.doubt if picture.drift else unknown
+        return cls(picture, picture, doubt, doubt, Landmarks())
 
 
 class Backward:
@@ -57,58 +58,38 @@ class Backward:
 
     def __init__(self, picture: Picture, later: Corrected) -> None:
         self.result, self._picture, self._later = Corrected.as_decoded(picture), picture, later
+        self.result.landmarks = later.landmarks.with_own(later.decoded)
         self._gap = picture.time - later.decoded.time
+        self.is_worthwhile = self._gap < 0
 
     def examine(self) -> Fusion | None:
         picture, later, result = self._picture, self._later, self.result
-        if self._gap >= 0 or later.informed.max() < _LEAST_INFORMED:
-            return None
-        is_key = later.decoded.intra
-        coded = self._coded_motion(picture if is_key else later.decoded)
-        vectors = np.stack([_by_macroblock(coded["x"]), _by_macroblock(coded["y"])], axis=-1)
-        maps = later.informed, later.changed, later.doubt, later.doubt_before
-        self._informed, changed, later_doubt, doubt_before = (_displaced(each, vectors) for each in maps)
-        wanted = (self._informed > _LEAST_INFORMED) & ((result.doubt > LEAST_DOUBT) | (changed > 0) | is_key)
+        wanted, is_key = result.doubt > LEAST_DOUBT, later.decoded.intra
         if not wanted.any():
             return None
-        hints = np.zeros((*wanted.shape, HINTS), np.float32)
-        measured = np.zeros_like(coded) if is_key else coded.copy()
+        coded = self._coded_motion(picture if is_key else later.decoded)
+        vectors = np.stack([_by_macroblock(coded["x"]), _by_macroblock(coded["y"])], axis=-1)
+        measured, step = np.zeros_like(coded) if is_key else coded.copy(), np.zeros(1, camera.AFFINE)
         self._measure(wanted, coded, measured)
+        camera.fit(measured, None, step)
         alternatives = self._across_key(wanted, coded, measured) if is_key else self._along(wanted, measured)
-        apart = abs(measured["x"] - coded["x"]) + abs(measured["y"] - coded["y"])
-        hints[..., LaterHint.DEVIATION] = _by_macroblock(apart)
-        hints[..., LaterHint.MISMATCH] = 8 * _by_macroblock(
-            measured["spread"] * (coded["trust"] == 0) if not is_key else measured["spread"]
-        )
-        hints[..., LaterHint.DOUBT], hints[..., LaterHint.LATER_DOUBT] = np.sqrt(result.doubt), np.sqrt(doubt_before)
-        hints[..., LaterHint.FIRST_DOUBT] = np.sqrt(later_doubt + LEAST_DOUBT)
-        hints[..., LaterHint.SECOND_DOUBT] = np.sqrt(later_doubt)
-        hints[..., LaterHint.INFORMED], hints[..., LaterHint.LATER_KEY] = 8 * self._informed, _FLAG * is_key
-        self._describe(coded, vectors, hints)
+        result.landmarks, sources, choices = recall(picture, result.landmarks, step["terms"][0], wanted)
+        hints, surest = self._hints(coded, measured, vectors), choices[SUREST]
+        hints[..., LaterHint.THIRD_DOUBT], hints[..., LaterHint.THIRD_AGE] = surest["doubt"], surest["age"]
+        hints[..., LaterHint.THIRD_MISFIT], hints[..., LaterHint.THIRD_SHIFT] = surest["misfit"], surest["shift"]
+        carried = np.square(hints[..., LaterHint.LEAST_DOUBT]) + _CARRYING * (1 + hints[..., LaterHint.SPEED])
+        result.least_doubt = np.minimum(result.doubt, carried)
         result.shown = replace(picture, planes=tuple(plane.copy() for plane in picture.planes))
-        return Fusion([result.shown, *alternatives], wanted, np.zeros_like(vectors), hints, wanted)
+        fusion = Fusion([result.shown, *alternatives, gathered(sources, surest, wanted)], wanted, wanted, hints)
+        fusion.leaning = np.zeros((*wanted.shape, 1 + ALTERNATIVES), np.float32)
+        if not is_key:
+            refreshed = hints[..., LaterHint.DOUBT] + 1 > _REFRESHED * (hints[..., LaterHint.LATER_DOUBT] + 1)
+            fusion.leaning[..., _LATER], fusion.leaning[..., CARRIED] = _LEANING * refreshed, _LEANING * ~refreshed
+        fusion.leaning[..., -1][(surest["shift"] > _ALIGNED) & (surest["age"] > 1)] = _RULED_OUT
+        return fusion
 
     def correct(self, model: dict[str, np.ndarray], fusion: Fusion) -> None:
-        result = self.result
-        result.changed[:] = fusion.apply(self._gains(model, fusion), result.doubt)
-        fading = np.where(result.changed, _FADING, _FADING_UNUSED)
-        np.maximum(result.informed, self._informed * fading, out=result.informed)
-
-    def _gains(self, model: dict[str, np.ndarray], fusion: Fusion) -> np.ndarray:
-        """The network judges what the later frame newly shows. A correction is then carried by rule.
-
-        Left to the network, whose fit sees one frame at a time, it would fade away within three.
-        """
-        gains = fusion.advice(model, self.NETWORK)
-        if self._later.decoded.intra:
-            return limited(gains * _KEY_BOLDNESS)
-        hints = fusion.hints[tuple(fusion.positions.T)].T[..., None]
-        ratio = np.square((hints[LaterHint.DOUBT] + 1) / (hints[LaterHint.LATER_DOUBT] + 1))
-        lost = hints[LaterHint.LATER_LOST] / _FLAG
-        later = gains[:, : len(Band)] * np.maximum(lost, ratio > _REFRESHED)
-        older = 1 - lost * (1 - np.minimum(ratio, 1))  # the share of the later frame's error that this one has too
-        kept = 1 / (1 + np.minimum(hints[LaterHint.SPEED], _FASTEST) * _BLURRING)
-        return np.concatenate([later, (1 - later) * older * kept], axis=1)
+        fusion.apply(model, self.NETWORK, _LEAST_SHARE)
 
     def _coded_motion(self, source: Picture) -> np.ndarray:
         """From the picture to the later one, by the vectors of either."""
@@ -137,16 +118,28 @@ class Backward:
         """No vector leads there. The error misleads matching, and a change of speed the picture's own vectors."""
         change, steady = np.zeros(1, camera.AFFINE), own.copy()
         camera.fit(measured, own, change)
-        rows, columns = np.indices(own.shape) / own.shape[1]
-        for axis, (constant, across, down) in zip("xy", change["terms"][0], strict=True):
-            steady[axis] += constant + across * columns + down * rows
+        moved = camera.vectors(change, own.shape)
+        steady["x"] += moved[..., X]
+        steady["y"] += moved[..., Y]
         return [warp(self._later.shown, field, wanted) for field in (steady, measured)]
 
-    def _describe(self, coded: np.ndarray, vectors: np.ndarray, hints: np.ndarray) -> None:
+    def _hints(self, coded: np.ndarray, measured: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        own, drift, is_key = self._picture.drift, self._later.decoded.drift, self._later.decoded.intra
         later, step = self._later.decoded.syntax, BLOCKS_PER_MACROBLOCK
-        hints[..., LaterHint.LOST] = _FLAG * self._picture.syntax.lost
-        hints[..., LaterHint.LATER_LOST] = _FLAG * _displaced(later.lost, vectors)
-        hints[..., LaterHint.LATER_INTRA] = _FLAG * _displaced(later.intra_modes[::step, ::step] != NOT_INTRA, vectors)
+        hints = np.zeros((*later.lost.shape, HINTS), np.float32)
+        hints[..., LaterHint.EXAMINED], hints[..., LaterHint.LATER_KEY] = FLAG, FLAG * is_key
+        hints[..., LaterHint.DOUBT] = np.sqrt(self.result.doubt)
+        hints[..., LaterHint.LEAST_DOUBT] = np.sqrt(displaced(self._later.least_doubt, vectors))
+        hints[..., LaterHint.LATER_DOUBT] = np.sqrt(displaced(self._later.doubt, vectors))
+        hints[..., LaterHint.AGE] = own.age if own else 0
+        if drift and drift.correction:
+            hints[..., LaterHint.LATER_MENDED] = displaced(drift.correction.size, vectors)
+        apart = abs(measured["x"] - coded["x"]) + abs(measured["y"] - coded["y"])
+        hints[..., LaterHint.DEVIATION] = _by_macroblock(apart)
+        hints[..., LaterHint.MISMATCH] = 8 * _by_macroblock(measured["spread"] * (is_key | (coded["trust"] == 0)))
+        hints[..., LaterHint.LOST] = FLAG * self._picture.syntax.lost
+        hints[..., LaterHint.LATER_LOST] = FLAG * displaced(later.lost, vectors)
+        hints[..., LaterHint.LATER_INTRA] = FLAG * displaced(later.intra_modes[::step, ::step] != NOT_INTRA, vectors)
         hints[..., LaterHint.SPEED] = abs(vectors[..., 0]) + abs(vectors[..., 1])
         hints[..., LaterHint.COVER] = 4 * _by_macroblock(coded["trust"])
         hints[..., LaterHint.SPREAD] = _by_macroblock(coded["spread"])
@@ -154,13 +147,8 @@ class Backward:
         y, x = rows + vectors[..., 1], columns + vectors[..., 0]
         beyond = np.maximum(np.maximum(-y, y - rows[-1, 0]), np.maximum(-x, x - columns[0, -1]))
         hints[..., LaterHint.OUTSIDE] = np.maximum(beyond, 0)
+        return hints
 
 
 def _by_macroblock(cells: np.ndarray) -> np.ndarray:
     return (cells[::2, ::2] + cells[::2, 1::2] + cells[1::2, ::2] + cells[1::2, 1::2]) / 4
-
-
-def _displaced(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    result = np.empty(values.shape, np.float32)
-    displace(np.ascontiguousarray(values, np.float32), vectors, result)
-    return result

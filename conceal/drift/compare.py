@@ -1,160 +1,152 @@
-"""How the alternatives differ from a picture's macroblocks: the fusion networks' inputs."""
+"""How the alternatives differ from a picture's cells: the fusion networks' inputs."""
 
+import math
 from typing import Any
 
 import numpy as np
 
-from conceal.auto.grid import COLUMN, ROW
 from conceal.auto.search import grey_level
-from conceal.drift.signs import ALTERNATIVES, HINTS, SIGNS, Contrast, Look
+from conceal.drift.signs import ALTERNATIVES, CELLS, HINTS, SIGNS, Contrast, Look
 from conceal.jit import kernel
-from conceal.kernels.blocks import fetch_linear, first_lanes, new_block
-from conceal.kernels.lanes import LANES, load, maximum, rough_log2, shift, splat, store, total
+from conceal.kernels.blocks import first_lanes
+from conceal.kernels.lanes import LANES, Lanes, load, maximum, rough_log2, shift, splat, store, total
 from conceal.kernels.memory import aligned
-from conceal.kernels.planes import Plane, read
+from conceal.kernels.planes import Plane, holds_bytes, read, read_bytes
 from conceal.parts import inline, inner
-from conceal.picture import MACROBLOCK, X, Y
+from conceal.picture import MACROBLOCK
 
-DIFFERENCE = np.dtype([("mean", np.float32), ("variation", np.float32), ("examined", np.float32)])
-_LOOKS, _CONTRASTS = len(Look), len(Contrast)
-_FIRST_CONTRAST = HINTS + (1 + ALTERNATIVES) * _LOOKS
-_SAMPLES = MACROBLOCK**2
+_SIDE = MACROBLOCK // CELLS
+_CONTRASTS, _FIRST_CONTRAST = len(Contrast), HINTS + len(Look)
+_ROW_STEP = 2  # every second row tells enough
 
 
+@inline
+def halves(values: Lanes, width: int) -> tuple[float, float]:
+    """The sums of the left and the right cell, in a macroblock that is `width` samples wide."""
+    left = first_lanes(width // CELLS)
+    return total(values * left), total(values * (first_lanes(width) - left))
+
+
+@inline
+def _put(pair: np.ndarray, sign: int, values: Lanes, scale: float) -> None:
+    left, right = halves(values, MACROBLOCK)
+    pair[0, sign], pair[1, sign] = left * scale, right * scale
+
+
+@inline
+def _deviation(square: float, mean: float) -> float:
+    return math.sqrt(max(square - mean * mean, 0))
+
+
+@inner
+def load_cells(planes: np.ndarray, cell_row: int, column: int, samples: np.ndarray) -> None:
+    """A macroblock's upper or lower two cells in one plane of each picture, as `samples[picture, row]`."""
+    height = _SIDE >> planes[0].shift_y
+    top, left = cell_row * height, column * MACROBLOCK >> planes[0].shift_x
+    for index in range(len(planes)):
+        plane, rows = planes[index], samples[index]
+        if holds_bytes(plane, top, left, height, LANES):
+            for y in range(height):
+                store(rows, y, 0, read_bytes(plane, top + y, left))
+        else:
+            for y in range(height):
+                store(rows, y, 0, read(plane, top + y, left))
+
+
+def new_samples() -> np.ndarray:
+    return aligned((1 + ALTERNATIVES, _SIDE, LANES))
+
+
+@kernel
 def compare(
-    lumas: np.ndarray, positions: np.ndarray, vectors: np.ndarray, hints: np.ndarray, has_second: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Signs as float32 [batch, sign, lane], and DIFFERENCE records as [alternative, row + 1, column + 1].
-
-    `lumas` are the picture's and the alternatives'. The first of those is displaced by `vectors[row, column]`.
-    """
-    signs = aligned((-(-len(positions) // LANES), SIGNS, LANES))
-    signs[:] = 0
-    differences = np.zeros((ALTERNATIVES, hints.shape[0] + 2, hints.shape[1] + 2), DIFFERENCE)
-    _measure(lumas, positions, vectors, hints, has_second, signs, differences, new_block(), new_block(), new_block())
-    for alternative in range(ALTERNATIVES):
-        _look_around(positions, differences[alternative], _FIRST_CONTRAST + alternative * _CONTRASTS, signs)
-    _compress(signs)
-    return signs, differences
-
-
-@inline
-def fetch_alternative(
-    planes: np.ndarray, alternative: int, vectors: np.ndarray, row: int, column: int, block: np.ndarray
+    planes: np.ndarray, wanted: np.ndarray, hints: np.ndarray, corner: Any, signs: np.ndarray, samples: np.ndarray
 ) -> None:
-    plane, moves = planes[1 + alternative], alternative == 0
-    y = (row * MACROBLOCK + np.float64(vectors[row, column, Y]) * moves) / (1 << plane.shift_y)
-    x = (column * MACROBLOCK + np.float64(vectors[row, column, X]) * moves) / (1 << plane.shift_x)
-    fetch_linear(plane, y, x, MACROBLOCK >> plane.shift_y, block)
-
-
-@kernel
-def _measure(
-    lumas: np.ndarray,
-    positions: np.ndarray,
-    vectors: np.ndarray,
-    hints: np.ndarray,
-    has_second: np.ndarray,
-    signs: np.ndarray,
-    differences: np.ndarray,
-    own: np.ndarray,
-    ring: np.ndarray,
-    block: np.ndarray,
-) -> None:
-    scale = 1 / grey_level(lumas[0])
-    for index in range(len(positions)):
-        row, column = positions[index, ROW], positions[index, COLUMN]
-        found = signs[index // LANES, :, index % LANES]
-        for hint in range(HINTS):
-            found[hint] = hints[row, column, hint]
-        _fetch_with_ring(lumas[0], row * MACROBLOCK, column * MACROBLOCK, own, ring)
-        _look(own, ring, scale, found[HINTS:])
-        for alternative in range(1 + has_second[row, column]):
-            fetch_alternative(lumas, alternative, vectors, row, column, block)
-            _look(block, ring, scale, found[HINTS + (1 + alternative) * _LOOKS :])
-            for y in range(MACROBLOCK):
-                store(block, y, 0, load(block, y, 0) - load(own, y, 0))
-            mean, variation, texture = _moments(block, scale)
-            difference = differences[alternative, row + 1, column + 1]
-            difference.mean, difference.variation, difference.examined = mean, variation, 1
-            found[_FIRST_CONTRAST + alternative * _CONTRASTS + Contrast.TEXTURE.value] = texture
+    """Fill in a zeroed map, whose first cell is in the macroblock at `corner`. `planes` are [plane, picture]."""
+    level = grey_level(planes[0, 0])
+    for row in range(wanted.shape[0]):
+        for column in range(wanted.shape[1]):
+            for cell_row in range(row * CELLS, (row + wanted[row, column]) * CELLS):
+                at = 1 + (column - corner[1]) * CELLS
+                pair = signs[1 + cell_row - corner[0] * CELLS, at : at + CELLS]
+                for hint in range(HINTS):
+                    pair[0, hint] = pair[1, hint] = hints[row, column, hint]
+                for index in range(len(planes)):
+                    load_cells(planes[index], cell_row, column, samples)
+                    if index == 0:
+                        _look(planes[0, 0], cell_row * _SIDE, column * MACROBLOCK, samples[0], pair)
+                    for alternative in range(ALTERNATIVES):
+                        found = pair[:, _FIRST_CONTRAST + alternative * _CONTRASTS :]
+                        if index == 0:
+                            _contrast(samples, alternative, level, found)
+                        else:
+                            _tint(planes[index, 0], samples[0], samples[1 + alternative], level, found)
+                _compress(pair)
 
 
 @inline
-def _fetch_with_ring(plane: Plane, top: int, left: int, own: np.ndarray, ring: np.ndarray) -> None:
-    """The ring's rows have the sample to the left in their first lane, and to the right in their last.
-
-    The rows above and below follow. Every second row is enough for the sides.
-    """
-    first = first_lanes(1)
-    for y in range(MACROBLOCK):
-        store(own, y, 0, read(plane, top + y, left))
-    for y in range(0, MACROBLOCK, 2):
-        store(ring, y, 0, read(plane, top + y, left - 1) * first + read(plane, top + y, left + 1) * (1 - first))
-    store(ring, MACROBLOCK, 0, read(plane, top - 1, left))
-    store(ring, MACROBLOCK + 1, 0, read(plane, top + MACROBLOCK, left))
-
-
-@inner
-def _moments(block: np.ndarray, scale: float) -> tuple[float, float, float]:
-    """The mean, the standard deviation, and the mean step between samples."""
-    sums, squares, steps = splat(0), splat(0), splat(0)
-    for y in range(0, MACROBLOCK, 2):
-        upper, lower = load(block, y, 0), load(block, y + 1, 0)
-        sums, squares = sums + upper + lower, squares + upper * upper + lower * lower
-        steps += abs(upper - lower) + abs(upper - shift(upper, 1))
-    mean = total(sums) / _SAMPLES
-    return mean * scale, max(total(squares) / _SAMPLES - mean * mean, 0) ** 0.5 * scale, total(steps) / _SAMPLES * scale
-
-
-@inner
-def _look(block: np.ndarray, ring: np.ndarray, scale: float, found: np.ndarray) -> None:
-    _, found[Look.CONTRAST.value], found[Look.TEXTURE.value] = _moments(block, scale)
-    sides = splat(0)
-    for y in range(0, MACROBLOCK, 2):
-        sides += abs(load(block, y, 0) - load(ring, y, 0))
-    before = abs(load(block, 0, 0) - load(ring, MACROBLOCK, 0)) + 2 * sides * first_lanes(1)
-    after = abs(load(block, MACROBLOCK - 1, 0) - load(ring, MACROBLOCK + 1, 0))
-    after += 2 * sides * (1 - first_lanes(LANES - 1))
-    found[Look.EDGE_BEFORE.value] = total(before) * scale / (2 * MACROBLOCK)
-    found[Look.EDGE_AFTER.value] = total(after) * scale / (2 * MACROBLOCK)
+def _look(plane: Plane, top: int, left: int, rows: np.ndarray, pair: np.ndarray) -> None:
+    level = grey_level(plane)
+    sums, squares, steps, sides = splat(0), splat(0), splat(0), splat(0)
+    for y in range(0, _SIDE, _ROW_STEP):
+        own = load(rows, y, 0)
+        sums, squares = sums + own, squares + own * own
+        steps += abs(own - load(rows, y + 1, 0)) + abs(own - shift(own, 1))
+        sides += abs(own - read(plane, top + y, left - 1))
+    scale = _ROW_STEP / (_SIDE * _SIDE * level)
+    _put(pair, HINTS + Look.LEVEL.value, sums, scale)
+    _put(pair, HINTS + Look.CONTRAST.value, squares, scale / level)
+    _put(pair, HINTS + Look.TEXTURE.value, steps, scale)
+    sides *= first_lanes(1) + first_lanes(_SIDE + 1) - first_lanes(_SIDE)
+    above = abs(load(rows, 0, 0) - read(plane, top - 1, left))
+    _put(pair, HINTS + Look.EDGE.value, above + sides * _ROW_STEP, 1 / (_SIDE * level))
+    for side in range(CELLS):
+        look = pair[side, HINTS:]
+        look[Look.CONTRAST.value] = _deviation(look[Look.CONTRAST.value], look[Look.LEVEL.value])
+        look[Look.LEVEL.value] = (look[Look.LEVEL.value] - 128) / 128
 
 
 @inline
-def _mean_of(first: Any, second: Any) -> float:
-    return (first.mean + second.mean) / max(first.examined + second.examined, 1)
+def _contrast(samples: np.ndarray, alternative: int, level: float, found: np.ndarray) -> None:
+    own, other, following = samples[0], samples[1 + alternative], samples[1 + (alternative + 1) % ALTERNATIVES]
+    sums, squares, steps, own_steps, apart = splat(0), splat(0), splat(0), splat(0), splat(0)
+    for y in range(0, _SIDE, _ROW_STEP):
+        upper, lower = load(other, y, 0), load(other, y + 1, 0)
+        change, below = upper - load(own, y, 0), lower - load(own, y + 1, 0)
+        sums, squares = sums + change + below, squares + change * change + below * below
+        steps += abs(change - below) + abs(change - shift(change, 1))
+        own_steps += abs(upper - lower) + abs(upper - shift(upper, 1))
+        apart += abs(lower - load(following, y + 1, 0))
+    scale = 1 / (_SIDE * _SIDE * level)
+    _put(found, Contrast.MEAN.value, sums, scale)
+    _put(found, Contrast.VARIATION.value, squares, scale / level)
+    _put(found, Contrast.TEXTURE.value, steps, _ROW_STEP * scale)
+    _put(found, Contrast.OWN_TEXTURE.value, own_steps, _ROW_STEP * scale)
+    _put(found, Contrast.APART.value, apart, _ROW_STEP * scale)
+    for side in range(CELLS):
+        mean = found[side, Contrast.MEAN.value]
+        found[side, Contrast.SIZE.value] = abs(mean)
+        found[side, Contrast.VARIATION.value] = _deviation(found[side, Contrast.VARIATION.value], mean)
 
 
-@kernel
-def _look_around(positions: np.ndarray, differences: np.ndarray, start: int, signs: np.ndarray) -> None:
-    overall = size = 0.0
-    for index in range(len(positions)):
-        mean = differences[positions[index, ROW] + 1, positions[index, COLUMN] + 1].mean
-        overall, size = overall + min(max(mean, -8), 8) / len(positions), size + min(abs(mean), 8) / len(positions)
-    for index in range(len(positions)):
-        y, x = positions[index, ROW] + 1, positions[index, COLUMN] + 1
-        found, own = signs[index // LANES, start:, index % LANES], differences[y, x]
-        if not own.examined:
-            continue
-        sign = 1.0 if own.mean > 0 else -1.0
-        means = variations = count = 0.0
-        for down in range(-1, 2):
-            for right in range(-1, 2):
-                other = differences[y + down, x + right]
-                means, variations, count = means + other.mean, variations + other.variation, count + other.examined
-        found[Contrast.MEAN.value], found[Contrast.VARIATION.value] = abs(own.mean), own.variation
-        found[Contrast.MEAN_BEFORE.value] = sign * _mean_of(differences[y - 1, x], differences[y, x - 1])
-        found[Contrast.MEAN_AFTER.value] = sign * _mean_of(differences[y + 1, x], differences[y, x + 1])
-        found[Contrast.MEAN_AROUND.value] = sign * means / count
-        found[Contrast.VARIATION_AROUND.value] = variations / count
-        found[Contrast.MEAN_OVERALL.value], found[Contrast.SIZE_OVERALL.value] = sign * overall, size
+@inline
+def _tint(plane: Plane, own: np.ndarray, other: np.ndarray, level: float, found: np.ndarray) -> None:
+    height, width = _SIDE >> plane.shift_y, MACROBLOCK >> plane.shift_x
+    sums, squares = splat(0), splat(0)
+    for y in range(height):
+        change = load(other, y, 0) - load(own, y, 0)
+        sums, squares = sums + change, squares + change * change
+    scale = CELLS / (height * width * level)
+    means, mean_squares = halves(sums * scale, width), halves(squares * (scale / level), width)
+    for side in range(CELLS):
+        found[side, Contrast.TINT.value] += abs(means[side])
+        found[side, Contrast.TINT_VARIATION.value] += _deviation(mean_squares[side], means[side])
 
 
-@kernel
-def _compress(signs: np.ndarray) -> None:
-    """Fine near zero, logarithmic beyond."""
-    for batch in range(len(signs)):
-        for sign in range(SIGNS):
-            values = load(signs[batch], sign, 0)
-            rising, falling = rough_log2(1 + 2 * maximum(values, 0)), rough_log2(1 + 2 * maximum(0 - values, 0))
-            store(signs[batch], sign, 0, (rising - falling) * 0.25)
+@inline
+def _compress(pair: np.ndarray) -> None:
+    """Fine near zero and logarithmic beyond, on both sides."""
+    for side in range(CELLS):
+        for at in range(0, SIGNS, LANES):
+            values = load(pair, side, at)
+            above, below = rough_log2(1 + 2 * maximum(values, 0)), rough_log2(1 + 2 * maximum(0 - values, 0))
+            store(pair, side, at, (above - below) * 0.25)

@@ -24,7 +24,7 @@ def inherit(
     shape = syntax.lost.shape
     doubt, hints = np.zeros(shape, np.float32), np.zeros((*shape, HINTS), np.float32)
     gaps = np.array([picture.time - other.time for other in neighbours], np.int64)
-    doubts = np.stack([doubt_of(other, shape) for other in neighbours])
+    doubts = np.stack([doubt_of(other) for other in neighbours])
     vectors_qpel, distances, modes = map(
         np.ascontiguousarray, (syntax.vectors_qpel, syntax.distances, syntax.intra_modes)
     )
@@ -38,8 +38,8 @@ def after_repair(picture: Picture, references: Sequence[Picture], added: np.ndar
     if (drift := picture.drift) is None:
         return
     syntax, step, gap = picture.syntax, BLOCKS_PER_MACROBLOCK, picture.time - references[0].time
-    vectors, inherited = syntax.vectors_qpel[0, 1::step, 1::step] * np.float32(0.25), np.empty_like(drift.doubt)
-    displace(doubt_of(references[0], syntax.lost.shape), vectors, inherited)
+    vectors = syntax.vectors_qpel[0, 1::step, 1::step] * np.float32(0.25)
+    inherited = displaced(doubt_of(references[0]), vectors)
     drift.doubt[syntax.lost] = inherited[syntax.lost] + added[: np.count_nonzero(syntax.lost)]
     np.copyto(drift.motion, vectors * np.float32(drift.gap / gap), where=syntax.lost[..., None])
 
@@ -56,8 +56,15 @@ def sample(values: np.ndarray, row: int, column: int, down: float, right: float)
     return max(upper + (lower - upper) * (y - top), 0)  # whatever the rounding
 
 
+def displaced(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """A map's values at the places to which the `vectors` point."""
+    result = np.empty(values.shape, np.float32)
+    _displace(np.ascontiguousarray(values, np.float32), vectors, result)
+    return result
+
+
 @kernel
-def displace(values: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
+def _displace(values: np.ndarray, vectors: np.ndarray, result: np.ndarray) -> None:
     for row in range(values.shape[0]):
         for column in range(values.shape[1]):
             result[row, column] = sample(values, row, column, vectors[row, column, Y], vectors[row, column, X])
@@ -110,10 +117,6 @@ def _into_intra(lost: np.ndarray, spreads: bool, doubt: np.ndarray, hints: np.nd
     for row in range(rows):
         for column in range(columns):
             own, up, left = hints[row, column], max(row - 1, 0), max(column - 1, 0)
-            before = hints[up, column, Hint.INTRA.value] + hints[row, left, Hint.INTRA.value]
-            below, beside = hints[min(row + 1, rows - 1), column], hints[row, min(column + 1, columns - 1)]
-            own[Hint.INTRA_BEFORE.value] = before
-            own[Hint.INTRA_AFTER.value] = below[Hint.INTRA.value] + beside[Hint.INTRA.value]
             intra = own[Hint.INTRA.value]
             if intra and not lost[row, column]:
                 above_share = (intra + 0.8 * (own[Hint.VERTICAL.value] - own[Hint.HORIZONTAL.value])) / 2

@@ -33,8 +33,15 @@ def smooth(motion: np.ndarray, vectors: np.ndarray, hints: np.ndarray) -> None:
             hints[row, column, Hint.DEVIATION.value] = abs(x - own.x) + abs(y - own.y)
 
 
+@inline
+def load_rows(plane: Plane, top: int, left: int, target: np.ndarray) -> None:
+    """Those of a macroblock that `unlikeness` compares."""
+    for y in range(_ROWS):
+        store(target, y, 0, read(plane, top + y * _ROW_STEP, left))
+
+
 @inner
-def _mismatch(plane: Plane, top: int, left: int, target: np.ndarray, block: np.ndarray) -> float:
+def unlikeness(plane: Plane, top: int, left: int, target: np.ndarray, block: np.ndarray) -> float:
     """Of the patterns, and only a little of the brightness: that is where intra prediction goes wrong."""
     sums, rest = splat(0), splat(0)
     for y in range(_ROWS):
@@ -62,13 +69,12 @@ def match(
             if not wanted[row, column]:
                 continue
             top, left, own = row * MACROBLOCK, column * MACROBLOCK, vectors[row, column]
-            for y in range(_ROWS):
-                store(target, y, 0, read(lumas[0], top + y * _ROW_STEP, left))
-            best = _mismatch(lumas[1], top + round(own[Y]), left + round(own[X]), target, block)
+            load_rows(lumas[0], top, left, target)
+            best = unlikeness(lumas[1], top + round(own[Y]), left + round(own[X]), target, block)
             for index, (down, right) in enumerate(((0, 0), (0, 0), (-1, 0), (0, -1), (1, 0), (0, 1))):
                 other = earlier[row, column] if index == 0 else vectors[(row + down) % rows, (column + right) % columns]
                 x, y = other[X] * (index != 1), other[Y] * (index != 1)
                 if abs(x - own[X]) + abs(y - own[Y]) > 1:
-                    cost = _mismatch(lumas[1], top + round(y), left + round(x), target, block)
+                    cost = unlikeness(lumas[1], top + round(y), left + round(x), target, block)
                     if cost < _BETTER * best:
                         best, own[X], own[Y] = cost, x, y

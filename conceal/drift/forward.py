@@ -1,29 +1,30 @@
 """Works against drift inside the prediction loop, in what was received of an inexact picture.
 
-An error spreads where the encoder predicts from a neighbour, or along a vector that is not the scene's motion. There
-the previous picture, moved as the scene moves, is a second opinion; and the plate is one for a still background.
+Where a place stands still and shows the background again, the landmarks know what it should look like. Only such places
+are changed, because only there can the next picture take the correction back exactly, and be judged afresh. Otherwise a
+mistake would be for good, and each picture a new chance to make it.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from conceal.auto import flow
+from conceal.auto import camera, flow
 from conceal.drift import follow
-from conceal.drift.doubt import UNKNOWN, displace, inherit
-from conceal.drift.fusion import Fusion
-from conceal.drift.plate import new_plate, remember
-from conceal.drift.signs import Hint
-from conceal.drift.state import Drift, doubt_of
+from conceal.drift.doubt import UNKNOWN, displaced, inherit
+from conceal.drift.fusion import Fusion, gathered, take_back
+from conceal.drift.landmarks import inherit_landmarks
+from conceal.drift.recall import CHOICE, LIKEST, SUREST, recall
+from conceal.drift.signs import FLAG, Hint
+from conceal.drift.state import LEAST_DOUBT, Drift, doubt_of, macroblocks_of
 from conceal.kernels.blocks import new_block
 from conceal.kernels.planes import describe
-from conceal.picture import BLOCKS_PER_MACROBLOCK, MACROBLOCK, Picture, X, Y
+from conceal.picture import Picture, X, Y
 
-LEAST_DOUBT = 2.0
-_REACH = 0.4  # of the expected error: a wrong correction is inherited too, and is then corrected again and again
-_STRAYS = 1.0  # samples
-_STILL = 0.3  # samples
-_JUST_STOPPED = 3  # pictures, for which the plate is asked
+_LEAST_SHARE = 0.04
+_AS_ONE = 1.0  # samples between a macroblock's vectors
+_STILL, _SLOW = 0.3, 0.6  # samples
+_FEWEST_STILL = 0.15  # of the macroblocks in doubt; with fewer, the camera is moving
 _EXACT_REST = 4.0  # is presumed of what stands still in an exact picture
 
 
@@ -34,68 +35,74 @@ class Forward:
 
     def __init__(self, picture: Picture, neighbours: Sequence[Picture], reference: Picture) -> None:
         self._picture, self._reference = picture, reference
-        self.changed: np.ndarray | None = None
-        self._gap = gap = picture.time - reference.time
-        self._lost = lost = picture.syntax.lost
+        self.changed = np.zeros(picture.syntax.lost.shape, bool)
+        gap, lost, before = picture.time - reference.time, picture.syntax.lost, reference.drift
         motion = np.zeros(lost.shape, flow.FLOW)
         doubt, self._hints = inherit(picture, neighbours, gap, motion)
         doubt[lost] += UNKNOWN
         still = (motion["trust"] > 0) & ~lost & (abs(motion["x"]) + abs(motion["y"]) + motion["spread"] < _STILL)
+        self._camera = np.zeros(1, camera.AFFINE)
+        camera.fit(motion, None, self._camera)
+        self._coded = np.stack([motion["x"], motion["y"]], axis=-1)
+        self._moves_as_one = (motion["trust"] > 0) & (motion["spread"] <= _AS_ONE)
         flow.fill(motion)
         vectors = np.empty((*lost.shape, 2), np.float32)
         follow.smooth(motion, vectors, self._hints)
-        before = reference.drift.rest if reference.drift else np.full(lost.shape, _EXACT_REST, np.float32)
-        plate = (reference.drift and reference.drift.plate) or new_plate(picture)
-        picture.drift = self.drift = Drift(doubt, (before + 1) * still, vectors, gap, plate)
-        if all(other.time < picture.time for other in neighbours):
-            before = before if reference.drift else before * _stands_still(reference)
-            remember(plate, reference, doubt_of(reference, lost.shape), before * ~still, gap)
+        rest = np.float32(_EXACT_REST) if before is None else before.rest
+        age = np.zeros_like(doubt) if before is None else displaced(before.age, vectors) + 1
+        self._inherited = before.correction if before else None
+        picture.drift = self.drift = Drift(doubt, (rest + 1) * still, age * ~lost, vectors, gap)
+        self._landmarks = inherit_landmarks(picture, reference)
+        self._wanted = (doubt > LEAST_DOUBT) & ~lost
+        self.is_worthwhile = np.count_nonzero(self._wanted & still) >= _FEWEST_STILL * np.count_nonzero(self._wanted)
 
     def examine(self) -> Fusion | None:
-        """Line up the alternatives for the macroblocks into which an error may just have spread."""
-        picture, reference, drift, hints = self._picture, self._reference, self.drift, self._hints
-        plate, intra = drift.plate, hints[..., Hint.INTRA] > 0
-        assert plate is not None
-        strays = np.maximum(hints[..., Hint.DEVIATION], hints[..., Hint.SPREAD]) > _STRAYS
-        stopped = (drift.rest > 0) & (drift.rest <= _JUST_STOPPED) & (plate.rest > 0)
-        wanted = (drift.doubt > LEAST_DOUBT) & ~self._lost & (intra | strays | stopped)
+        """Line up the alternatives for the macroblocks that are in doubt."""
+        picture, drift, hints, wanted = self._picture, self.drift, self._hints, self._wanted
         if not wanted.any():
             return None
-        earlier = (
-            reference.drift.motion * np.float32(self._gap / reference.drift.gap) if reference.drift else drift.motion
-        )
-        lumas = describe([picture, reference])[:, 0].copy()
-        follow.match(lumas, wanted & intra, earlier, drift.motion, new_block(), new_block())
-        carried = np.empty_like(drift.doubt)
-        displace(doubt_of(reference, wanted.shape), drift.motion, carried)
-        hints[..., Hint.DOUBT], hints[..., Hint.FIRST_DOUBT] = np.sqrt(drift.doubt), np.sqrt(carried)
-        hints[..., Hint.SECOND_DOUBT] = np.sqrt(plate.doubt)
-        hints[..., Hint.INTRA_OVERALL] = 4 * np.count_nonzero(intra) / np.count_nonzero(~self._lost)
+        self._take_back(wanted)
+        followed = self._follow(wanted)
+        picture.landmarks, sources, choices = recall(picture, self._landmarks, self._camera["terms"][0], wanted)
+        hints[..., Hint.EXAMINED], hints[..., Hint.DOUBT] = FLAG, np.sqrt(drift.doubt)
+        hints[..., Hint.FIRST_DOUBT] = np.sqrt(displaced(doubt_of(self._reference), drift.motion))
         hints[..., Hint.SPEED] = abs(drift.motion[..., X]) + abs(drift.motion[..., Y])
-        hints[..., Hint.REST], hints[..., Hint.PLATE_REST] = drift.rest, plate.rest
-        hints[..., Hint.PLATE_AGE] = abs(picture.time - plate.time) / abs(self._gap) * (plate.rest > 0)
-        return Fusion([picture, reference, plate.picture], wanted, drift.motion, hints, plate.rest > 0)
+        own = drift.motion - camera.vectors(self._camera, wanted.shape)
+        hints[..., Hint.OWN_SPEED] = abs(own[..., X]) + abs(own[..., Y])
+        hints[..., Hint.REST], hints[..., Hint.AGE] = drift.rest, drift.age
+        surest, likest = choices[SUREST], choices[LIKEST]
+        hints[..., Hint.SECOND_DOUBT], hints[..., Hint.THIRD_DOUBT] = surest["doubt"], likest["doubt"]
+        hints[..., Hint.SECOND_AGE], hints[..., Hint.THIRD_AGE] = surest["age"], likest["age"]
+        hints[..., Hint.SECOND_MISFIT], hints[..., Hint.THIRD_MISFIT] = surest["misfit"], likest["misfit"]
+        hints[..., Hint.SECOND_SHIFT] = surest["shift"]
+        alternatives = followed, *(gathered(sources, each, wanted) for each in choices)
+        return Fusion([picture, *alternatives], wanted, self._moves_as_one & (hints[..., Hint.SPEED] < _SLOW), hints)
 
     def correct(self, model: dict[str, np.ndarray], fusion: Fusion) -> None:
-        self.changed = fusion.apply(fusion.advice(model, self.NETWORK), self.drift.doubt, _REACH)
+        self.drift.correction = correction = fusion.apply(model, self.NETWORK, _LEAST_SHARE)
+        self.changed |= correction.size > 0
+
+    def _take_back(self, wanted: np.ndarray) -> None:
+        if correction := self._inherited:
+            self.changed = wanted & self._moves_as_one & (displaced(correction.size, self._coded) > 0)
+            take_back(self._picture, correction, self._coded, self.changed)
+
+    def _follow(self, wanted: np.ndarray) -> Picture:
+        """The reference, moved as the scene moves."""
+        motion, before = self.drift.motion, self._reference.drift
+        earlier = motion if before is None else before.motion * np.float32(self.drift.gap / before.gap)
+        lumas = describe([self._picture, self._reference])[:, 0].copy()
+        follow.match(lumas, wanted & (self._hints[..., Hint.INTRA] > 0), earlier, motion, new_block(), new_block())
+        choices = np.zeros(wanted.shape, CHOICE)
+        choices["x"], choices["y"] = motion[..., X], motion[..., Y]
+        return gathered([self._reference], choices, wanted)
 
 
 def carry_over(picture: Picture, reference: Picture) -> None:
     """Leave the picture a `drift` without reading it: the doubt stays where it was."""
-    shape = tuple(-(-side // MACROBLOCK) for side in picture.planes[0].shape)
-    doubt, plate = doubt_of(reference, shape).copy(), reference.drift.plate if reference.drift else None
+    shape, before, doubt = macroblocks_of(picture), reference.drift, doubt_of(reference).copy()
     if picture.damaged:
         doubt[picture.syntax.lost] += UNKNOWN
-    rest, motion = np.zeros(shape, np.float32), np.zeros((*shape, 2), np.float32)
-    picture.drift = Drift(doubt, rest, motion, picture.time - reference.time, plate)
-
-
-def _stands_still(picture: Picture) -> np.ndarray | bool:
-    if picture.intra:
-        return True
-    step = BLOCKS_PER_MACROBLOCK
-    vectors_qpel, distances = (
-        picture.syntax.vectors_qpel[0, ::step, ::step],
-        picture.syntax.distances[0, ::step, ::step],
-    )
-    return (distances != 0) & (vectors_qpel[..., X] | vectors_qpel[..., Y] == 0)
+    none, still = np.zeros(shape, np.float32), np.zeros((*shape, 2), np.float32)
+    age, correction = (before.age, before.correction) if before else (none, None)
+    picture.drift = Drift(doubt, none, age, still, picture.time - reference.time, correction)

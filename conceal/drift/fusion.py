@@ -1,146 +1,175 @@
-"""Moves a picture's macroblocks towards two alternatives, band by band, as far as a fitted network advises."""
+"""Mixes a picture's cells with three alternatives, band by band, in the shares that a fitted network advises."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from conceal.auto import network
-from conceal.auto.grid import COLUMN, ROW
-from conceal.drift.compare import compare, fetch_alternative
-from conceal.drift.signs import ALTERNATIVES, GAINS, Band, Hint
+from conceal.auto.search import grey_level
+from conceal.drift import unet
+from conceal.drift.compare import compare, halves, load_cells, new_samples
+from conceal.drift.signs import ALTERNATIVES, CELLS, SIGNS, Band
+from conceal.drift.state import NO_SYNTAX, UNCHANGED, Correction
 from conceal.jit import kernel
-from conceal.kernels.blocks import first_lanes
-from conceal.kernels.lanes import LANES, Lanes, load, shift, splat, store, total
-from conceal.kernels.memory import aligned
-from conceal.kernels.planes import describe, read, write
+from conceal.kernels.blocks import fetch, fetch_linear, first_lanes, new_block
+from conceal.kernels.lanes import Lanes, exponential, greatest, load, maximum, slide, splat, store, total
+from conceal.kernels.planes import Plane, describe, read, write
 from conceal.parts import inline, inner
-from conceal.picture import MACROBLOCK, Picture
+from conceal.picture import MACROBLOCK, Picture, X, Y
 
-_BANDS = len(Band)
-_LEAST_CHANGE = 0.5  # grey levels: less is lost in rounding
+BANDS = len(Band)
+_SHARES = (1 + ALTERNATIVES) * BANDS  # one vector: the picture's own for each band, then each alternative's
+_HALF = _SHARES // 2
 
 
 class Fusion:
-    """`pictures` are the one to correct and its alternatives, of which the first is displaced by `vectors`."""
+    """`pictures` are the one to correct and its alternatives. `wanted` macroblocks are read, and `free` ones change."""
 
-    def __init__(
-        self,
-        pictures: Sequence[Picture],
-        wanted: np.ndarray,
-        vectors: np.ndarray,
-        hints: np.ndarray,
-        has_second: np.ndarray,
-    ) -> None:
-        self.pictures, self.vectors, self.hints = pictures, vectors, hints
-        self.planes = describe(pictures).T.copy()
-        self.positions = np.ascontiguousarray(np.argwhere(wanted))
-        self.signs, self.differences = compare(self.planes[0], self.positions, vectors, hints, has_second)
+    def __init__(self, pictures: Sequence[Picture], wanted: np.ndarray, free: np.ndarray, hints: np.ndarray) -> None:
+        self.pictures, self.free = pictures, free & wanted
+        self.leaning: np.ndarray | None = None  # [row, column, picture]: is added to the network's scores
+        self._planes = describe(pictures).T.copy()
+        rows, columns = (np.flatnonzero(wanted.any(axis=axis)) for axis in (1, 0))
+        self.corner = int(rows[0]), int(columns[0])  # the macroblock with which the maps begin
+        height, width = (-(-(used[-1] + 1 - used[0]) * CELLS // unet.GRAIN) * unet.GRAIN for used in (rows, columns))
+        self.signs = unet.new_map(height, width, SIGNS)
+        self.signs[:] = 0
+        compare(self._planes, wanted, hints, self.corner, self.signs, new_samples())
 
-    def advice(self, model: dict[str, np.ndarray], name: str) -> np.ndarray:
-        """The gains that a network sets, as float32 [position, alternative * band]."""
-        outputs = network.regress(self.signs, model, name)[:, :GAINS]
-        return limited(outputs.transpose(0, 2, 1).reshape(-1, GAINS)[: len(self.positions)])
-
-    def apply(self, gains: np.ndarray, doubt: np.ndarray, reach: float = np.inf) -> np.ndarray:
-        """Change the picture, by at most `reach` times its expected error, and its `doubt`. Returns where."""
-        gains, changed = np.ascontiguousarray(gains, np.float32), np.zeros(doubt.shape, bool)
-        _settle(self.positions, gains, self.differences, self.hints, reach, doubt, changed)
-        for planes in self.planes:
-            _move(planes, self.positions, self.vectors, gains, new_bands())
-        return changed
+    def apply(self, model: dict[str, np.ndarray], network: str, least_share: float) -> Correction:
+        shares, picture = unet.run(self.signs, model, network)[unet.OUTPUT], self.pictures[0]
+        if self.leaning is not None:
+            leaning = self.leaning[self.corner[0] :, self.corner[1] :].repeat(CELLS, 0).repeat(CELLS, 1)
+            leaning = leaning[: len(shares) - 2, : shares.shape[1] - 2]
+            shares[1 : 1 + len(leaning), 1 : 1 + leaning.shape[1]] += leaning.repeat(BANDS, 2)
+        to_shares(unet.table(shares), least_share)
+        added = tuple(np.full(plane.shape, UNCHANGED, np.uint16) for plane in picture.planes)
+        samples, size = Picture(added, picture.time, NO_SYNTAX, bit_depth=16), np.zeros(self.free.shape, np.float32)
+        _mix(self._planes, describe([samples])[0], self.free, self.corner, shares, size, new_samples(), new_block())
+        return Correction(samples, size)
 
 
-def limited(outputs: np.ndarray) -> np.ndarray:
-    """A network's outputs as gains. Each band stays a mean of the three pictures', so no error can feed on itself."""
-    gains = outputs.clip(0, 1)
-    sums = np.maximum(gains[:, :_BANDS] + gains[:, _BANDS:], 1)
-    return gains / np.concatenate([sums, sums], axis=1)
+def take_back(picture: Picture, correction: Correction, vectors: np.ndarray, wanted: np.ndarray) -> None:
+    """From the `wanted` macroblocks, which have inherited a reference's correction along the `vectors`."""
+    _take_back(describe([picture, correction.samples]).T.copy(), vectors, wanted, new_block())
 
 
-def new_bands() -> np.ndarray:
-    return aligned((GAINS + 1, MACROBLOCK + 1, LANES))
-
-
-@kernel
-def _settle(
-    positions: np.ndarray,
-    gains: np.ndarray,
-    differences: np.ndarray,
-    hints: np.ndarray,
-    reach: float,
-    doubt: np.ndarray,
-    changed: np.ndarray,
-) -> None:
-    """Cut back the gains that go too far, drop those that change nothing, and mix the doubts as the samples."""
-    for index in range(len(positions)):
-        row, column = positions[index, ROW], positions[index, COLUMN]
-        for alternative in range(ALTERNATIVES):
-            own = gains[index, alternative * _BANDS :]
-            difference = differences[alternative, row + 1, column + 1]
-            detail = (own[Band.COARSE.value] + own[Band.FINE.value]) / 2
-            change = own[Band.MEAN.value] * abs(difference.mean) + detail * difference.variation
-            allowed = min(change, reach * (hints[row, column, Hint.DOUBT.value] + 1e-6))
-            kept = 0.0 if allowed < _LEAST_CHANGE else allowed / change
-            for band in range(_BANDS):
-                own[band] *= kept
-            if kept:
-                changed[row, column] = True
-                share = allowed / (abs(difference.mean) + difference.variation)
-                other = hints[row, column, Hint.FIRST_DOUBT.value + alternative] ** 2
-                doubt[row, column] = share * other + max(1 - share, 0) * doubt[row, column]
-
-
-@inline
-def _across(values: Lanes) -> Lanes:
-    values = values + shift(values, -1) * 0.5 + shift(values, 1) * 0.5
-    return values + shift(values, -2) * 0.5 + shift(values, 2) * 0.5
+def gathered(sources: Sequence[Picture], choices: np.ndarray, wanted: np.ndarray) -> Picture:
+    """A picture whose `wanted` macroblocks are each from a source of their own, as CHOICE records say."""
+    result = replace(sources[0], planes=tuple(np.empty(plane.shape, plane.dtype) for plane in sources[0].planes))
+    _gather(describe([result, *sources]).T.copy(), choices, wanted, new_block())
+    return result
 
 
 @inner
-def split_bands(
-    planes: np.ndarray, alternative: int, vectors: np.ndarray, row: int, column: int, bands: np.ndarray
-) -> None:
-    """The alternative less the picture, in the three tables from `bands[alternative * 3]` on."""
-    plane, first = planes[0], alternative * _BANDS
+def _fetch_moved(plane: Plane, row: int, column: int, down: float, right: float, block: np.ndarray) -> None:
     height, width = MACROBLOCK >> plane.shift_y, MACROBLOCK >> plane.shift_x
-    means, coarse, fine = (
-        bands[first + Band.MEAN.value],
-        bands[first + Band.COARSE.value],
-        bands[first + Band.FINE.value],
+    y, x = (
+        row * height + np.float64(down) / (1 << plane.shift_y),
+        column * width + np.float64(right) / (1 << plane.shift_x),
     )
-    fetch_alternative(planes, alternative, vectors, row, column, fine)
-    sums = splat(0)
-    for y in range(height):
-        difference = load(fine, y, 0) - read(plane, row * height + y, column * width)
-        store(fine, y, 0, difference)
-        store(means, y, 0, _across(difference))
-        sums += difference
-    mean = splat(total(sums * first_lanes(width)) / (height * width))
-    for y in range(height):
-        near = load(means, max(y - 1, 0), 0) + load(means, min(y + 1, height - 1), 0) + load(means, y, 0)
-        far = load(means, max(y - 2, 0), 0) + load(means, min(y + 2, height - 1), 0)
-        store(coarse, y, 0, (near + far) * (1 / 20) - mean)
-    for y in range(height):
-        store(means, y, 0, mean)
-        store(fine, y, 0, load(fine, y, 0) - load(coarse, y, 0) - mean)
+    if plane.shift_x and (down or right):
+        fetch_linear(plane, y, x, height, block)
+    else:
+        fetch(plane, y, x, height, block)
 
 
 @kernel
-def _move(planes: np.ndarray, positions: np.ndarray, vectors: np.ndarray, gains: np.ndarray, bands: np.ndarray) -> None:
-    plane, sums = planes[0], bands[GAINS]
-    height, width = MACROBLOCK >> plane.shift_y, MACROBLOCK >> plane.shift_x
-    for index in range(len(positions)):
-        row, column, changed = positions[index, ROW], positions[index, COLUMN], False
-        own = gains[index]
-        for first in range(0, GAINS, _BANDS):
-            if own[first] + own[first + 1] + own[first + 2] == 0:
-                continue
-            split_bands(planes, first // _BANDS, vectors, row, column, bands)
-            for y in range(height):
-                values = load(sums, y, 0) if changed else read(plane, row * height + y, column * width)
-                for band in range(first, first + _BANDS):
-                    values += load(bands[band], y, 0) * own[band]
-                store(sums, y, 0, values)
-            changed = True
-        for y in range(height if changed else 0):
-            write(plane, row * height + y, column * width, load(sums, y, 0), width)
+def _gather(planes: np.ndarray, choices: np.ndarray, wanted: np.ndarray, block: np.ndarray) -> None:
+    for index in range(len(planes)):
+        target = planes[index, 0]
+        height, width = MACROBLOCK >> target.shift_y, MACROBLOCK >> target.shift_x
+        for row in range(wanted.shape[0]):
+            for column in range(wanted.shape[1]):
+                if wanted[row, column]:
+                    choice = choices[row, column]
+                    _fetch_moved(planes[index, 1 + choice.source], row, column, choice.y, choice.x, block)
+                    for y in range(height):
+                        write(target, row * height + y, column * width, load(block, y, 0), width)
+
+
+@kernel
+def _take_back(planes: np.ndarray, vectors: np.ndarray, wanted: np.ndarray, block: np.ndarray) -> None:
+    for index in range(len(planes)):
+        target = planes[index, 0]
+        height, width = MACROBLOCK >> target.shift_y, MACROBLOCK >> target.shift_x
+        for row in range(wanted.shape[0]):
+            for column in range(wanted.shape[1]):
+                if wanted[row, column]:
+                    _fetch_moved(planes[index, 1], row, column, vectors[row, column, Y], vectors[row, column, X], block)
+                    for y in range(height):
+                        values = read(target, row * height + y, column * width) - (load(block, y, 0) - UNCHANGED)
+                        write(target, row * height + y, column * width, values, width)
+
+
+@inline
+def _normalised(values: Lanes) -> Lanes:
+    """So that each band's shares sum to 1."""
+    pairs = values + slide(values, values, _HALF)
+    return values / (pairs + slide(pairs, pairs, BANDS))
+
+
+@kernel
+def to_shares(scores: np.ndarray, least_share: float) -> None:
+    """A softmax in each band, so that no error can feed on itself. Small shares would add up, picture by picture."""
+    for row in range(len(scores)):
+        for at in range(0, scores.shape[1], _SHARES):
+            values = load(scores, row, at)
+            peaks = maximum(values, slide(values, values, _HALF))
+            values = _normalised(exponential(values - maximum(peaks, slide(peaks, peaks, BANDS))))
+            store(scores, row, at, _normalised(maximum(values - least_share, 0)))
+
+
+@kernel
+def _mix(
+    planes: np.ndarray,
+    added: np.ndarray,
+    wanted: np.ndarray,
+    corner: Any,
+    shares: np.ndarray,
+    change: np.ndarray,
+    samples: np.ndarray,
+    block: np.ndarray,
+) -> None:
+    for row in range(wanted.shape[0]):
+        for column in range(wanted.shape[1]):
+            for cell_row in range(row * CELLS, (row + wanted[row, column]) * CELLS):
+                at = 1 + (column - corner[1]) * CELLS
+                pair = shares[1 + cell_row - corner[0] * CELLS, at : at + CELLS]
+                if greatest((load(pair, 0, 0) + load(pair, 1, 0)) * (1 - first_lanes(BANDS))) > 0:
+                    for index in range(len(planes)):
+                        own = pair[:, Band.CHROMA_MEAN.value if index else Band.MEAN.value :]
+                        load_cells(planes[index], cell_row, column, samples)
+                        change[row, column] += _mix_pair(
+                            planes[index, 0], added[index], cell_row, column, own, samples, block
+                        )
+
+
+@inline
+def _mix_pair(
+    plane: Plane, added: Plane, cell_row: int, column: int, shares: np.ndarray, samples: np.ndarray, block: np.ndarray
+) -> float:
+    """Two cells side by side. Each picture's `shares` begin with that of the mean, and then that of the detail."""
+    height, width = MACROBLOCK // CELLS >> plane.shift_y, MACROBLOCK >> plane.shift_x
+    first, offset = first_lanes(width // CELLS), splat(0)
+    for y in range(height):
+        store(block, y, 0, splat(0))
+    for alternative in range(1, 1 + ALTERNATIVES):
+        left, right, sums = shares[0, alternative * BANDS :], shares[1, alternative * BANDS :], splat(0)
+        if left[0] + left[1] + right[0] + right[1] == 0:
+            continue
+        detail = right[1] + first * (left[1] - right[1])
+        for y in range(height):
+            difference = load(samples[alternative], y, 0) - load(samples[0], y, 0)
+            store(block, y, 0, load(block, y, 0) + difference * detail)
+            sums += difference
+        means = halves(sums * (CELLS / (height * width)), width)
+        offset += first * (means[0] * (left[0] - left[1])) + (1 - first) * (means[1] * (right[0] - right[1]))
+    moved = splat(0)
+    for y in range(height):
+        step = load(block, y, 0) + offset
+        write(plane, cell_row * height + y, column * width, load(samples[0], y, 0) + step, width)
+        write(added, cell_row * height + y, column * width, step + UNCHANGED, width)
+        moved += maximum(abs(step) - 0.49, 0)  # less is lost in rounding
+    return total(moved * first_lanes(width)) / (MACROBLOCK * MACROBLOCK * grey_level(plane))

@@ -1,59 +1,63 @@
-"""The features from which the fusion networks judge a macroblock. The weights file lists them by name and in order."""
+"""The features from which the fusion networks judge a cell. The weights file lists them by name and in order."""
 
 from enum import IntEnum, auto
 
 from conceal.auto.site import Numbered
 
-ALTERNATIVES = 2
+ALTERNATIVES = 3
+CELLS = 2  # each way, in a macroblock
+FLAG = 4.0  # a hint that is wholly true
 
 
 class Band(Numbered):
-    """The parts of an alternative's difference from the picture. Each has a gain of its own."""
+    """The parts of a cell, each of which is mixed in shares of its own."""
 
-    MEAN, COARSE, FINE = auto(), auto(), auto()
-
-
-GAINS = ALTERNATIVES * len(Band)
+    MEAN, DETAIL = auto(), auto()
+    CHROMA_MEAN, CHROMA_DETAIL = auto(), auto()
 
 
 class Look(Numbered):
-    """Of a macroblock's samples, or of an alternative put in their place. In 8-bit grey levels."""
+    """Of a cell's luma. In 8-bit grey levels, as all that follow."""
 
-    CONTRAST, TEXTURE = auto(), auto()
-    EDGE_BEFORE, EDGE_AFTER = auto(), auto()  # the step to the picture's samples above and left; below and right
+    LEVEL, CONTRAST, TEXTURE = auto(), auto(), auto()
+    EDGE = auto()  # the step to the samples above and left
 
 
 class Contrast(Numbered):
-    """Of an alternative's difference from the picture. Means are signed as the macroblock's own is."""
+    """Of an alternative's difference from the cell."""
 
-    MEAN, VARIATION, TEXTURE = auto(), auto(), auto()
-    MEAN_BEFORE, MEAN_AFTER = auto(), auto()  # of the macroblocks above and left; below and right
-    MEAN_AROUND, VARIATION_AROUND = auto(), auto()
-    MEAN_OVERALL, SIZE_OVERALL = auto(), auto()  # of all that are examined in the picture
+    MEAN, SIZE = auto(), auto()  # with and without the sign
+    VARIATION, TEXTURE = auto(), auto()
+    OWN_TEXTURE = auto()  # of the alternative itself
+    TINT, TINT_VARIATION = auto(), auto()  # in chroma
+    APART = auto()  # from the next alternative
 
 
 class Hint(Numbered):
-    """What `forward` knows of a macroblock. Its alternatives are the scene's motion carried on, and the plate."""
+    """What `forward` knows of a macroblock. Its alternatives are the scene's motion carried on, and two landmarks."""
 
-    DOUBT, FIRST_DOUBT, SECOND_DOUBT = auto(), auto(), auto()
+    EXAMINED, DOUBT = auto(), auto()
+    FIRST_DOUBT, SECOND_DOUBT, THIRD_DOUBT = auto(), auto(), auto()
     INTRA, VERTICAL, HORIZONTAL = auto(), auto(), auto()  # shares of it: intra, and predicted in that direction
-    INTRA_BEFORE, INTRA_AFTER, INTRA_OVERALL = auto(), auto(), auto()
     SPEED, SPREAD, DEVIATION = auto(), auto(), auto()  # of the scene; among its vectors; of those from the scene's
-    REST, PLATE_REST, PLATE_AGE = auto(), auto(), auto()
+    OWN_SPEED = auto()  # apart from the camera's
+    REST, AGE = auto(), auto()  # as in `Drift`
+    SECOND_AGE, SECOND_MISFIT, SECOND_SHIFT = auto(), auto(), auto()  # as in `recall.CHOICE`
+    THIRD_AGE, THIRD_MISFIT = auto(), auto()
 
 
 class LaterHint(Numbered):
-    """What `backward` knows. Its alternatives are the next frame as corrected, and this one with that correction."""
+    """What `backward` knows. Its alternatives are the next frame, this one with that's correction, and a landmark."""
 
-    DOUBT, FIRST_DOUBT, SECOND_DOUBT = auto(), auto(), auto()
-    LATER_DOUBT = auto()  # before its correction
-    LOST, LATER_LOST, LATER_INTRA = auto(), auto(), auto()
+    EXAMINED, DOUBT = auto(), auto()
+    LEAST_DOUBT, LATER_DOUBT, THIRD_DOUBT = auto(), auto(), auto()  # the first as in `Corrected`
+    LOST, LATER_LOST, LATER_INTRA, LATER_KEY = auto(), auto(), auto(), auto()
     SPEED, DEVIATION, MISMATCH, OUTSIDE = auto(), auto(), auto(), auto()
     COVER, SPREAD = auto(), auto()  # how often the next frame predicts from it, and with what differing vectors
-    INFORMED = auto()
-    LATER_KEY = auto()
+    AGE, LATER_MENDED = auto(), auto()  # as in `Drift`
+    THIRD_AGE, THIRD_MISFIT, THIRD_SHIFT = auto(), auto(), auto()
 
 
-HINTS = len(Hint)
-SIGNS = HINTS + (1 + ALTERNATIVES) * len(Look) + ALTERNATIVES * len(Contrast)
+HINTS = max(len(Hint), len(LaterHint))
+SIGNS = HINTS + len(Look) + ALTERNATIVES * len(Contrast)
 KINDS: tuple[type[IntEnum], ...] = (Band, Look, Contrast, Hint, LaterHint)

@@ -146,6 +146,20 @@ def rough_log2(_: Any, a: Any) -> Any:
     return lanes_type(a), _lane_by_lane(build)
 
 
+@intrinsic
+def exponential(_: Any, a: Any) -> Any:
+    """Of values up to 0, as (1 + x/256) to the power of 256."""
+
+    def build(builder: Any, vector: Any) -> Any:
+        least, scale, one = (ir.Constant(FLOATS, [number] * LANES) for number in (-24.0, 1 / 256, 1.0))
+        vector = builder.fadd(builder.fmul(_larger(builder, vector, least), scale), one)
+        for _ in range(8):
+            vector = builder.fmul(vector, vector)
+        return vector
+
+    return lanes_type(a), _lane_by_lane(build)
+
+
 def _across(combine: Callable[..., Any]) -> Callable[..., Any]:
     def build(builder: Any, vector: Any) -> Any:
         for half in (8, 4, 2, 1):

@@ -266,9 +266,10 @@ class Dpb(Flat):
 
     def _counter_drift(self, frame: DecodedFrame, whole: Part | None) -> None:
         """Only a `whole` frame picture may be changed, and none that a refresh will have called clean."""
-        if frame.state is FrameState.CLEAN:
-            return
         others = self._neighbours_of(frame)
+        if frame.state is FrameState.CLEAN:
+            self._painter.note_exact(frame.view(None), others)
+            return
         may_change = whole is not None and not self._recovery.is_under_way
         changed = self._painter.counter_drift(frame.view(None), others, frame.coded.is_reference, may_change)
         if changed is not None and whole:

@@ -16,6 +16,7 @@ from proxy.snapshot import Shared
 
 log = logging.getLogger(__name__)
 
+_NO_HURRY_S = 1.0  # with such a budget nothing is put off or left out, so the frames are those of a file
 _OVERLOAD_BUDGETS = 4  # this far behind, cheaper concealment has not been enough
 # Setting up a repair costs about as much as painting this many macroblocks, and this share of the picture's.
 _FIXED_COST_MACROBLOCKS, _FIXED_COST_SHARE = 50, 1 / 8
@@ -40,7 +41,7 @@ class Painter(Shared):
         self._method = self._chosen = method
         self._stats = stats
         self._budget_s, self._prompt_s = budget_s, _PROMPT_SHARE * budget_s
-        self._clock = clock
+        self._clock = clock if budget_s < _NO_HURRY_S else None
         self._macroblock_s = dict.fromkeys(Effort, 0.0)
         self._revise_s = dict.fromkeys(Effort, 0.0)  # for a macroblock, too
         self._extra_s = {"drift": 0.0, "steer": 0.0}  # for a picture
@@ -139,6 +140,10 @@ class Painter(Shared):
         if first:
             self._stats.macroblocks_concealed.update(painted)
         return bool(painted)
+
+    def note_exact(self, picture: Picture, neighbours: list[Picture]) -> None:
+        if self._method is not None:
+            self._method.note_exact(picture, neighbours, self._most)
 
     def counter_drift(
         self, picture: Picture, neighbours: list[Picture], is_reference: bool, may_change: bool

@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 from conceal.auto import network
 from proxy.errors import MendcastError
+from proxy.system.allocator import keep_freed_memory
 from scripts.fit_auto.stages import Fit
 from scripts.fit_auto.takes import cut_takes
 
@@ -20,8 +21,13 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m scripts.fit_auto", description=__doc__)
     parser.add_argument("clips", type=Path, nargs="+", metavar="CLIP", help="taken in the order of their names")
     parser.add_argument("-o", "--output", type=Path, required=True, help="conceal/auto/weights.npz, to use the result")
-    parser.add_argument("--takes", type=int, default=12, help="HD streams cut from each clip (default: %(default)s)")
-    parser.add_argument("--steps", type=int, default=7000, help="of descent, for each network (default: %(default)s)")
+    parser.add_argument("--takes", type=int, default=36, help="HD streams cut from each clip (default: %(default)s)")
+    parser.add_argument(
+        "--steps",
+        type=int,
+        default=6000,
+        help="of descent, for the repair's networks; the others take two thirds a round (default: %(default)s)",
+    )
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     if arguments.takes < 2 or arguments.steps < 1:
@@ -33,6 +39,7 @@ def parse_arguments() -> argparse.Namespace:
 
 def main() -> None:
     arguments = parse_arguments()
+    keep_freed_memory()
     clips = sorted(arguments.clips, key=lambda path: path.name)
     try:
         takes = list(tqdm(cut_takes(clips, arguments.takes, Random(arguments.seed)), "encoding", disable=None))

@@ -9,16 +9,18 @@ import numpy as np
 
 from conceal.auto.method import Auto
 from conceal.auto.motion import MotionAnalysis, choose_references
-from conceal.auto.plan import PLANS, RepairPlan
+from conceal.auto.plan import PLANS
 from conceal.drift.backward import Backward
 from conceal.drift.forward import Forward
 from conceal.drift.fusion import Fusion
+from conceal.drift.signs import LaterHint
 from conceal.method import Effort
 from conceal.picture import MACROBLOCK, Picture, Syntax
 from metrics.stream import StreamStats
 from proxy.config.settings import StreamSettings
 from proxy.errors import MendcastError
 from proxy.pipeline.offline import repair_datagrams
+from proxy.trial.clip import Planes
 from scripts.fit_auto.descent import Model
 from scripts.fit_auto.takes import Take
 
@@ -58,10 +60,13 @@ class Situation:
 
 @dataclass
 class Watcher:
-    """Is told of each hole, and of each fusion with its network's name, its truth and its frame's coding error."""
+    """Is told of each hole; and of each fusion, with its network's name, its truth, its frame's coding error, and
+    whether it is a step back across a key picture.
+    """
 
     hole: Callable[[Situation], None] | None = None
-    fusion: Callable[[str, Fusion, np.ndarray, float], None] | None = None
+    fusion: Callable[[str, Fusion, Planes, float, bool], None] | None = None
+    looks_back: bool = False
 
 
 class _Watched(Auto):
@@ -69,10 +74,6 @@ class _Watched(Auto):
         super().__init__(model)
         self._truth, self._watcher, self._random = take.truth(), watcher, random
         self._coding_errors = dict(zip(self._truth, take.coding_errors, strict=True))
-
-    def plan(self, picture: Picture, effort: Effort, hindsight: bool = False) -> RepairPlan:
-        """Best effort is asked for only to look back: its finer cells would treble the fit's time."""
-        return super().plan(picture, min(effort, Effort.FULL), hindsight)
 
     def conceal(self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL) -> dict[str, int]:
         painted = super().conceal(picture, neighbours, effort)
@@ -86,23 +87,31 @@ class _Watched(Auto):
             self._tell(picture, neighbours, later)
         return painted
 
+    def counter_drift(
+        self, picture: Picture, neighbours: Sequence[Picture], effort: Effort = Effort.FULL, may_change: bool = True
+    ) -> np.ndarray | None:
+        return super().counter_drift(picture, neighbours, effort, may_change) if self._watcher.fusion else None
+
     def look_back(self, pictures: Sequence[Picture], exact: Picture | None) -> Iterator[Picture]:
         if exact and self._random.random() < _CUTS:
             exact = replace(exact, planes=tuple(plane[::-1, ::-1].copy() for plane in exact.planes))
         return super().look_back(pictures, exact)
 
     def _correct(self, step: Forward | Backward) -> None:
-        if fusion := step.examine():
+        """The first round learns from all pictures, also where the camera moves."""
+        if (step.is_worthwhile or not self._watcher.looks_back) and (fusion := step.examine()):
             if self._watcher.fusion and (time := fusion.pictures[0].time) in self._truth:
-                self._watcher.fusion(step.NETWORK, fusion, self._truth[time], self._least_error(time))
+                across_key = step.NETWORK == Backward.NETWORK and bool(fusion.signs[..., LaterHint.LATER_KEY].any())
+                self._watcher.fusion(step.NETWORK, fusion, self._truth[time], self._least_error(time), across_key)
+            fusion.leaning = None  # it must meet its own mistakes
             step.correct(self.model, fusion)
 
     def _least_error(self, time: int) -> float:
-        return self._coding_errors[time] + _LEAST_ERROR * self._truth[time].size
+        return self._coding_errors[time] + _LEAST_ERROR * self._truth[time][0].size
 
     def _tell(self, picture: Picture, neighbours: Sequence[Picture], later: Picture | None) -> None:
         if self._watcher.hole and picture.time in self._truth and choose_references(picture, neighbours):
-            situation = Situation(picture, neighbours, later, truth := self._truth[picture.time])
+            situation = Situation(picture, neighbours, later, truth := self._truth[picture.time][0])
             shown = picture.planes[0][: truth.shape[0], : truth.shape[1]]
             error = np.square(shown.astype(np.float32) - truth).sum() - np.square(situation.hole_errors(shown)).sum()
             situation.other_error = float(max(error, 0)) + self._least_error(picture.time)
@@ -111,7 +120,7 @@ class _Watched(Auto):
 
 def watch(take: Take, model: Model, watcher: Watcher, random: Random) -> bool:
     """One lossy run. False if it lost count of the pictures, so that what was told had the wrong truth."""
-    settings = StreamSettings(effort="best" if watcher.fusion else "full")
+    settings = StreamSettings(effort="best" if watcher.looks_back else "full")
     stats = StreamStats()
     with patch("proxy.repair.loop.create", return_value=_Watched(model, take, watcher, random)):
         frames = sum(1 for _ in repair_datagrams(take.damaged(random), settings, stats))

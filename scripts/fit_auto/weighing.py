@@ -50,7 +50,7 @@ class Hole(NamedTuple):
     importance: float
 
 
-def sample_hole(situation: Situation, size: int, rng: np.random.Generator) -> Hole:
+def sample_hole(situation: Situation, size: int, model: Model, rng: np.random.Generator) -> Hole:
     repair = Repair(situation.motion(size))
     repair.gather_evidence()
     motion, sites = repair.motion, repair.sites

@@ -1,18 +1,17 @@
+import weakref
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from conceal.auto.method import Auto
+from conceal.drift.forward import Forward
+from conceal.drift.fusion import gathered
+from conceal.drift.recall import recall
 from conceal.method import Effort
 from tests.support.scenes import panning, random_picture
 
 SIZE, STILL = (192, 160), (0, 0)
-
-
-@pytest.fixture(autouse=True)
-def small_pictures_count_as_hd(monkeypatch):
-    monkeypatch.setattr("conceal.auto.plan._SMALL_PICTURE", 0)
 
 
 def error(picture, truth, area=np.s_[:]):
@@ -20,11 +19,7 @@ def error(picture, truth, area=np.s_[:]):
 
 
 def scene(time, speed=(1, 0), **more):
-    """With little contrast, as where an encoder chooses intra macroblocks."""
-    picture = panning(time, speed, size=SIZE, **more)
-    for plane in picture.planes:
-        plane[:] = plane // 6 + (100 << picture.bit_depth - 8)
-    return picture
+    return panning(time, speed, size=SIZE, **more)
 
 
 def doubted(picture, before, macroblocks):
@@ -34,36 +29,48 @@ def doubted(picture, before, macroblocks):
     return picture
 
 
-def make_intra(picture, rows, columns):
-    blocks = np.s_[4 * rows.start : 4 * rows.stop, 4 * columns.start : 4 * columns.stop]
-    picture.syntax.intra_modes[blocks], picture.syntax.distances[0][blocks] = 1, 0
-
-
-def streaked(**more):
-    """Intra macroblocks have carried a wrong brightness to the right, out of a repaired column."""
-    before = doubted(scene(2, **more), scene(0, **more), np.s_[3:7, 2])
-    picture = scene(4, **more)
-    make_intra(picture, slice(3, 7), slice(3, 9))
-    picture.planes[0][48:112, 48:144] += 30 << picture.bit_depth - 8
-    return picture, before
+def smeared(speed=STILL, **more):
+    """A repair has left a dark patch on a scene that was seen whole, and the next picture has inherited it."""
+    exact, before, picture = (scene(time, speed, **more) for time in (0, 2, 4))
+    for each in before, picture:
+        each.planes[0][48:96, 64:112] -= each.planes[0][48:96, 64:112] // 4
+    return picture, doubted(before, exact, np.s_[3:6, 4:7])
 
 
 @pytest.mark.parametrize("depth", [8, 10])
-def test_an_error_that_intra_prediction_spreads_is_lessened(depth):
-    (picture, before), truth = streaked(depth=depth), scene(4, depth=depth)
-    spread = error(picture, truth)
-    Auto().counter_drift(picture, [before])
-    assert error(picture, truth) < 0.9 * spread
-    assert error(picture, truth, np.s_[:48]) == error(picture, truth, np.s_[112:]) == 0
+def test_a_background_that_was_seen_before_replaces_a_smear(depth):
+    (picture, before), truth = smeared(depth=depth), scene(4, STILL, depth=depth)
+    start, changed = error(picture, truth), Auto().counter_drift(picture, [before])
+    assert error(picture, truth) < start / 2
+    assert np.array_equal(changed, before.syntax.lost)
+    assert error(picture, truth, np.s_[:48]) == error(picture, truth, np.s_[96:]) == 0
 
 
-@pytest.mark.parametrize("why", ["constrained intra prediction", "exact reference", "forbidden"])
+@pytest.mark.parametrize("why", ["moving camera", "exact reference", "forbidden"])
 def test_samples_stay_as_they_came(why):
-    (picture, before), (untouched, _) = streaked(), streaked()
-    picture.intra_spreads = why != "constrained intra prediction"
+    speed = (1, 0) if why == "moving camera" else STILL
+    (picture, before), (untouched, _) = smeared(speed), smeared(speed)
     before.drift = None if why == "exact reference" else before.drift
     Auto().counter_drift(picture, [before], may_change=why != "forbidden")
     assert error(picture, untouched) == 0
+
+
+def test_a_correction_is_taken_back_before_the_next_picture_is_judged():
+    (picture, before), (as_decoded, _) = smeared(), smeared()
+    Auto().counter_drift(picture, [before])
+    heir = replace(scene(6, STILL), planes=tuple(plane.copy() for plane in picture.planes))
+    assert error(heir, as_decoded) > 10
+    Forward(heir, [picture], picture).examine()
+    assert error(heir, as_decoded) < 0.001  # a few samples round the other way
+
+
+@pytest.mark.parametrize("spreads", [True, False])
+def test_doubt_passes_into_intra_macroblocks_unless_their_prediction_is_constrained(spreads):
+    before, picture = doubted(scene(2, STILL), scene(0, STILL), np.s_[4, 2]), scene(4, STILL)
+    picture.syntax.intra_modes[16:20, 12:16], picture.syntax.distances[0, 16:20, 12:16] = 1, 0
+    picture.intra_spreads = spreads
+    Auto().counter_drift(picture, [before], may_change=False)
+    assert np.argwhere(picture.drift.doubt).tolist() == [[4, 2], [4, 3]][: 1 + spreads]
 
 
 def test_doubt_travels_with_the_vectors_and_a_key_picture_ends_it():
@@ -82,16 +89,33 @@ def test_minimal_effort_keeps_the_doubt_and_reads_nothing():
     assert np.array_equal(picture.drift.doubt, before.drift.doubt)
 
 
-def test_a_background_that_was_seen_before_lessens_a_smear():
-    truth, area = panning(0, STILL, size=SIZE), np.s_[48:96, 64:112]
-    pictures = [panning(2 * index, STILL, size=SIZE) for index in range(12)]
+@pytest.mark.parametrize("speed", [STILL, (0.5, -0.25)])
+def test_a_landmark_from_before_something_came_shows_what_that_hides(speed):
+    pictures = [scene(2 * index, speed) for index in range(16)]
     for index, picture in enumerate(pictures[1:], 1):
-        if index == 6:  # something passes, and is lost
-            picture.syntax.lost[3:6, 4:7] = picture.damaged = True
-        if index >= 6:
-            picture.planes[0][area] = pictures[index - 1].planes[0][area] if index > 6 else truth.planes[0][area] // 2
-        Auto().counter_drift(picture, pictures[index - 1 :: -1][:2])
-    assert error(pictures[-1], truth) < np.square(truth.planes[0][area] / 2).sum() / truth.planes[0].size * 0.95
+        if 4 < index < 15:
+            picture.planes[0][32:112, 48:128] = 40
+        Auto().note_exact(picture, [pictures[index - 1]])
+    wanted = np.zeros(picture.syntax.lost.shape, bool)
+    wanted[4, 5] = True
+    _, sources, choices = recall(picture, picture.landmarks, np.zeros((2, 3)), wanted)
+    surest, likest = (gathered(sources, each, wanted) for each in choices)
+    assert (surest.planes[0][64:80, 80:96] == 40).all()
+    assert error(likest, picture, np.s_[64:80, 80:96]) < 10
+
+
+def test_landmarks_are_few_reach_far_back_and_keep_nothing_else_alive():
+    before, alive = panning(0, size=(32, 32)), weakref.WeakSet()
+    for time in range(1, 400):
+        picture = replace(before, time=time, landmarks=None, drift=None)
+        alive.add(picture)
+        (Auto().note_exact if time < 300 else Auto().counter_drift)(picture, [before])
+        before = picture
+        if time == 299:
+            ages = [time - mark.picture.time for mark in picture.landmarks.exact]
+            assert ages[-1] == 1 and 20 < ages[0] < 200 and len(ages) == 4
+    assert [mark.picture.time for mark in picture.landmarks.exact][-1] == 299
+    assert len(picture.landmarks.inexact) == 3 and len(alive) == 1
 
 
 def drifting(speed, count=6):

@@ -23,7 +23,7 @@ def test_saved_weights_are_read_back():
 def test_every_input_of_the_networks_has_a_name():
     model = network.stored()
     assert [len(model[name]) for name in ("facts", "traits", "touch0")] == [FACTS, TRAITS, INPUTS]
-    assert len(model["forward0"]) == len(model["backward0"]) == SIGNS and len(LaterHint) == HINTS
+    assert model["forward_entry"].shape[2] == model["backward_entry"].shape[2] == SIGNS and len(LaterHint) == HINTS
     assert model["lanes"].shape[1] == len(Candidate)
     assert list(Cue) == list(range(INPUTS - len(Cue), INPUTS))
 
@@ -33,7 +33,7 @@ def test_every_input_of_the_networks_has_a_name():
     [
         ([FEATURES[1], FEATURES[0], *FEATURES[2:]], "Candidate.ZERO in place of Candidate.IMPLIED"),
         ([*FEATURES, "Term.NEW"], "nothing in place of Term.NEW"),
-        (FEATURES[:-1], "LaterHint.LATER_KEY in place of nothing"),
+        (FEATURES[:-1], "LaterHint.THIRD_SHIFT in place of nothing"),
     ],
 )
 def test_weights_fitted_to_other_features_are_refused(features, message, monkeypatch):

@@ -45,11 +45,11 @@ def test_a_large_hole_above_720p_follows_motion_and_is_touched_up_only_at_a_cut(
 
 
 @pytest.mark.parametrize(("later_loses", "revised"), [(np.s_[:10], True), (np.s_[22:], False)])
-def test_a_large_picture_is_not_revised_where_the_later_one_is_lost_too(later_loses, revised):
+def test_with_large_cells_a_picture_is_not_revised_where_the_later_one_is_lost_too(later_loses, revised):
     picture, later, *neighbours = (panning(time, size=(848, 528), chroma=None) for time in (4, 6, 2, 0))
     lose(picture, np.s_[20:])
     lose(later, later_loses)
-    painted = Auto().revise(picture, neighbours, later)
+    painted = Auto().revise(picture, neighbours, later, Effort.REDUCED)
     assert sum(painted.values()) == revised * picture.syntax.lost.sum()
     assert picture.planes[0][320:].any() == revised
 
