@@ -21,10 +21,11 @@ from conceal.kernels.blocks import new_block
 from conceal.kernels.planes import describe
 from conceal.picture import Picture, X, Y
 
-_LEAST_SHARE = 0.04
+_LEAST_SHARE = 0.06
 _AS_ONE = 1.0  # samples between a macroblock's vectors
-_STILL, _SLOW = 0.3, 0.6  # samples
-_FEWEST_STILL = 0.15  # of the macroblocks in doubt; with fewer, the camera is moving
+_STILL = 0.3  # samples
+_LEAST_REST = 2  # pictures. What stirs now and then would keep a correction that has gone stale.
+_FEWEST_RESTING = 0.15  # of the macroblocks in doubt; with fewer, the camera is moving
 _EXACT_REST = 4.0  # is presumed of what stands still in an exact picture
 
 
@@ -54,7 +55,8 @@ class Forward:
         picture.drift = self.drift = Drift(doubt, (rest + 1) * still, age * ~lost, vectors, gap)
         self._landmarks = inherit_landmarks(picture, reference)
         self._wanted = (doubt > LEAST_DOUBT) & ~lost
-        self.is_worthwhile = np.count_nonzero(self._wanted & still) >= _FEWEST_STILL * np.count_nonzero(self._wanted)
+        resting = self._wanted & (self.drift.rest >= _LEAST_REST)
+        self.is_worthwhile = np.count_nonzero(resting) >= _FEWEST_RESTING * np.count_nonzero(self._wanted)
 
     def examine(self) -> Fusion | None:
         """Line up the alternatives for the macroblocks that are in doubt."""
@@ -76,7 +78,7 @@ class Forward:
         hints[..., Hint.SECOND_MISFIT], hints[..., Hint.THIRD_MISFIT] = surest["misfit"], likest["misfit"]
         hints[..., Hint.SECOND_SHIFT] = surest["shift"]
         alternatives = followed, *(gathered(sources, each, wanted) for each in choices)
-        return Fusion([picture, *alternatives], wanted, self._moves_as_one & (hints[..., Hint.SPEED] < _SLOW), hints)
+        return Fusion([picture, *alternatives], wanted, drift.rest >= _LEAST_REST, hints)
 
     def correct(self, model: dict[str, np.ndarray], fusion: Fusion) -> None:
         self.drift.correction = correction = fusion.apply(model, self.NETWORK, _LEAST_SHARE)
@@ -104,5 +106,5 @@ def carry_over(picture: Picture, reference: Picture) -> None:
     if picture.damaged:
         doubt[picture.syntax.lost] += UNKNOWN
     none, still = np.zeros(shape, np.float32), np.zeros((*shape, 2), np.float32)
-    age, correction = (before.age, before.correction) if before else (none, None)
-    picture.drift = Drift(doubt, none, age, still, picture.time - reference.time, correction)
+    rest, age, correction = (before.rest, before.age, before.correction) if before else (none, none, None)
+    picture.drift = Drift(doubt, rest, age, still, picture.time - reference.time, correction)
