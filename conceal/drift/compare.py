@@ -150,3 +150,16 @@ def _compress(pair: np.ndarray) -> None:
             values = load(pair, side, at)
             above, below = rough_log2(1 + 2 * maximum(values, 0)), rough_log2(1 + 2 * maximum(0 - values, 0))
             store(pair, side, at, (above - below) * 0.25)
+
+
+@inline
+def expanded(sign: float) -> float:
+    """About the value from which a sign was compressed."""
+    return (16**sign - 1) / 2
+
+
+@inline
+def difference_of(signs: np.ndarray, alternative: int) -> tuple[float, float]:
+    """An alternative's SIZE and VARIATION in a cell, in grey levels."""
+    found = signs[_FIRST_CONTRAST + alternative * _CONTRASTS :]
+    return expanded(found[Contrast.SIZE.value]), expanded(found[Contrast.VARIATION.value])

@@ -22,6 +22,7 @@ from conceal.kernels.planes import describe
 from conceal.picture import Picture, X, Y
 
 _LEAST_SHARE = 0.06
+_REACH = 0.8  # of the expected error. What differs more from a landmark has probably moved, and come to rest.
 _AS_ONE = 1.0  # samples between a macroblock's vectors
 _STILL = 0.3  # samples
 _LEAST_REST = 2  # pictures. What stirs now and then would keep a correction that has gone stale.
@@ -81,7 +82,7 @@ class Forward:
         return Fusion([picture, *alternatives], wanted, drift.rest >= _LEAST_REST, hints)
 
     def correct(self, model: dict[str, np.ndarray], fusion: Fusion) -> None:
-        self.drift.correction = correction = fusion.apply(model, self.NETWORK, _LEAST_SHARE)
+        self.drift.correction = correction = fusion.apply(model, self.NETWORK, _LEAST_SHARE, _REACH)
         self.changed |= correction.size > 0
 
     def _take_back(self, wanted: np.ndarray) -> None:

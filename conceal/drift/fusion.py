@@ -8,8 +8,8 @@ import numpy as np
 
 from conceal.auto.search import grey_level
 from conceal.drift import unet
-from conceal.drift.compare import compare, halves, load_cells, new_samples
-from conceal.drift.signs import ALTERNATIVES, CELLS, SIGNS, Band
+from conceal.drift.compare import compare, difference_of, expanded, halves, load_cells, new_samples
+from conceal.drift.signs import ALTERNATIVES, CELLS, SIGNS, Band, Hint
 from conceal.drift.state import NO_SYNTAX, UNCHANGED, Correction
 from conceal.jit import kernel
 from conceal.kernels.blocks import fetch, fetch_linear, first_lanes, new_block
@@ -37,13 +37,17 @@ class Fusion:
         self.signs[:] = 0
         compare(self._planes, wanted, hints, self.corner, self.signs, new_samples())
 
-    def apply(self, model: dict[str, np.ndarray], network: str, least_share: float) -> Correction:
+    def apply(
+        self, model: dict[str, np.ndarray], network: str, least_share: float, reach: float = np.inf
+    ) -> Correction:
+        """A cell's luma changes by at most `reach` times its expected error."""
         shares, picture = unet.run(self.signs, model, network)[unet.OUTPUT], self.pictures[0]
         if self.leaning is not None:
             leaning = self.leaning[self.corner[0] :, self.corner[1] :].repeat(CELLS, 0).repeat(CELLS, 1)
             leaning = leaning[: len(shares) - 2, : shares.shape[1] - 2]
             shares[1 : 1 + len(leaning), 1 : 1 + leaning.shape[1]] += leaning.repeat(BANDS, 2)
         to_shares(unet.table(shares), least_share)
+        _hold_back(self.signs, reach, shares)
         added = tuple(np.full(plane.shape, UNCHANGED, np.uint16) for plane in picture.planes)
         samples, size = Picture(added, picture.time, NO_SYNTAX, bit_depth=16), np.zeros(self.free.shape, np.float32)
         _mix(self._planes, describe([samples])[0], self.free, self.corner, shares, size, new_samples(), new_block())
@@ -119,6 +123,21 @@ def to_shares(scores: np.ndarray, least_share: float) -> None:
             peaks = maximum(values, slide(values, values, _HALF))
             values = _normalised(exponential(values - maximum(peaks, slide(peaks, peaks, BANDS))))
             store(scores, row, at, _normalised(maximum(values - least_share, 0)))
+
+
+@kernel
+def _hold_back(signs: np.ndarray, reach: float, shares: np.ndarray) -> None:
+    for row in range(len(shares)):
+        for column in range(shares.shape[1]):
+            own, change = shares[row, column], 0.0
+            for alternative in range(ALTERNATIVES):
+                mean, detail = own[(1 + alternative) * BANDS], own[(1 + alternative) * BANDS + 1]
+                if mean or detail:
+                    size, variation = difference_of(signs[row, column], alternative)
+                    change += mean * size + detail * variation
+            allowed = reach * expanded(signs[row, column, Hint.DOUBT.value]) if change else 0.0
+            if change > allowed:
+                store(shares[row], column, 0, load(shares[row], column, 0) * (allowed / change))
 
 
 @kernel

@@ -29,12 +29,21 @@ def doubted(picture, before, macroblocks):
     return picture
 
 
-def smeared(speed=STILL, **more):
+def smeared(speed=STILL, doubt=2500, **more):
     """A repair has left a dark patch on a scene that was seen whole, and the next picture has inherited it."""
     exact, before, picture = (scene(time, speed, **more) for time in (0, 2, 4))
     for each in before, picture:
         each.planes[0][48:96, 64:112] -= each.planes[0][48:96, 64:112] // 4
-    return picture, doubted(before, exact, np.s_[3:6, 4:7])
+    doubted(before, exact, np.s_[3:6, 4:7])
+    before.drift.doubt[before.syntax.lost] = doubt
+    before.drift.rest[:] = 3
+    return picture, before
+
+
+def test_a_change_far_beyond_the_expected_error_is_taken_for_the_scenes_own():
+    (picture, before), (as_decoded, _) = smeared(doubt=4), smeared()
+    Auto().counter_drift(picture, [before])
+    assert error(picture, as_decoded, np.s_[48:96, 64:112]) <= 4
 
 
 @pytest.mark.parametrize("depth", [8, 10])

@@ -202,6 +202,7 @@ def test_hindsight_is_left_out_when_time_is_short(monkeypatch, lag_s, efforts):
 @pytest.mark.parametrize(("threads", "lossy"), [(2, True), (2, False), (1, True)])
 def test_spare_cores_read_pictures_ahead_only_after_a_loss(monkeypatch, threads, lossy):
     pictures, _ = clip("bframes=0:slices=4")
+    monkeypatch.setattr(Auto, "follows_drift", lambda *_: False)  # which reads them in any case
     run, reads, read = live(threads=threads), [], H264Picture.read
     for index, picture in enumerate(pictures[:4]):
         run.loop.push(damaged(picture) if lossy and index == 1 else units(picture))

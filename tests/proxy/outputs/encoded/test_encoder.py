@@ -165,7 +165,7 @@ def test_a_wrong_setting_is_named(key, value):
 
 def test_an_encoder_that_is_replaced_is_freed_without_a_collection():
     def encoders():
-        return sum(isinstance(each, av.VideoCodecContext) for each in gc.get_objects())
+        return sum(type(each) is av.VideoCodecContext for each in gc.get_objects())
 
     encoder, before = VideoEncoder(EncoderSettings(), live=True), encoders()
     for index in range(6):
