@@ -27,14 +27,14 @@ def warm_up(method: Method, bit_depth: int = 8) -> None:
 
 
 def _drift(method: Method, bit_depth: int) -> None:
-    """A still picture, a hole in the next, intra macroblocks that inherit from it, and a key picture."""
-    still, damaged, heir, key = (_picture(time, bit_depth, intra=time == 6) for time in (0, 2, 4, 6))
-    still.syntax.vectors_qpel[:] = 0
-    _lose(damaged.syntax, slice(1, 2))
-    heir.syntax.intra_modes[8:], heir.syntax.distances[:, 8:] = 0, 0
-    method.counter_drift(damaged, [still], Effort.BEST)
-    method.counter_drift(heir, [damaged, still], Effort.BEST)
-    list(method.look_back([damaged, heir], key))
+    """A scene at rest with a hole in one picture, three that inherit from it, and a key picture."""
+    pictures = [_picture(time, bit_depth, intra=time == 10) for time in range(0, 12, 2)]
+    for picture in pictures:
+        picture.syntax.vectors_qpel[:], picture.damaged = 0, False
+    _lose(pictures[1].syntax, slice(1, 2))
+    for index in range(1, len(pictures) - 1):
+        method.counter_drift(pictures[index], [pictures[index - 1]], Effort.BEST)
+    list(method.look_back(pictures[1:-1], pictures[-1]))
 
 
 def _picture(time: int, bit_depth: int, intra: bool = False) -> Picture:

@@ -16,7 +16,7 @@ from proxy.repair.decoded import DecodedFrame
 from proxy.repair.painter import Painter
 from proxy.repair.present import Presenter
 
-# The most that wait: ten seconds of standard definition, or two of 1080p. Correcting them takes as much memory again.
+# The most that wait: ten seconds of standard definition, or two of 1080p. Their corrections take more than that.
 MAX_FRAMES, MAX_BYTES = 250, 192 << 20
 _MAX_FOLLOWING = 64  # packets of sound after one frame; with more, the video has paused
 

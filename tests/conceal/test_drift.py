@@ -1,5 +1,7 @@
 import weakref
 from dataclasses import replace
+from importlib import import_module
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from conceal.drift.forward import Forward
 from conceal.drift.fusion import gathered
 from conceal.drift.recall import recall
 from conceal.method import Effort
+from conceal.warm_up import warm_up
 from tests.support.scenes import panning, random_picture
 
 SIZE, STILL = (192, 160), (0, 0)
@@ -174,3 +177,12 @@ def test_any_input_stays_inside_the_planes_and_always_gives_the_same(seed):
         results.append(np.concatenate([plane.ravel() for picture in shown for plane in picture.planes]))
         assert results[-1].max() < 1 << shape[-1]
     assert np.array_equal(*results)
+
+
+@pytest.mark.parametrize("stage", ["forward.take_back", "forward.recall", "backward.warp", "fusion._mix"])
+def test_warming_up_reaches_every_stage_so_that_no_stream_waits_for_the_compiler(stage):
+    module, name = stage.split(".")
+    module = import_module(f"conceal.drift.{module}")
+    with patch.object(module, name, wraps=getattr(module, name)) as spy:
+        warm_up(Auto())
+    assert spy.called
