@@ -137,7 +137,7 @@ def test_a_lost_field_is_predicted_from_fields_of_its_parity(bottom):
     picture = replace(fields[bottom], partner=fields[not bottom])
     truth = lose(picture, ALL)
     Auto().conceal(picture, [fields_of(time)[bottom] for time in (2, 0)])
-    assert hole_psnr(picture, truth) > GOOD_DB - 1
+    assert hole_psnr(picture, truth) > GOOD_DB
 
 
 @pytest.mark.parametrize("earlier", [[], [2, 0]], ids=["first frame", "scene cut"])
